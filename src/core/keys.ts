@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto'
+
+/** A point on the ring: an unsigned 64-bit integer. */
+export type Key = bigint
+
+/** The keys after `start` up to and including `end`, clockwise. Equal ends mean the whole ring. */
+export interface Range {
+  start: Key
+  end: Key
+}
+
+export const RING_SIZE: bigint = 1n << 64n
+
+export function wrap(key: bigint): Key {
+  return BigInt.asUintN(64, key)
+}
+
+export function clockwise(from: Key, to: Key): bigint {
+  return wrap(to - from)
+}
+
+export function contains({ start, end }: Range, key: Key): boolean {
+  return start < end ? key > start && key <= end : key > start || key <= end
+}
+
+export function widthOf({ start, end }: Range): bigint {
+  return start === end ? RING_SIZE : clockwise(start, end)
+}
+
+export function compareKeys(a: bigint, b: bigint): number {
+  return a < b ? -1 : a > b ? 1 : 0
+}
+
+export function sha256(data: string | Uint8Array): Buffer {
+  return createHash('sha256').update(data).digest()
+}
+
+/** The first 8 bytes, big-endian, of the SHA-256 of the text as UTF-8. */
+export function hashKey(text: string): Key {
+  return sha256(text).readBigUInt64BE()
+}
+
+export function hex(key: bigint): string {
+  return key.toString(16).padStart(16, '0')
+}
+
+export function peerToken(swarm: string, peerId: string): Key {
+  return hashKey(`peer/${swarm}/${peerId}`)
+}
+
+export function scopeKey(name: string): Key {
+  return hashKey(`scope/${name}`)
+}
+
+export function locatorKey(scope: bigint, id: string): Key {
+  return hashKey(`id/${hex(scope)}/${id}`)
+}

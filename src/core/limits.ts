@@ -1,0 +1,24 @@
+export const MAX_DIMENSIONS = 8192
+export const MAX_K = 1000
+export const MAX_ID_BYTES = 256
+export const MAX_SCOPE_NAME_BYTES = 128
+export const MAX_PAYLOAD_BYTES = 1024 * 1024
+export const MAX_PAYLOAD_DEPTH = 64
+export const MAX_REPLICAS = 5
+export const MAX_LABELS = 256
+export const MAX_LABEL_BYTES = 4096
+
+/** No frame on any protocol is larger. */
+export const MAX_FRAME_BYTES = 8 * 1024 * 1024
+/** Senders close a batch once it has this many bytes or rows; a batch may pass the bytes by one record. */
+export const BATCH_BYTES = 4 * 1024 * 1024
+export const BATCH_ROWS = 4096
+export const MAX_EPOCH_BYTES = 32 * 1024 * 1024
+/** The most that the vectors of one training sample take. */
+export const MAX_SAMPLE_BYTES = 64 * 1024 * 1024
+
+export const DEFAULT_K = 10
+export const DEFAULT_RECALL = 0.95
+export const DEFAULT_MAX_PEERS = 16
+export const DEFAULT_REPLICAS = 3
+export const DEFAULT_RECORDS_PER_PEER = 1000

@@ -1,0 +1,33 @@
+export interface Timing {
+  /** Between rounds of heartbeats. Most background work is paced in multiples of it. */
+  heartbeatMs: number
+  /** How long a small call may take before its receiver is suspected. */
+  callTimeoutMs: number
+  /** How long a search may take before another holder is asked as well. */
+  hedgeMs: number
+  /** How long a read or write keeps trying while the ring changes under it. */
+  operationMs: number
+  /** How long a silent peer keeps its place before its data is copied anew. */
+  graceMs: number
+  /** For how much of the swarm's running time a deletion is remembered. */
+  tombstoneMs: number
+  /** How long owner hints and directory entries are used without being read again. */
+  cacheMs: number
+}
+
+const DAY_MS = 24 * 60 * 60 * 1000
+
+const lan: Timing = {
+  heartbeatMs: 1000,
+  callTimeoutMs: 5000,
+  hedgeMs: 500,
+  operationMs: 30_000,
+  graceMs: 60_000,
+  tombstoneMs: 7 * DAY_MS,
+  cacheMs: 60_000,
+}
+
+export const TIMING_PRESETS: Record<'lan' | 'wan', Timing> = {
+  lan,
+  wan: { ...lan, heartbeatMs: 3000, callTimeoutMs: 15_000, hedgeMs: 1500, operationMs: 60_000, graceMs: 300_000 },
+}

@@ -1,0 +1,20 @@
+import type { Clock, Identity, Logger, Random, Storage, VectorIndexes } from '../core/ports.ts'
+import type { Rpc } from '../core/rpc.ts'
+import type { Timing } from '../core/timing.ts'
+import type { Trainer } from '../vhash/trainer.ts'
+
+/** Everything that a peer touches. Its owner opens these before `start` and closes them after `stop`. */
+export interface PeerOptions {
+  swarm: string
+  identity: Identity
+  rpc: Rpc
+  storage: Storage
+  indexes: VectorIndexes
+  trainer: Trainer
+  clock: Clock
+  random: Random
+  log: Logger
+  timing: Timing
+  /** The peer was told of a swarm to join, so on its first start it must not begin a ring of its own. */
+  mustJoin: boolean
+}
