@@ -1,0 +1,92 @@
+// Turns messages into what callers get.
+import { type Payload, parseJson } from '../core/json.ts'
+import { hex, RING_SIZE, widthOf } from '../core/keys.ts'
+import { type Metric, vectorFrom } from '../core/vectors.ts'
+import type * as pb from '../generated/messages.ts'
+import type { BareRecord, PeerStatus, QueryResult, ScopeDescription, Status, StoredRecord } from './types.ts'
+
+function toPayload(text: string): Payload {
+  return text === '' ? {} : (parseJson(text) as Payload)
+}
+
+/** A copy: the bytes may be the peer's own, or part of a far larger frame. */
+function copyVector(bytes: Uint8Array): Float32Array {
+  return vectorFrom(new Uint8Array(bytes))
+}
+
+export function toRecord({ id, vector, payload }: pb.Item, withVector: boolean): BareRecord | StoredRecord {
+  return withVector
+    ? { id, vector: copyVector(vector), payload: toPayload(payload) }
+    : { id, payload: toPayload(payload) }
+}
+
+export function toQueryResult({ hits, peers, partial }: pb.QueryResponse, withVectors: boolean): QueryResult {
+  return {
+    hits: hits.map(({ id, distance, payload, vector }) => {
+      const hit = { id, distance, payload: toPayload(payload) }
+      return withVectors ? { ...hit, vector: copyVector(vector) } : hit
+    }),
+    peersContacted: peers.length,
+    peers,
+    partial,
+  }
+}
+
+export function toDescription(info: pb.ScopeInfo): ScopeDescription {
+  const { name, dimensions, metric, replicas, recordsPerPeer, epoch } = info
+  const labels = info.labels.filter(({ value }) => value !== '').map((label) => [label.name, label.value])
+  return {
+    name,
+    dimensions,
+    metric: metric as Metric,
+    replicas,
+    recordsPerPeer,
+    epoch,
+    labels: Object.fromEntries(labels),
+  }
+}
+
+function toPeerStatus(peer: pb.PeerStatus, previous: pb.PeerStatus, names: Map<bigint, string>): PeerStatus {
+  const { peerId, reachable, records, searches, routingEntries, memoryBytes, pending } = peer
+  const addresses = peer.addresses.map((address) => `${address}/p2p/${peerId}`)
+  return {
+    peerId,
+    address: addresses[0] ?? '',
+    addresses,
+    token: hex(peer.token),
+    share: Number(widthOf({ start: previous.token, end: peer.token })) / Number(RING_SIZE),
+    reachable,
+    records,
+    searches,
+    routingEntries,
+    memoryBytes,
+    pending,
+    scopes: peer.scopes.flatMap(({ scope, owned, stored }) => {
+      const name = names.get(scope)
+      return name === undefined ? [] : [{ name, owned, stored }]
+    }),
+  }
+}
+
+export function toStatus({ settled, swarm, pending, peers, scopes }: pb.StatusResponse): Status {
+  const names = new Map(scopes.map(({ id, name }) => [id, name]))
+  return {
+    settled,
+    swarm,
+    pending,
+    peers: peers.map((peer, i) => toPeerStatus(peer, peers[(i + peers.length - 1) % peers.length], names)),
+    scopes: scopes.map((scope) => ({
+      name: scope.name,
+      count: scope.count,
+      epoch: scope.epoch,
+      draining: scope.draining,
+      hosts: scope.hosts,
+      dimensions: scope.dimensions,
+      metric: scope.metric as Metric,
+      replicas: scope.replicas,
+      copies: scope.copies,
+      misplaced: scope.misplaced,
+      measuredRecall: scope.measuredRecall ?? null,
+    })),
+  }
+}

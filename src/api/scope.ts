@@ -1,0 +1,241 @@
+import { checkId, checkInteger } from '../core/checks.ts'
+import { InvalidInputError } from '../core/errors.ts'
+import { hex } from '../core/keys.ts'
+import { BATCH_ROWS } from '../core/limits.ts'
+import { methods } from '../core/methods.ts'
+import type { Operate } from '../core/rpc.ts'
+import { type Metric, vectorBytes } from '../core/vectors.ts'
+import type { Filter } from '../filter/index.ts'
+import type * as pb from '../generated/messages.ts'
+import { batchesOf, mapSome } from './calls.ts'
+import {
+  checkLabel,
+  checkOptions,
+  filterText,
+  flag,
+  listOf,
+  MAX_UINT32,
+  type QuerySettings,
+  toIds,
+  toItems,
+  toQuerySettings,
+  toVector,
+} from './input.ts'
+import { toDescription, toQueryResult, toRecord } from './output.ts'
+import { prime } from './prime.ts'
+import type {
+  Abortable,
+  BareRecord,
+  FilterOptions,
+  GetOptions,
+  NewRecord,
+  Page,
+  PageOptions,
+  QueryOptions,
+  QueryResult,
+  Region,
+  ScanOptions,
+  ScopeDescription,
+  StoredRecord,
+  UpsertResult,
+  Vector,
+} from './types.ts'
+
+const BATCHES_IN_FLIGHT = 3
+const QUERIES_IN_FLIGHT = 16
+const SCAN_ROWS = 1024
+const DEFAULT_PAGE_ROWS = 100
+const SCAN_OPTIONS = ['filter', 'from', 'withVectors']
+
+type WithVectors = { withVectors?: true }
+
+/** A named set of records with one dimension and metric. Get one from `Database.scope`. */
+export class Scope {
+  readonly name: string
+  readonly dimensions: number
+  readonly metric: Metric
+  readonly replicas: number
+  readonly recordsPerPeer: number
+  readonly #operate: Operate
+  /** Ends once it is too late to train the first epoch ahead of the data. */
+  #priming: Promise<unknown> | undefined
+
+  constructor(operate: Operate, description: ScopeDescription) {
+    this.#operate = operate
+    this.name = description.name
+    this.dimensions = description.dimensions
+    this.metric = description.metric
+    this.replicas = description.replicas
+    this.recordsPerPeer = description.recordsPerPeer
+    if (description.epoch > 0) this.#priming = Promise.resolve()
+  }
+
+  /** Stores the records, or none of them if one is invalid. Of two with one id, the later wins. */
+  async upsert(records: Iterable<NewRecord>, options: Abortable = {}): Promise<UpsertResult> {
+    checkOptions(options)
+    const items = toItems(records, this.dimensions)
+    if (items.length > this.recordsPerPeer && this.#priming === undefined) {
+      const vectors = items.map((item) => item.vector)
+      // Without it the records are only placed twice, and a lasting fault fails the writes below.
+      this.#prime(vectors, items.length, options.signal).catch(() => {})
+    }
+    await this.#priming
+    const batches = batchesOf(items, (item) => item.vector.length + Buffer.byteLength(item.id + item.payload))
+    const results = await mapSome(batches, BATCHES_IN_FLIGHT, (batch) =>
+      this.#operate(methods.upsert, { scope: this.name, items: batch }, options.signal),
+    )
+    return {
+      inserted: results.reduce((sum, result) => sum + result.inserted, 0),
+      replaced: results.reduce((sum, result) => sum + result.replaced, 0),
+    }
+  }
+
+  /**
+   * Before many small upserts into an empty scope: trains its placement from a uniform sample of the
+   * `expectedCount` vectors to come, so that none has to move afterwards. Does nothing to a scope in use.
+   */
+  async prime(sample: Iterable<Vector>, expectedCount: number, options: Abortable = {}): Promise<{ epoch: number }> {
+    checkOptions(options)
+    checkInteger('the expected count', expectedCount, 0, Number.MAX_SAFE_INTEGER)
+    const vectors = listOf('the sample', sample).map((vector, i) =>
+      vectorBytes(toVector(vector, this.dimensions, `${i} of the sample`)),
+    )
+    return { epoch: await this.#prime(vectors, expectedCount, options.signal) }
+  }
+
+  #prime(vectors: Uint8Array[], expected: number, signal?: AbortSignal): Promise<number> {
+    const epoch = prime(this.#operate, this.name, vectors, expected, signal)
+    this.#priming = epoch.catch(() => {})
+    return epoch
+  }
+
+  async query(vector: Vector, options: QueryOptions = {}): Promise<QueryResult> {
+    return this.#query(toVector(vector, this.dimensions), toQuerySettings(options), options.signal)
+  }
+
+  /** Runs several queries at a time, and gives their results in the order of the vectors. */
+  async queryMany(vectors: Iterable<Vector>, options: QueryOptions = {}): Promise<QueryResult[]> {
+    const settings = toQuerySettings(options)
+    const checked = listOf('the query vectors', vectors).map((vector) => toVector(vector, this.dimensions))
+    return mapSome(checked, QUERIES_IN_FLIGHT, (vector) => this.#query(vector, settings, options.signal))
+  }
+
+  async #query(vector: Float32Array, settings: QuerySettings, signal?: AbortSignal): Promise<QueryResult> {
+    const request = { scope: this.name, vector: vectorBytes(vector), ...settings }
+    return toQueryResult(await this.#operate(methods.query, request, signal), settings.withVectors)
+  }
+
+  /** The records found, in the order asked. */
+  get(ids: Iterable<string>, options?: GetOptions & WithVectors): Promise<StoredRecord[]>
+  get(ids: Iterable<string>, options: GetOptions): Promise<BareRecord[]>
+  async get(ids: Iterable<string>, options: GetOptions = {}): Promise<BareRecord[]> {
+    checkOptions(options, ['withVectors'])
+    const withVectors = flag('withVectors', options.withVectors, true)
+    const wanted = toIds(ids)
+    const records: BareRecord[] = []
+    for (let done = 0; done < wanted.length; ) {
+      const request = { scope: this.name, ids: wanted.slice(done, done + BATCH_ROWS), withoutVectors: !withVectors }
+      const { items, answered } = await this.#operate(methods.get, request, options.signal)
+      for (const item of items) records.push(toRecord(item, withVectors))
+      done += answered
+    }
+    return records
+  }
+
+  /** Deletes by id, or every record that passes a filter. `deleted` counts the records that existed. */
+  async delete(
+    what: Iterable<string> | (Abortable & { filter: Filter }),
+    options: Abortable = {},
+  ): Promise<{ deleted: number }> {
+    checkOptions(options)
+    if (typeof what !== 'object' || what === null || Symbol.iterator in what)
+      return { deleted: await this.#delete(toIds(what), options.signal) }
+    checkOptions(what, ['filter'])
+    if (what.filter === undefined) throw new InvalidInputError('delete needs an array of ids, or { filter }')
+    const signal = options.signal ?? what.signal
+    let deleted = 0
+    for await (const items of this.#pages({ filter: what.filter, withVectors: false, signal }, BATCH_ROWS)) {
+      const ids = items.map((item) => item.id)
+      deleted += await this.#delete(ids, signal)
+    }
+    return { deleted }
+  }
+
+  async #delete(ids: string[], signal?: AbortSignal): Promise<number> {
+    const results = await mapSome(batchesOf(ids, Buffer.byteLength), BATCHES_IN_FLIGHT, (batch) =>
+      this.#operate(methods.delete, { scope: this.name, ids: batch, withoutVectors: false }, signal),
+    )
+    return results.reduce((sum, result) => sum + result.deleted, 0)
+  }
+
+  async count(options: FilterOptions = {}): Promise<number> {
+    checkOptions(options, ['filter'])
+    const request = { scope: this.name, filter: filterText(options.filter) }
+    return (await this.#operate(methods.count, request, options.signal)).count
+  }
+
+  /** Every record once, in an order that is fixed for the scope but means nothing. */
+  scan(options?: ScanOptions & WithVectors): AsyncGenerator<StoredRecord, void>
+  scan(options: ScanOptions): AsyncGenerator<BareRecord, void>
+  async *scan(options: ScanOptions = {}): AsyncGenerator<BareRecord, void> {
+    checkOptions(options, SCAN_OPTIONS)
+    for await (const items of this.#pages(options, SCAN_ROWS))
+      for (const item of items) yield toRecord(item, options.withVectors ?? true)
+  }
+
+  /** One page of a scan, for callers that keep no state between pages. */
+  page(options?: PageOptions & WithVectors): Promise<Page>
+  page(options: PageOptions): Promise<Page<BareRecord>>
+  async page(options: PageOptions = {}): Promise<Page<BareRecord>> {
+    checkOptions(options, [...SCAN_OPTIONS, 'limit'])
+    const { limit = DEFAULT_PAGE_ROWS } = options
+    checkInteger('limit', limit, 1, MAX_UINT32)
+    const records: BareRecord[] = []
+    // One record past the page tells whether there is a next page, and where it begins.
+    for await (const items of this.#pages(options, Math.min(limit + 1, BATCH_ROWS))) {
+      for (const item of items) {
+        if (records.length === limit) return { records, next: item.id }
+        records.push(toRecord(item, options.withVectors ?? true))
+      }
+    }
+    return { records }
+  }
+
+  async *#pages(options: ScanOptions, limit: number): AsyncGenerator<pb.Item[]> {
+    const withoutVectors = !flag('withVectors', options.withVectors, true)
+    const request = { scope: this.name, limit, filter: filterText(options.filter), withoutVectors }
+    let from = options.from
+    if (from !== undefined) checkId(from)
+    do {
+      const page: pb.ScanResponse = await this.#operate(methods.scan, { ...request, from }, options.signal)
+      yield page.items
+      from = page.next
+    } while (from !== undefined)
+  }
+
+  /** Trains a new epoch now. Peers do so by themselves when the scope grows or drifts. */
+  async retrain(options: Abortable = {}): Promise<{ epoch: number }> {
+    checkOptions(options)
+    return { epoch: (await this.#operate(methods.retrain, { scope: this.name }, options.signal)).epoch }
+  }
+
+  /** Where the regions of the active epoch lie on the ring. */
+  async regions(options: Abortable = {}): Promise<{ epoch: number; regions: Region[] }> {
+    checkOptions(options)
+    const { epoch, regions } = await this.#operate(methods.regions, { scope: this.name }, options.signal)
+    return { epoch, regions: regions.map(({ start, end }) => ({ start: hex(start), end: hex(end) })) }
+  }
+
+  /** The small named strings that are kept with the scope. */
+  async labels(options: Abortable = {}): Promise<Record<string, string>> {
+    checkOptions(options)
+    return toDescription(await this.#operate(methods.openScope, { scope: this.name }, options.signal)).labels
+  }
+
+  /** The empty string removes the label. */
+  async setLabel(name: string, value: string, options: Abortable = {}): Promise<void> {
+    checkOptions(options)
+    checkLabel(name, value)
+    await this.#operate(methods.label, { scope: this.name, name, value }, options.signal)
+  }
+}

@@ -1,0 +1,181 @@
+import type { Payload } from '../core/json.ts'
+import type { Metric } from '../core/vectors.ts'
+import type { Filter } from '../filter/index.ts'
+
+export type Vector = Float32Array | readonly number[]
+
+export const STRATEGIES = ['gain', 'staged'] as const
+export type Strategy = (typeof STRATEGIES)[number]
+
+export interface Abortable {
+  signal?: AbortSignal
+}
+
+export interface ScopeOptions extends Abortable {
+  /** Needed to create a scope. */
+  dimensions?: number
+  /** Default `l2`. */
+  metric?: Metric
+  /** Copies of each record. Default 3. */
+  replicas?: number
+  /** The scope spreads over one more peer for this many records. Default 1,000. */
+  recordsPerPeer?: number
+  /** Fail with ScopeExistsError when the scope is there already. */
+  exclusive?: boolean
+}
+
+export interface ScopeDescription {
+  name: string
+  dimensions: number
+  metric: Metric
+  replicas: number
+  recordsPerPeer: number
+  epoch: number
+  labels: Record<string, string>
+}
+
+export interface NewRecord {
+  id: string
+  vector: Vector
+  /** A JSON object. Integers beyond 2^53 are given, and come back, as bigints. */
+  payload?: object
+}
+
+/** What reads return under `withVectors: false`. */
+export interface BareRecord {
+  id: string
+  payload: Payload
+}
+
+export interface StoredRecord extends BareRecord {
+  vector: Float32Array
+}
+
+export interface UpsertResult {
+  /** Ids that were new. */
+  inserted: number
+  /** Ids that had a record already. */
+  replaced: number
+}
+
+export interface FilterOptions extends Abortable {
+  filter?: Filter
+}
+
+export interface QueryOptions extends FilterOptions {
+  /** How many hits. Default 10. */
+  k?: number
+  /** The share of the true neighbours to aim for. Default 0.95. */
+  recall?: number
+  /** A hard cap on the peers asked. Without it the cap is 16, which only `exact` and a filter may pass. */
+  maxPeers?: number
+  strategy?: Strategy
+  /** Ask every host, and use no approximate index. */
+  exact?: boolean
+  /** Give each hit its vector. */
+  withVectors?: boolean
+}
+
+export interface Hit {
+  id: string
+  /** Euclidean for `l2`, 1 − cosine for `cosine`, and minus the product for `dot`. */
+  distance: number
+  payload: Payload
+  vector?: Float32Array
+}
+
+export interface QueryResult {
+  /** Nearest first. */
+  hits: Hit[]
+  peersContacted: number
+  /** The PeerIds of the peers asked to search. */
+  peers: string[]
+  /** A part of the scope that the query needed could not be searched. */
+  partial: boolean
+}
+
+export interface GetOptions extends Abortable {
+  /** Default true. */
+  withVectors?: boolean
+}
+
+export interface ScanOptions extends FilterOptions, GetOptions {
+  /** Begin at this id's place in the scan order, whether or not it exists. */
+  from?: string
+}
+
+export interface PageOptions extends ScanOptions {
+  /** Default 100. */
+  limit?: number
+}
+
+export interface Page<Item = StoredRecord> {
+  /** `limit` of them, unless the scan has ended. */
+  records: Item[]
+  /** The id of the next record, to pass as `from`. Absent at the end. */
+  next?: string
+}
+
+/** The ring keys after `start` up to and including `end`, each as 16 hex digits. */
+export interface Region {
+  start: string
+  end: string
+}
+
+export interface PeerStatus {
+  peerId: string
+  /** A multiaddr to connect to; empty when none is known. */
+  address: string
+  addresses: string[]
+  /** The peer's place on the ring, as 16 hex digits. */
+  token: string
+  /** The share of the ring's keys that the peer owns. */
+  share: number
+  reachable: boolean
+  /** The vectors that it stores, copies included. */
+  records: number
+  /** The local searches that it has served. */
+  searches: number
+  routingEntries: number
+  memoryBytes: number
+  /** What keeps the peer from being settled. */
+  pending: string[]
+  /** Per scope: the records in the peer's own arc, and all that it stores. */
+  scopes: Array<{ name: string; owned: number; stored: number }>
+}
+
+export interface ScopeStatus {
+  name: string
+  count: number
+  epoch: number
+  /** Records of an older epoch are still on their way. */
+  draining: boolean
+  /** How many peers store records of the scope. */
+  hosts: number
+  dimensions: number
+  metric: Metric
+  replicas: number
+  /** Stored copies, and how many of them have yet to move to the active epoch. */
+  copies: number
+  misplaced: number
+  /** What background checks found, once there have been any. */
+  measuredRecall: number | null
+}
+
+export interface Status {
+  /** The ring is stable, every record is indexed and has its copies, and no epoch is due or draining. */
+  settled: boolean
+  swarm: string
+  /** What keeps the swarm from being settled. */
+  pending: string[]
+  /** In ring order. */
+  peers: PeerStatus[]
+  scopes: ScopeStatus[]
+}
+
+export interface StatusOptions extends Abortable {
+  /** Return only once the swarm is settled. */
+  wait?: boolean
+  /** Is told each status that is seen while waiting. */
+  onProgress?: (status: Status) => void
+}
