@@ -1,0 +1,197 @@
+import { messageOf } from '../core/errors.ts'
+import type { Logger, Neighbour, VectorIndex } from '../core/ports.ts'
+import { deleteGraph, saveGraph } from './hnsw-files.ts'
+import { Graph } from './hnsw-graph.ts'
+import { Points } from './hnsw-points.ts'
+import { Nearest, normOf, prepared, preparedDistance, type Shape } from './hnsw-space.ts'
+
+// An hnswlib object takes 2.6 MB when empty. Up to here a scan needs less memory, and about as long.
+const MAX_FLAT_NUMBERS = 2 ** 18
+const MAX_FLAT_VECTORS = 2048
+const MAX_DEAD_SHARE = 1 / 3
+/** Room for longer vectors under `dot`. More would cost recall. */
+const RADIUS_HEADROOM = 1.15
+
+export interface IndexPlace {
+  name: string
+  /** The path of its files, without an ending. */
+  base: string
+  log: Logger
+  /** Asks for `step` to be called until it returns false. */
+  wake(index: HnswIndex): void
+}
+
+/** A graph, and the vectors outside it, which every search scans. A small index has no graph. */
+export class HnswIndex implements VectorIndex {
+  /** Counts the changes to the graph. */
+  changes = 0
+  savedChanges = 0
+  private readonly shape: Shape
+  private readonly place: IndexPlace
+  private readonly flatLimit: number
+  private readonly waiting = new Map<number, Float32Array>()
+  /** Under `dot`: too long for the graph's sphere. */
+  private readonly outliers = new Map<number, Float32Array>()
+  private graph: Graph | undefined
+  /** The graph that will replace it. `toCopy` also yields the labels that are linked meanwhile. */
+  private rebuild: { graph: Graph; toCopy: Iterator<number> } | undefined
+  private saving: Promise<void> | undefined
+  private closed = false
+
+  constructor(shape: Shape, place: IndexPlace, graph?: Graph) {
+    this.shape = shape
+    this.place = place
+    this.graph = graph
+    this.flatLimit = Math.min(MAX_FLAT_VECTORS, Math.floor(MAX_FLAT_NUMBERS / shape.dimensions))
+  }
+
+  get backlogBytes(): number {
+    const linking = this.graph === undefined ? this.waiting.size > this.flatLimit : !this.tooSmallForGraph()
+    return linking ? this.waiting.size * this.shape.dimensions * 4 : 0
+  }
+
+  labels(): number[] {
+    return [...(this.graph?.labels() ?? []), ...this.waiting.keys(), ...this.outliers.keys()]
+  }
+
+  add(label: number, vector: Float32Array): void {
+    if (this.closed || this.graph?.has(label) || this.outliers.has(label)) return
+    this.waiting.set(label, prepared(this.shape, vector))
+    if (this.graph !== undefined || this.waiting.size > this.flatLimit) this.place.wake(this)
+  }
+
+  remove(label: number): void {
+    if (this.closed || this.waiting.delete(label) || this.outliers.delete(label) || !this.graph?.remove(label)) return
+    this.rebuild?.graph.remove(label)
+    this.changes++
+    this.place.wake(this)
+  }
+
+  async search(query: Float32Array, k: number, ef: number, allowed?: ReadonlySet<number>): Promise<Neighbour[]> {
+    if (k < 1) return []
+    const target = this.shape.metric === 'cosine' ? prepared(this.shape, query) : query
+    const nearest = new Nearest(k)
+    this.graph?.search(target, k, ef, nearest, allowed)
+    const scan = (vector: Float32Array, label: number): void => {
+      if (allowed?.has(label) !== false) nearest.offer(label, preparedDistance(this.shape, target, vector))
+    }
+    this.waiting.forEach(scan)
+    this.outliers.forEach(scan)
+    return nearest.found
+  }
+
+  /** Does the background work for a vector or two. False when there is none for now. */
+  step(): boolean {
+    if (this.closed || this.saving !== undefined) return false
+    if (this.graph === undefined) return this.waiting.size > this.flatLimit && this.beginGraph()
+    const { graph } = this
+    if (this.tooSmallForGraph()) return this.unlinkOne(graph)
+    if (this.rebuild === undefined && (graph.deadShare > MAX_DEAD_SHARE || this.outliers.size > this.flatLimit)) {
+      const radius = Math.max(graph.points.radius, this.radiusFor(this.outliers))
+      this.rebuild = { graph: new Graph(Points.empty(this.shape, radius)), toCopy: graph.labels() }
+    }
+    const linked = this.linkOne(graph)
+    // Two copies for each new link, so that a rebuild ends under any load.
+    const copied = this.copyOne()
+    this.copyOne()
+    return linked || copied
+  }
+
+  /** Brings the files up to date. Never rejects. */
+  save(): Promise<void> {
+    if (this.closed) return Promise.resolve()
+    return this.write()
+  }
+
+  private write(): Promise<void> {
+    if (this.saving !== undefined || this.changes === this.savedChanges) return this.saving ?? Promise.resolve()
+    const { graph, changes, place } = this
+    this.saving = (graph === undefined ? deleteGraph(place.base) : saveGraph(place.base, graph))
+      .then(() => {
+        this.savedChanges = changes
+      })
+      .catch((error: unknown) => {
+        place.log.warn({ index: place.name, error: messageOf(error) }, 'could not save an index; no record is affected')
+      })
+      .finally(() => {
+        this.saving = undefined
+        place.wake(this)
+      })
+    return this.saving
+  }
+
+  async close({ save }: { save: boolean }): Promise<void> {
+    this.closed = true
+    await this.saving
+    if (save) await this.write()
+    this.dropGraphs()
+    this.waiting.clear()
+    this.outliers.clear()
+  }
+
+  private tooSmallForGraph(): boolean {
+    return (this.graph?.size ?? 0) + this.waiting.size + this.outliers.size < this.flatLimit / 4
+  }
+
+  /** Leaves out the longest few, so that a freak does not flatten the rest of the sphere. */
+  private radiusFor(vectors: Map<number, Float32Array>): number {
+    if (this.shape.metric !== 'dot') return 0
+    const longestFirst = Array.from(vectors.values(), normOf).sort((a, b) => b - a)
+    return (longestFirst[this.flatLimit >> 4] ?? 0) * RADIUS_HEADROOM
+  }
+
+  private beginGraph(): boolean {
+    this.graph = new Graph(Points.empty(this.shape, this.radiusFor(this.waiting)))
+    this.place.log.info({ index: this.place.name }, 'building an index graph anew')
+    return true
+  }
+
+  private linkOne(graph: Graph): boolean {
+    for (const [label, vector] of this.waiting) {
+      if (graph.points.fits(vector)) {
+        graph.add(label, vector)
+        this.changes++
+      } else this.outliers.set(label, vector)
+      return this.waiting.delete(label)
+    }
+    return false
+  }
+
+  private unlinkOne(graph: Graph): boolean {
+    this.changes++
+    this.rebuild?.graph.points.release()
+    this.rebuild = undefined
+    for (const label of graph.labels()) {
+      this.waiting.set(label, graph.vector(label))
+      return graph.remove(label)
+    }
+    this.replaceGraph(undefined)
+    return false
+  }
+
+  private copyOne(): boolean {
+    const { graph, rebuild } = this
+    if (graph === undefined || rebuild === undefined) return false
+    const next = rebuild.toCopy.next()
+    if (next.done) {
+      this.rebuild = undefined
+      this.replaceGraph(rebuild.graph)
+    } else rebuild.graph.add(next.value, graph.vector(next.value))
+    return true
+  }
+
+  private replaceGraph(graph: Graph | undefined): void {
+    this.dropGraphs()
+    this.graph = graph
+    this.changes++
+    for (const [label, vector] of this.outliers) this.waiting.set(label, vector)
+    this.outliers.clear()
+  }
+
+  private dropGraphs(): void {
+    this.graph?.points.release()
+    this.rebuild?.graph.points.release()
+    this.graph = undefined
+    this.rebuild = undefined
+  }
+}
