@@ -1,0 +1,19 @@
+// The entry point of a training thread: one set in, one answer out.
+import { parentPort, workerData } from 'node:worker_threads'
+import { messageOf, SemordError } from '../core/errors.ts'
+import { trainVHash } from '../vhash/train.ts'
+import type { TrainingSet } from '../vhash/trainer.ts'
+
+export type TrainingAnswer = { artifact: Uint8Array } | { code: string; message: string }
+
+function answer(set: TrainingSet): TrainingAnswer {
+  try {
+    return { artifact: trainVHash(set) }
+  } catch (error) {
+    // An error loses its class between threads, so ours cross by their code.
+    if (error instanceof SemordError) return { code: error.code, message: messageOf(error) }
+    throw error
+  }
+}
+
+parentPort?.postMessage(answer(workerData))

@@ -1,0 +1,119 @@
+import type { Random } from '../core/ports.ts'
+import { expectedMisses, LEVELS, levelAt, stepReaching } from '../vhash/prior.ts'
+import type { VHash } from '../vhash/vhash.ts'
+
+/** After one more peer of an audit: the weight covered, and the share of the final top k found. */
+export interface AuditStep {
+  covered: number
+  recall: number
+}
+
+/** Sums over recent audits, at each of `LEVELS`, of how much more they missed than the prior expected. */
+interface Evidence {
+  count: number
+  errors: Float64Array
+  squares: Float64Array
+}
+
+/** Of the misses that a caller allows, this share, up to a cap, is left for the local indexes and for error. */
+const MARGIN_SHARE = 0.18
+const MARGIN_CAP = 0.012
+/** How far off the prior usually is, as a share of the misses that it expects. */
+const PRIOR_ERROR = 0.1
+/** Older audits fade, so that the level follows the queries. */
+const REMEMBERED_AUDITS = 500
+const FIRST_AUDIT_SHARE = 0.08
+const LASTING_AUDIT_SHARE = 0.02
+const EARLY_AUDITS = 30
+
+/** Turns a wanted recall into the covered weight at which the planner stops. One for each ingress and epoch. */
+export class Calibrator {
+  readonly #model: VHash
+  readonly #arcs: number
+  readonly #priors = new Map<number, Float64Array>()
+  readonly #curves = new Map<number, Float64Array>()
+  readonly #evidence = new Map<number, Evidence>()
+  #audits: number = 0
+
+  /** `arcs` is over how many the scope lies now, if the epoch has fitted an older model to a larger ring. */
+  constructor(model: VHash, arcs: number = model.prior.arcs) {
+    this.#model = model
+    this.#arcs = arcs
+  }
+
+  /** From 0, for the best peer alone, to 1, for every peer that holds a ranked region. */
+  level(recall: number, k: number): number {
+    if (recall >= 1) return 1
+    const allowed = 1 - recall
+    const step = stepReaching(this.#curve(k), allowed - Math.min(MARGIN_CAP, MARGIN_SHARE * allowed))
+    return step === undefined ? 1 : levelAt(step)
+  }
+
+  wantsAudit(random: Random): boolean {
+    const early = EARLY_AUDITS / (EARLY_AUDITS + this.#audits)
+    return random() < LASTING_AUDIT_SHARE + (FIRST_AUDIT_SHARE - LASTING_AUDIT_SHARE) * early
+  }
+
+  /** Learns from one query run at full budget, with a step for each peer in the order of the plan. */
+  observe(k: number, steps: readonly AuditStep[]): void {
+    if (steps.length === 0 || steps.some(({ recall }) => !(recall >= 0 && recall <= 1))) return
+    const prior = this.#prior(k)
+    const evidence = this.#evidence.get(bandOf(k)) ?? {
+      count: 0,
+      errors: new Float64Array(LEVELS.length),
+      squares: new Float64Array(LEVELS.length),
+    }
+    const kept = 1 - 1 / REMEMBERED_AUDITS
+    evidence.count = evidence.count * kept + 1
+    LEVELS.forEach((level, i) => {
+      const last = steps.find(({ covered }) => covered >= level) ?? steps[steps.length - 1]
+      const error = 1 - last.recall - prior[i]
+      evidence.errors[i] = evidence.errors[i] * kept + error
+      evidence.squares[i] = evidence.squares[i] * kept + error * error
+    })
+    this.#evidence.set(bandOf(k), evidence)
+    this.#curves.clear()
+    this.#audits++
+  }
+
+  #prior(k: number): Float64Array {
+    const prior = this.#priors.get(k) ?? expectedMisses(this.#model.prior, k, this.#arcs)
+    this.#priors.set(k, prior)
+    return prior
+  }
+
+  #curve(k: number): Float64Array {
+    const evidence = this.#evidence.get(bandOf(k))
+    if (evidence === undefined) return this.#prior(k)
+    const curve = this.#curves.get(k) ?? corrected(this.#prior(k), evidence)
+    this.#curves.set(k, curve)
+    return curve
+  }
+}
+
+/** Audits speak for other values of k within a factor of about two. */
+function bandOf(k: number): number {
+  return Math.round(Math.log2(k))
+}
+
+/**
+ * Moves the prior towards the audits: slowly while they differ by no more than chance would have it, and almost all
+ * the way once they clearly do, as when the queries are unlike the records.
+ */
+function corrected(prior: Float64Array, { count, errors, squares }: Evidence): Float64Array {
+  const curve = prior.map((expected, i) => {
+    const error = errors[i] / count
+    // A few audits can agree by luck, so their variance counts as no less than is usual at this miss rate.
+    const noise = Math.max(squares[i] / count - error * error, 0.25 * expected, 1e-4) / count
+    const doubt = Math.max((PRIOR_ERROR * expected) ** 2, error * error - 4 * noise)
+    return Math.max(0, expected + (error * doubt) / (doubt + noise))
+  })
+  for (let i = curve.length - 2; i >= 0; i--) curve[i] = Math.max(curve[i], curve[i + 1])
+  return curve
+}
+
+/** The `ef` of each peer's hnswlib search, such that it loses little beside what the wanted recall allows. */
+export function searchWidth(recall: number, k: number): number {
+  const allowed = Math.max(0.002, 1 - recall)
+  return Math.max(k, Math.ceil((2 * k + 28) * (0.05 / allowed) ** 0.6))
+}
