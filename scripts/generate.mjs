@@ -18,7 +18,8 @@ async function filesIn(folder, ending) {
 
 // protons does not follow imports, so the schemas are joined into one.
 async function buildMessages(scratch) {
-  const schemas = await Promise.all((await filesIn('protocols', '.proto')).map((file) => readFile(file, 'utf8')))
+  const files = [...(await filesIn('protocols', '.proto')), ...(await filesIn('src', '.proto'))]
+  const schemas = await Promise.all(files.map((file) => readFile(file, 'utf8')))
   const joined = schemas.join('\n').replace(/^(syntax|package|import) .*$/gm, '')
   const source = join(scratch, 'messages.proto')
   await writeFile(source, `syntax = "proto3";\n${joined}`)
@@ -26,7 +27,9 @@ async function buildMessages(scratch) {
   await rm(source)
   // Any Uint8Array will do as a bytes field, not only one that is typed as backed by an ArrayBuffer.
   const output = join(scratch, 'messages.ts')
-  await writeFile(output, (await readFile(output, 'utf8')).replaceAll(': Uint8Array<ArrayBuffer>\n', ': Uint8Array\n'))
+  const code = (await readFile(output, 'utf8')).replaceAll(': Uint8Array<ArrayBuffer>\n', ': Uint8Array\n')
+  // protons-runtime reads a fixed64 as signed.
+  await writeFile(output, code.replaceAll('reader.fixed64()', 'BigInt.asUintN(64, reader.fixed64())'))
 }
 
 async function buildKernels(scratch) {
