@@ -35,6 +35,8 @@ export interface ReadOptions {
   separator?: string
   /** `.` or `,`. */
   decimal?: string
+  /** `yes` or `no`: whether a table's first row names its columns. */
+  header?: string
   /** A WHATWG encoding label, such as `windows-1250`. */
   encoding?: string
   /** A JSON, JSON Lines, CSV or Parquet file whose n-th row gives the n-th vector its id and payload. */

@@ -1,0 +1,2 @@
+export { Embedder, type EmbedderOptions } from './embedder.ts'
+export { checkEmbedModel, EMBED_MODEL_LABEL } from './model-label.ts'

@@ -1,0 +1,94 @@
+// Finds where a table begins, and what its columns are called.
+import { quote } from '../core/text.ts'
+import { folded, ID_NAMES, TEXT_NAMES, VECTOR_NAMES } from './columns.ts'
+import { commonest } from './csv-records.ts'
+import { isNumeric, looksLikeVector } from './numbers.ts'
+import { type Reading, refuseFile } from './reading.ts'
+import { mayBeRowIds, refuseRowIds } from './spaced.ts'
+import type { ReadOptions } from './types.ts'
+
+const MAX_TITLE_RECORDS = 30
+
+const isFilled = (cell: string): boolean => cell.trim() !== ''
+const isData = (cell: string): boolean => isNumeric(cell) || looksLikeVector(cell)
+
+/** The length of a record without the empty cells at its end. */
+export const filledLength = (cells: string[]): number => cells.findLastIndex(isFilled) + 1
+
+/** The first record of the table. Titles and comments above it do not fill its width. */
+export function findStart({ options }: Reading, records: string[][]): number {
+  const chosen = [options.idColumn, options.vectorColumn, options.textColumn].filter((name) => name !== undefined)
+  const known = new Set([...ID_NAMES, ...VECTOR_NAMES, ...TEXT_NAMES, ...chosen.map(folded)])
+  const width = commonest(records.map(filledLength)).value
+  const start = records.slice(0, MAX_TITLE_RECORDS).findIndex((cells, at) => {
+    const filled = cells.filter(isFilled)
+    if (cells.some((cell) => known.has(folded(cell))) && (filled.length > 1 || width <= 2)) return true
+    if (cells.some(looksLikeVector) || filled.filter(isNumeric).length * 2 > filled.length) return true
+    if (cells[0].startsWith('#') && filledLength(cells) !== filledLength(records[at + 1] ?? [])) return false
+    return filledLength(cells) >= width && cells.slice(1, width).every(isFilled)
+  })
+  return Math.max(0, start)
+}
+
+export function isHeader({ options, wanted }: Reading, first: string[], others: string[][]): boolean {
+  if (options.header !== undefined) return options.header === 'yes'
+  if (wanted !== 'vector') return true
+  const data = first.filter(isData).map((cell) => cell.trim())
+  if (
+    data.length === 0 ||
+    first.some((cell) => [...ID_NAMES, ...VECTOR_NAMES].includes(folded(cell)) && data.length * 2 < first.length)
+  )
+    return true
+  // pandas numbers the columns that have no names.
+  if (data.length < 2 || !data.every((cell, at) => cell === String(at))) return false
+  if (
+    data.length < filledLength(first) &&
+    (!isFilled(first[0]) || first.some((cell) => ID_NAMES.includes(folded(cell))))
+  )
+    return true
+  if (
+    data.length >= 16 ||
+    others.slice(0, 20).some((cells) => cells.some((cell) => isNumeric(cell) && /[.,]/.test(cell)))
+  )
+    return true
+  return refuseFile(
+    `its first row, ${quote(first.join(' '), 30)}, may be names or a vector; say which with --header yes or no`,
+  )
+}
+
+export function namesOf(header: string[]): string[] {
+  const names = header.slice(0, filledLength(header)).map((name) => name.trim())
+  // numpy writes its header as a comment.
+  names[0] = names[0].replace(/^#\s+(?=\S)/, '')
+  const seen = new Set<string>()
+  for (const [at, given] of names.entries()) {
+    if (given === '' && at > 0) names[at] = `column ${at + 1}`
+    if (seen.has(names[at])) refuseFile(`two columns are named ${quote(names[at])}; rename one`)
+    seen.add(names[at])
+  }
+  return names
+}
+
+/** For a table with no header, whose columns are called 1, 2, 3, …: the options that say what is where. */
+export function placesWithoutHeader({ options, wanted }: Reading, rows: string[][]): ReadOptions {
+  const width = Math.max(filledLength(rows[0]), commonest(rows.map(filledLength)).value)
+  const mostly = (at: number, test: (cell: string) => boolean): boolean =>
+    rows.filter((cells) => test(cells[at] ?? '')).length * 2 > rows.length
+  const isNumber = (cell: string): boolean => isNumeric(cell) && !/^0\d+$/.test(cell)
+  const list = rows[0].findIndex(looksLikeVector)
+  let { idColumn, vectorColumn } = options
+  if (idColumn === undefined && vectorColumn === undefined && wanted === 'vector') {
+    if (list > 0 || (list < 0 && !mostly(0, isNumber))) idColumn = '1'
+    else if (mayBeRowIds(rows)) refuseRowIds()
+  }
+  if (vectorColumn === undefined && list >= 0) vectorColumn = String(list + 1)
+  if (vectorColumn === undefined && wanted === 'vector') {
+    const numeric = [...Array(width).keys()].filter((at) => String(at + 1) !== idColumn && mostly(at, isNumeric))
+    if (numeric.length === 0 || numeric[numeric.length - 1] - numeric[0] >= numeric.length)
+      refuseFile(
+        'it has no header, and no one run of numeric columns; name them with --vector-column FIRST..LAST, counting from 1',
+      )
+    vectorColumn = `${numeric[0] + 1}..${numeric[numeric.length - 1] + 1}`
+  }
+  return { ...options, idColumn, vectorColumn }
+}

@@ -1,0 +1,72 @@
+import { describeLayout, entryOf, folded, type Layout, layOut, TEXT_NAMES } from './columns.ts'
+import { type CellReader, payloadReader, readId, readText } from './csv-cells.ts'
+import { filledLength, findStart, isHeader, namesOf, placesWithoutHeader } from './csv-header.ts'
+import { commonest, csvRecords, findSeparator, SEPARATOR_LINE, sampleRecords } from './csv-records.ts'
+import type { Text } from './decode.ts'
+import { type Entry, note, type Reading, refuseFile, refuseRow } from './reading.ts'
+import { chooseDecimal } from './spaced.ts'
+
+/** Settles the decimal mark, and how the cells of each column outside the vector are read. */
+function cellReaders(reading: Reading, layout: Layout, rows: string[][]): [number, CellReader][] {
+  const { vector, names, id, text } = layout
+  const spread = Array.isArray(vector) ? rows.slice(0, 20).flatMap((cells) => vector.map((at) => cells[at] ?? '')) : []
+  const decimal = chooseDecimal(reading, spread)
+  reading.description.decimal = decimal
+  const known = reading.options.decimal ?? (spread.some((cell) => cell.includes(decimal)) ? decimal : undefined)
+  const readers = layout.payload.map((at): [number, CellReader] => {
+    const isText = at === text || TEXT_NAMES.includes(folded(names[at]))
+    return [
+      at,
+      isText
+        ? readText
+        : payloadReader(
+            rows.map((cells) => cells[at] ?? ''),
+            known,
+          ),
+    ]
+  })
+  return id === undefined || id === text ? readers : [...readers, [id, readId]]
+}
+
+export async function* readCsv(reading: Reading, text: Text): AsyncGenerator<Entry> {
+  const separator = findSeparator(reading, text)
+  Object.assign(reading.description, { separator, format: separator === '\t' ? 'tsv' : 'csv' })
+  const declared = SEPARATOR_LINE.test(text.head) ? 1 : 0
+  const dialect = { separator, padded: false }
+  let sample = sampleRecords(text, dialect).slice(declared)
+  // Blanks belong to a cell, unless the first row shows that they pad every cell.
+  const first = sample[findStart(reading, sample)] ?? []
+  dialect.padded = separator !== ' ' && first.length > 1 && first.slice(1).every((cell) => cell !== cell.trim())
+  if (dialect.padded) sample = sampleRecords(text, dialect).slice(declared)
+  const start = findStart(reading, sample)
+  if (start > 0) note(reading, `${start} line(s) above the table were skipped.`)
+  const header =
+    sample.length > 0 && isHeader(reading, sample[start], sample.slice(start + 1)) ? sample[start] : undefined
+  const rows = sample.slice(start + (header ? 1 : 0))
+  const width = Math.max(filledLength(rows[0] ?? []), commonest(rows.map(filledLength)).value)
+  const names = header ? namesOf(header) : Array.from({ length: width }, (_, at) => String(at + 1))
+  // R leaves the column of row names out of the header.
+  if (header && separator === '\t' && rows.every((cells) => filledLength(cells) === header.length + 1))
+    names.unshift('')
+
+  let toSkip = declared + start + (header ? 1 : 0)
+  let table: { layout: Layout; readers: [number, CellReader][] } | undefined
+  for await (const cells of csvRecords(reading, text, dialect)) {
+    // Files that were joined repeat their header.
+    if (toSkip-- > 0 || header?.every((name, at) => name === cells[at]?.replace(/^\ufeff/, ''))) continue
+    if (table === undefined) {
+      if (rows.length === 0) refuseFile('its first row is too long to study; use JSON Lines')
+      const options = header ? reading.options : placesWithoutHeader(reading, rows)
+      const layout = layOut({ ...reading, options }, names, cells)
+      describeLayout(reading, layout)
+      table = { layout, readers: cellReaders(reading, layout, rows) }
+    }
+    if (cells.length < names.length || filledLength(cells) > names.length)
+      refuseRow(
+        `it has ${cells.length} cell(s), but the table has ${names.length} columns; a cell that holds the separator needs quotes`,
+      )
+    const values: unknown[] = cells
+    for (const [at, read] of table.readers) values[at] = read(cells[at])
+    yield entryOf(reading, table.layout, values)
+  }
+}

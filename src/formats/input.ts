@@ -1,0 +1,170 @@
+import { closeSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs'
+import { open } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { basename, join } from 'node:path'
+import { addAbortSignal, pipeline, Readable } from 'node:stream'
+import { createGunzip } from 'node:zlib'
+import { refuseFile } from './reading.ts'
+import type { ReadOptions } from './types.ts'
+
+// Small enough for the text of a chunk to die young, which keeps the heap small.
+const CHUNK_BYTES = 64 * 1024
+
+export interface SeekableFile {
+  path: string
+  size: number
+  read(position: number, length: number): Promise<Buffer>
+}
+
+/** The bytes of a file or of standard input, unzipped. It holds only what has been peeked at. */
+export class Input {
+  readonly name: string
+  /** In lower case, without the dot and without `.gz`. */
+  readonly extension: string
+  gzipped = false
+  /** Set by a reader that seeks, in place of the count of bytes. */
+  done?: number
+  private storedSize?: number
+  private bytesRead = 0
+  private held: Buffer = Buffer.alloc(0)
+  private source!: AsyncIterator<Uint8Array>
+  private readonly cleanups: (() => unknown)[] = []
+  private readonly path: string
+  private readonly options: ReadOptions
+
+  constructor(path: string, options: ReadOptions) {
+    this.path = path
+    this.options = options
+    this.name = path === '-' ? 'stdin' : basename(path)
+    this.extension = /\.([^.]+)$/.exec(this.name.toLowerCase().replace(/\.gz$/, ''))?.[1] ?? ''
+  }
+
+  get rereadable(): boolean {
+    return this.storedSize !== undefined
+  }
+
+  /** How many bytes there are in all, where that is known without reading them. */
+  get size(): number | undefined {
+    return this.gzipped ? undefined : this.storedSize
+  }
+
+  async open(): Promise<void> {
+    let stream: Readable
+    if (this.path === '-') {
+      const given = this.options.stdin ?? process.stdin
+      stream = given instanceof Readable ? given : Readable.from(given, { objectMode: false })
+    } else {
+      const handle = await open(this.path)
+      this.onClose(() => handle.close())
+      const stats = await handle.stat()
+      if (stats.isDirectory()) refuseFile('it is a folder; name a file in it')
+      if (stats.isFile()) this.storedSize = stats.size
+      stream = handle.createReadStream({ highWaterMark: CHUNK_BYTES })
+    }
+    this.follow(stream)
+    if (!this.isGzip(await this.peek(8))) return
+    this.gzipped = true
+    const zipped = Readable.from(this.chunks(), { objectMode: false })
+    // A failure of either stream reaches the reader through the last one.
+    this.follow(pipeline(zipped, createGunzip({ chunkSize: CHUNK_BYTES }), () => {}))
+  }
+
+  private isGzip(head: Buffer): boolean {
+    if (head.length < 8 || head.readUIntBE(0, 3) !== 0x1f8b08) return false
+    // The row count that begins a .fbin file can spell the mark of gzip.
+    const values = head.readUInt32LE(0) * head.readUInt32LE(4)
+    return this.storedSize !== 8 + values && this.storedSize !== 8 + 4 * values
+  }
+
+  private follow(stream: Readable): void {
+    stream.on('error', () => {})
+    if (this.options.signal) addAbortSignal(this.options.signal, stream)
+    this.onClose(() => stream.destroy())
+    const iterator = stream[Symbol.asyncIterator]()
+    const counted = !this.gzipped
+    this.source = {
+      next: async () => {
+        const next = await iterator.next()
+        if (counted && !next.done) this.bytesRead += next.value.length
+        return next
+      },
+    }
+  }
+
+  /** The next bytes, which stay unread. There are fewer only at the end. */
+  async peek(length: number): Promise<Buffer> {
+    const parts: Uint8Array[] = [this.held]
+    for (let have = this.held.length; have < length; ) {
+      const next = await this.source.next()
+      if (next.done) break
+      parts.push(next.value)
+      have += next.value.length
+    }
+    if (parts.length > 1) this.held = Buffer.concat(parts)
+    return this.held.subarray(0, length)
+  }
+
+  async read(length: number): Promise<Buffer> {
+    const bytes = await this.peek(length)
+    this.held = this.held.subarray(bytes.length)
+    return bytes
+  }
+
+  /** Hands over all that is unread. */
+  chunks(): AsyncGenerator<Uint8Array> {
+    const { held, source } = this
+    this.held = Buffer.alloc(0)
+    return (async function* () {
+      for (let at = 0; at < held.length; at += CHUNK_BYTES) yield held.subarray(at, at + CHUNK_BYTES)
+      for (let next = await source.next(); !next.done; next = await source.next()) yield next.value
+    })()
+  }
+
+  /** The input as a file to seek in, given that none has been read. A pipe or gzip goes to a temporary file first. */
+  async seekable(): Promise<SeekableFile> {
+    const path = this.size === undefined ? await this.spool() : this.path
+    const handle = await open(path)
+    this.onClose(() => handle.close())
+    const { size } = await handle.stat()
+    const read = async (position: number, length: number): Promise<Buffer> => {
+      this.options.signal?.throwIfAborted()
+      if (!(position >= 0 && length >= 0 && position + length <= size))
+        refuseFile(`it points to bytes beyond its own ${size}, so it is cut off or damaged`)
+      const bytes = Buffer.allocUnsafeSlow(length)
+      const { bytesRead } = await handle.read(bytes, 0, length, position)
+      if (bytesRead < length) refuseFile('it shrank while it was being read')
+      return bytes
+    }
+    return { path, size, read }
+  }
+
+  private async spool(): Promise<string> {
+    const folder = mkdtempSync(join(tmpdir(), 'semord-input-'))
+    const remove = (): void => rmSync(folder, { recursive: true, force: true })
+    process.once('exit', remove)
+    this.onClose(() => {
+      process.off('exit', remove)
+      remove()
+    })
+    const path = join(folder, 'data')
+    const descriptor = openSync(path, 'w')
+    try {
+      for await (const chunk of this.chunks()) writeFileSync(descriptor, chunk)
+    } finally {
+      closeSync(descriptor)
+    }
+    return path
+  }
+
+  progress(): number | undefined {
+    return this.done ?? (this.storedSize ? Math.min(1, this.bytesRead / this.storedSize) : undefined)
+  }
+
+  onClose(cleanup: () => unknown): void {
+    this.cleanups.push(cleanup)
+  }
+
+  async close(): Promise<void> {
+    for (const cleanup of this.cleanups.splice(0).reverse()) await cleanup()
+  }
+}

@@ -1,0 +1,66 @@
+import { checkMatrix, elementType, type Matrix, matrixRows } from './matrix.ts'
+import { type Entry, note, type Reading, refuseFile } from './reading.ts'
+
+const MAX_HEADER_BYTES = 64 * 1024
+const TRANSPOSED_BLOCK_BYTES = 16 * 1024 * 1024
+
+/** Where each element of a row lies among the columns of a Fortran-ordered array. */
+function fortranColumns(shape: number[]): number[] {
+  let columns = [0]
+  let stride = 1
+  for (const extent of shape) {
+    const step = stride
+    columns = columns.flatMap((column) => Array.from({ length: extent }, (_, index) => column + index * step))
+    stride *= extent
+  }
+  return columns
+}
+
+/** The file holds one column after another, so a block of rows takes a piece of each. */
+async function* transposedRows(reading: Reading, matrix: Matrix, rowShape: number[]): AsyncGenerator<Entry> {
+  const { type, rows, dimensions, headerBytes } = matrix
+  checkMatrix(reading, matrix, reading.input.size)
+  const file = await reading.input.seekable()
+  checkMatrix(reading, matrix, file.size)
+  const columns = fortranColumns(rowShape)
+  const blockRows = Math.min(rows, Math.ceil(TRANSPOSED_BLOCK_BYTES / (4 * dimensions)), 65536)
+  const block = new Float32Array(blockRows * dimensions)
+  for (let start = 0; start < rows; start += blockRows) {
+    const count = Math.min(blockRows, rows - start)
+    for (const [at, column] of columns.entries()) {
+      const bytes = await file.read(headerBytes + (column * rows + start) * type.bytes, count * type.bytes)
+      const values = type.vector(bytes, 0, count)
+      for (let row = 0; row < count; row++) block[row * dimensions + at] = values[row]
+    }
+    reading.input.done = (start + count) / rows
+    for (let row = 0; row < count; row++)
+      yield { vector: block.slice(row * dimensions, (row + 1) * dimensions), payload: {} }
+  }
+}
+
+export async function* readNpy(reading: Reading): AsyncGenerator<Entry> {
+  const { input } = reading
+  const head = await input.peek(12)
+  if (head.length < 12 || head.toString('latin1', 0, 6) !== '\x93NUMPY')
+    refuseFile('it does not begin as a .npy file does')
+  if (head[6] < 1 || head[6] > 3) refuseFile(`it is a .npy file of version ${head[6]}; versions 1 to 3 can be read`)
+  const headerBytes = head[6] === 1 ? 10 + head.readUInt16LE(8) : 12 + head.readUInt32LE(8)
+  if (headerBytes > MAX_HEADER_BYTES) refuseFile(`its header claims to be ${headerBytes} bytes long`)
+  const header = (await input.peek(headerBytes)).toString('latin1')
+  if (header.length < headerBytes) refuseFile('it is cut off inside its header')
+  const descr = /['"]descr['"]\s*:\s*(?:['"]([<>|=]?)([^'"]*)['"]|\[)/.exec(header)
+  const order = /['"]fortran_order['"]\s*:\s*(True|False)/.exec(header)
+  const extents = /['"]shape['"]\s*:\s*\(([\d\s,L]*)\)/.exec(header)
+  if (descr === null || order === null || extents === null) refuseFile('its header is damaged')
+  if (descr[2] === 'O') refuseFile('it holds pickled Python objects; save np.stack(vectors) instead')
+  if (descr[2] === undefined) refuseFile("it holds a structured array; save the vectors' field alone, or use Parquet")
+  const type = elementType(descr[2], descr[1] !== '>')
+  const shape = (extents[1].match(/\d+/g) ?? []).map(Number)
+  if (shape.length === 0) refuseFile('it holds a single number, not vectors')
+  const [rows, ...rowShape] = shape.length === 1 ? [1, ...shape] : shape
+  if (rowShape.length > 1) note(reading, `Each row of shape ${rowShape.join(' × ')} was flattened.`)
+  const matrix = { type, rows, dimensions: rowShape.reduce((a, b) => a * b), headerBytes }
+  if (order[1] === 'True') return yield* transposedRows(reading, matrix, rowShape)
+  await input.read(headerBytes)
+  yield* matrixRows(reading, matrix)
+}
