@@ -1,0 +1,111 @@
+import { mkdir, readFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { PrivateKey } from '@libp2p/interface'
+import { FormatError, InvalidInputError, messageOf, SemordError, StorageError } from '../core/errors.ts'
+import { printable, quote } from '../core/text.ts'
+import { codeOf, loadIdentity, writePrivate } from './key-files.ts'
+import { LevelStorage, LockedError } from './level-storage.ts'
+
+const FORMAT = 1
+const MANIFEST = 'semord.json'
+
+interface Manifest {
+  format: number
+  /** Both are set once the peer has been in a ring: its place there follows from them. */
+  swarm?: string
+  peerId?: string
+}
+
+async function readManifest(folder: string): Promise<Manifest | undefined> {
+  const path = join(folder, MANIFEST)
+  let manifest: Manifest | undefined
+  try {
+    manifest = JSON.parse(await readFile(path, 'utf8'))
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    if (!(error instanceof SyntaxError)) throw error
+  }
+  if (manifest === undefined || !Number.isInteger(manifest?.format) || manifest.format < 1)
+    throw new FormatError(printable(`${path} is damaged; restore it from a backup`))
+  if (manifest.format > FORMAT)
+    throw new FormatError(
+      printable(`${folder} has format ${manifest.format}, but this version reads only ${FORMAT}; upgrade Semord`),
+    )
+  return manifest
+}
+
+function explain(folder: string, cause: unknown): SemordError {
+  const name = printable(folder)
+  if (cause instanceof LockedError)
+    return new StorageError(`the data folder ${name} is in use by another peer; stop it, or choose another folder`)
+  if (cause instanceof SemordError) return cause
+  const why = codeOf(cause) === 'ENOTDIR' || codeOf(cause) === 'EEXIST' ? 'it is not a folder' : messageOf(cause)
+  return new StorageError(`cannot use the data folder ${name}: ${printable(why)}`, { cause })
+}
+
+/** A peer's files. The store's lock keeps every other process out of the whole folder. */
+export class DataFolder {
+  private constructor(
+    readonly path: string,
+    readonly storage: LevelStorage,
+    private manifest: Manifest,
+  ) {}
+
+  static async open(path: string): Promise<DataFolder> {
+    let storage: LevelStorage | undefined
+    try {
+      // The format is checked before anything is written.
+      const manifest = await readManifest(path)
+      await mkdir(join(path, 'store'), { recursive: true, mode: 0o700 })
+      storage = await LevelStorage.open(join(path, 'store'))
+      const folder = new DataFolder(path, storage, manifest ?? { format: FORMAT })
+      await mkdir(folder.indexes, { recursive: true, mode: 0o700 })
+      if (manifest === undefined) await folder.save()
+      return folder
+    } catch (error) {
+      await storage?.close()
+      throw explain(path, error)
+    }
+  }
+
+  get indexes(): string {
+    return join(this.path, 'indexes')
+  }
+
+  /** The swarm that this folder has joined, if any. */
+  get swarm(): string | undefined {
+    return this.manifest.swarm
+  }
+
+  identity(): Promise<PrivateKey> {
+    return loadIdentity(join(this.path, 'identity.key'))
+  }
+
+  /** Refuses to take the folder's records into another swarm, or to another place on the ring. */
+  check(swarm: string, peerId: string): void {
+    const { swarm: ownSwarm = swarm, peerId: ownId = peerId } = this.manifest
+    const name = printable(this.path)
+    if (ownSwarm !== swarm)
+      throw new InvalidInputError(
+        `the data folder ${name} belongs to the swarm ${quote(ownSwarm)}, not ${quote(swarm)}; use another folder`,
+      )
+    if (ownId !== peerId)
+      throw new InvalidInputError(
+        `the data folder ${name} belongs to the peer ${printable(ownId)}, not ${peerId}; start it with that peer's private key`,
+      )
+  }
+
+  async remember(swarm: string, peerId: string): Promise<void> {
+    if (this.manifest.swarm !== undefined) return
+    this.manifest = { ...this.manifest, swarm, peerId }
+    await this.save().catch((error) => Promise.reject(explain(this.path, error)))
+  }
+
+  close(): Promise<void> {
+    return this.storage.close()
+  }
+
+  private save(): Promise<void> {
+    return writePrivate(join(this.path, MANIFEST), `${JSON.stringify(this.manifest)}\n`, true)
+  }
+}

@@ -1,0 +1,63 @@
+import type { Logger } from '../core/ports.ts'
+import type { Timing } from '../core/timing.ts'
+
+export const DEFAULT_PORT = 7373
+export const DEFAULT_SWARM = 'semord'
+
+export const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug'] as const
+export type LogLevel = (typeof LOG_LEVELS)[number]
+
+/** The path of a `swarm.key` file, or its text or bytes. */
+export type SwarmKey = string | Uint8Array
+
+/** Options of the `semord()` service. `createNode` takes them too. */
+export interface SemordInit {
+  /** The folder that holds this peer's records. It is made if it is missing. */
+  data: string
+  /** Multiaddrs of peers to join through, with or without `/p2p/<id>`. */
+  bootstrap?: string[]
+  /** The swarm's name. Default: the one that the folder remembers, or else "semord". */
+  swarm?: string
+  /** A file that lists who may call: one PeerId and its role a line. Changes apply without a restart. */
+  allow?: string
+  /** Lets anyone who can connect join, read and write. */
+  open?: boolean
+  /** Finds the other members through the network's Kademlia DHT. */
+  public?: boolean
+  timing?: 'lan' | 'wan' | Partial<Timing>
+  /** How long a first start tries to reach its bootstrap peers. Default: 10,000. */
+  joinTimeoutMs?: number
+  /** Calls a second that one client may make; a member may make ten times as many. Default: 10,000. */
+  rateLimit?: number
+  /** JSON lines on standard error. Default: "silent". */
+  logLevel?: LogLevel
+  /** Takes the logs instead of standard error. A pino logger fits. */
+  logger?: Logger
+}
+
+export interface NodeOptions extends SemordInit {
+  /** Default: a free port on loopback. Any other address needs `swarmKey`, `allow` or `open`. */
+  listen?: string[]
+  /** Addresses that others should dial, in place of those listened on. */
+  announce?: string[]
+  swarmKey?: SwarmKey
+  /** Finds members on the local network by multicast DNS. */
+  mdns?: boolean
+  /** Circuit relays through which others can reach this peer. */
+  relay?: string[]
+  /** Relays connections for others. */
+  relayServer?: boolean
+  /** Adds libp2p's metrics to those of `node.metrics()`. */
+  metrics?: boolean
+}
+
+export interface ConnectOptions {
+  swarmKey?: SwarmKey
+  /** A file with this client's private key, so that an allow list can name it. It is made if it is missing. */
+  identity?: string
+  /** How long to wait for the connection. Default: 10,000. */
+  connectTimeoutMs?: number
+  /** How long one operation may take. Default: 2 minutes, and an hour for training and leaving. */
+  timeoutMs?: number
+  signal?: AbortSignal
+}

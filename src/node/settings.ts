@@ -1,0 +1,76 @@
+import type { Multiaddr } from '@multiformats/multiaddr'
+import { checkInteger, checkText } from '../core/checks.ts'
+import { InvalidInputError } from '../core/errors.ts'
+import { quote } from '../core/text.ts'
+import { TIMING_PRESETS, type Timing } from '../core/timing.ts'
+import { parseAddress } from '../wire/addresses.ts'
+import { LOG_LEVELS, type SemordInit } from './options.ts'
+
+const MAX_PATH_BYTES = 4096
+const MAX_SWARM_NAME_BYTES = 128
+const DEFAULT_JOIN_TIMEOUT_MS = 10_000
+
+const SERVICE_OPTIONS = 'data bootstrap swarm allow open public timing joinTimeoutMs rateLimit logLevel logger'.split(
+  ' ',
+)
+
+/** The options that `createNode` and `semord` share, checked. */
+export interface Settings extends Omit<SemordInit, 'bootstrap' | 'timing'> {
+  bootstrap: Multiaddr[]
+  timing: Timing
+  joinTimeoutMs: number
+}
+
+/** A misspelt option could leave a swarm without the key or list that its user meant it to have. */
+export function checkNames(options: unknown, names: string[], flags: string[] = []): void {
+  if (typeof options !== 'object' || options === null) throw new InvalidInputError('the options must be an object')
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined) continue
+    if (!names.includes(name))
+      throw new InvalidInputError(`there is no option ${quote(name)}; the options are ${names.join(', ')}`)
+    if (flags.includes(name) && typeof value !== 'boolean') throw new InvalidInputError(`${name} must be true or false`)
+  }
+}
+
+export function parseAddresses(what: string, given: string | string[] | undefined): Multiaddr[] {
+  return [given ?? []].flat().map((text) => parseAddress(what, text))
+}
+
+export function checkDuration(what: string, ms: unknown): void {
+  if (ms !== undefined) checkInteger(what, ms, 1, 2 ** 31 - 1)
+}
+
+function timingOf(given: SemordInit['timing'] = 'lan'): Timing {
+  if (given === 'lan' || given === 'wan') return TIMING_PRESETS[given]
+  if (typeof given !== 'object') throw new InvalidInputError('timing must be "lan", "wan" or an object of durations')
+  checkNames(given, Object.keys(TIMING_PRESETS.lan))
+  const chosen = Object.entries(given).filter(([, ms]) => ms !== undefined)
+  for (const [name, ms] of chosen) checkInteger(`timing.${name}`, ms, 1, Number.MAX_SAFE_INTEGER)
+  return { ...TIMING_PRESETS.lan, ...Object.fromEntries(chosen) }
+}
+
+export function settingsOf(init: SemordInit, moreNames: string[] = [], moreFlags: string[] = []): Settings {
+  checkNames(init, [...SERVICE_OPTIONS, ...moreNames], ['open', 'public', ...moreFlags])
+  checkText('the data folder', init.data, MAX_PATH_BYTES)
+  if (init.swarm !== undefined) checkText('the swarm name', init.swarm, MAX_SWARM_NAME_BYTES)
+  if (init.allow !== undefined) checkText('the allow list', init.allow, MAX_PATH_BYTES)
+  if (init.allow !== undefined && init.open)
+    throw new InvalidInputError('an allow list and "open" contradict each other; give one of them')
+  if (init.rateLimit !== undefined) checkInteger('the rate limit', init.rateLimit, 1, 1e9)
+  checkDuration('the join timeout', init.joinTimeoutMs)
+  if (init.logLevel !== undefined && !LOG_LEVELS.includes(init.logLevel))
+    throw new InvalidInputError(`the log level must be one of ${LOG_LEVELS.join(', ')}`)
+  return {
+    ...init,
+    bootstrap: parseAddresses('the bootstrap address', init.bootstrap),
+    timing: timingOf(init.timing ?? (init.public ? 'wan' : 'lan')),
+    joinTimeoutMs: init.joinTimeoutMs ?? DEFAULT_JOIN_TIMEOUT_MS,
+  }
+}
+
+/** `exposure` says how others could reach a peer that has not been told whom to let in. */
+export function refuseUnguarded(exposure: string): never {
+  throw new InvalidInputError(
+    `${exposure} lets others reach this peer; say who gets in with --swarm-key FILE, --allow FILE or --open`,
+  )
+}

@@ -1,0 +1,80 @@
+import './shim.ts'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import type { ConnectionProtector, MessageStream, PrivateKey } from '@libp2p/interface'
+import { tcp } from '@libp2p/tcp'
+import type { Libp2pOptions } from 'libp2p'
+import { DIAL_MS } from '../wire/dial.ts'
+
+const KIB = 1024
+
+export interface TransportInit {
+  privateKey?: PrivateKey
+  /** From `loadSwarmKey`. */
+  psk?: Uint8Array
+  /** Can dial and listen through circuit relays. Needs the identify service. */
+  relayed: boolean
+}
+
+interface Ciphers {
+  maxMessageSize?: number
+  inboundXor?: { finalize(): void }
+  outboundXor?: { finalize(): void }
+}
+
+/**
+ * All of pnet's ciphers share one small WebAssembly memory. Once that has had to grow, it grows on every use until
+ * the process dies. So no send may be large, and the slots of closed connections, which pnet keeps, are given back.
+ */
+function keepCipherSmall<T extends MessageStream>(connection: T): T {
+  const ciphers = connection as Ciphers
+  ciphers.maxMessageSize = 128 * KIB
+  const release = (): void => {
+    for (const side of ['inboundXor', 'outboundXor'] as const) {
+      const cipher = ciphers[side]
+      // Bytes may still trickle in from the socket.
+      Object.assign(ciphers, { [side]: { update: () => new Uint8Array(), finalize: () => {} } })
+      cipher?.finalize()
+    }
+  }
+  connection.addEventListener('close', release, { once: true })
+  return connection
+}
+
+async function protectorFor(psk: Uint8Array): Promise<() => ConnectionProtector> {
+  const { preSharedKey } = await import('@libp2p/pnet')
+  const protector = preSharedKey({ psk, timeout: DIAL_MS })()
+  return () => ({
+    protect: async (connection, options) => keepCipherSmall(await protector.protect(connection, options)),
+  })
+}
+
+/** What peers and clients have in common: TCP, Noise and yamux, with limits that suit a swarm. */
+export async function transportOptions({ privateKey, psk, relayed }: TransportInit): Promise<Libp2pOptions> {
+  const transports: Libp2pOptions['transports'] = [tcp()]
+  if (relayed) {
+    const { circuitRelayTransport } = await import('@libp2p/circuit-relay-v2')
+    transports.push(circuitRelayTransport({ reservationCompletionTimeout: DIAL_MS }))
+  }
+  return {
+    privateKey,
+    transports,
+    connectionEncrypters: [noise()],
+    // A paused stream may hold one window, and is reset if that passes its 4 MiB read buffer.
+    streamMuxers: [yamux({ maxEarlyStreams: 64, streamOptions: { maxStreamWindowSize: 512 * KIB } })],
+    connectionProtector: psk === undefined ? undefined : await protectorFor(psk),
+    // Heartbeats watch the members. The monitor would drop a peer that is merely busy, and it costs CPU at rest.
+    connectionMonitor: { enabled: false },
+    connectionManager: {
+      // A whole swarm may start at once behind one address, and its handshakes may then take seconds.
+      inboundConnectionThreshold: 256,
+      maxIncomingPendingConnections: 256,
+      maxConnections: 1024,
+      dialTimeout: DIAL_MS,
+      addressDialTimeout: DIAL_MS,
+      inboundUpgradeTimeout: DIAL_MS,
+      inboundStreamProtocolNegotiationTimeout: DIAL_MS,
+      outboundStreamProtocolNegotiationTimeout: DIAL_MS,
+    },
+  }
+}

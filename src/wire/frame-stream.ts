@@ -1,0 +1,157 @@
+import type { Stream } from '@libp2p/interface'
+import * as lengthPrefixed from 'it-length-prefixed'
+import { pipe } from 'it-pipe'
+import { writer } from 'protons-runtime'
+import { concat } from 'uint8arrays/concat'
+import { InvalidInputError } from '../core/errors.ts'
+import { MAX_FRAME_BYTES } from '../core/limits.ts'
+import { Frame } from '../generated/messages.ts'
+import { decodeBounded } from './decode.ts'
+import type { Counters } from './host.ts'
+
+/** The most that a frame's body may take, leaving room for its other fields. */
+export const MAX_BODY_BYTES = MAX_FRAME_BYTES - 64
+
+// With its yamux header, a send fills one Noise message. It is also far below what pnet's cipher can take.
+const SEND_BYTES = 65_000
+
+/** A frame on its way out. */
+export interface Outgoing {
+  bytes: Uint8Array
+  sent: number
+}
+
+const NOTHING = new Uint8Array(0)
+
+/** The frame behind its length, in one buffer. */
+export function encodeFrame(frame: Partial<Frame>): Uint8Array {
+  const output = writer()
+  Frame.codec().encode(frame, output)
+  return output.finish()
+}
+
+function resume(stream: Stream): void {
+  try {
+    stream.resume()
+  } catch (error) {
+    stream.abort(error as Error)
+  }
+}
+
+/** Frames in both directions over one libp2p stream. Frames may be queued before the stream is there. */
+export class FrameStream {
+  /** Bytes that wait for the stream to take them. */
+  queuedBytes = 0
+  /** Called when the queue has shrunk. */
+  onSent?: () => void
+  private stream?: Stream
+  private queue: Outgoing[] = []
+  private flushDue = false
+
+  constructor(private readonly counters: Counters) {}
+
+  attach(stream: Stream): void {
+    this.stream = stream
+    // `onDrain()` waits only once in a stream's life, and the stream sends its own backlog just after this event.
+    stream.addEventListener('drain', () => this.flushSoon())
+    this.flush()
+  }
+
+  /** The first frame of an event-loop turn leaves at once, for latency; the rest leave together at its end. */
+  send(frame: Partial<Frame>): Outgoing {
+    const outgoing = { bytes: encodeFrame(frame), sent: 0 }
+    this.queue.push(outgoing)
+    this.queuedBytes += outgoing.bytes.byteLength
+    if (!this.flushDue) {
+      this.flushSoon()
+      this.flush()
+    }
+    return outgoing
+  }
+
+  /** Takes a frame back, unless some of it has left. */
+  withdraw(outgoing: Outgoing): boolean {
+    if (outgoing.sent > 0) return false
+    this.queuedBytes -= outgoing.bytes.byteLength
+    outgoing.bytes = NOTHING
+    if (this.queuedBytes === 0) this.queue = []
+    return true
+  }
+
+  /**
+   * Hands over each frame until the stream ends. While `onFrame` has a promise pending, the sender is held back.
+   * `onLength` may refuse a frame, by throwing, before its bytes are taken in.
+   */
+  async read(onFrame: (frame: Frame) => Promise<void> | void, onLength?: (bytes: number) => void): Promise<void> {
+    const stream = this.stream as Stream
+    const checkLength = (bytes: number): void => {
+      if (bytes > MAX_FRAME_BYTES)
+        throw new InvalidInputError(`a frame has ${bytes} bytes; the limit is ${MAX_FRAME_BYTES}`)
+      onLength?.(bytes)
+    }
+    let holding = false
+    await pipe(
+      stream,
+      (source) => lengthPrefixed.decode(source, { maxDataLength: Number.POSITIVE_INFINITY, onLength: checkLength }),
+      async (source) => {
+        for await (const bytes of source) {
+          this.counters.bytesReceived += bytes.byteLength
+          const busy = onFrame(decodeBounded(Frame, bytes.subarray(), 'frame'))
+          if (busy === undefined) continue
+          // The iterator buffers without bound; only pausing closes the sender's yamux window.
+          if (stream.readStatus === 'readable') stream.pause()
+          holding = true
+          await busy
+          holding = false
+          // Frames that came before the pause go first, or a backlog would grow by a window at each resume.
+          setImmediate(() => {
+            if (!holding && stream.readStatus === 'paused') resume(stream)
+          })
+        }
+      },
+    )
+  }
+
+  flush(): void {
+    const stream = this.stream
+    if (stream === undefined || this.queuedBytes === 0) return
+    try {
+      while (this.queuedBytes > 0 && stream.writeStatus === 'writable' && !stream.writableNeedsDrain) {
+        const chunk = this.take()
+        this.counters.bytesSent += chunk.byteLength
+        stream.send(chunk)
+      }
+    } catch (error) {
+      stream.abort(error as Error)
+    }
+    this.onSent?.()
+  }
+
+  private flushSoon(): void {
+    if (this.flushDue) return
+    this.flushDue = true
+    setImmediate(() => {
+      this.flushDue = false
+      this.flush()
+    })
+  }
+
+  private take(): Uint8Array {
+    const parts: Uint8Array[] = []
+    let size = 0
+    let finished = 0
+    for (const outgoing of this.queue) {
+      const part = outgoing.bytes.subarray(outgoing.sent, outgoing.sent + SEND_BYTES - size)
+      parts.push(part)
+      size += part.byteLength
+      outgoing.sent += part.byteLength
+      if (outgoing.sent < outgoing.bytes.byteLength) break
+      outgoing.bytes = NOTHING
+      finished++
+      if (size === SEND_BYTES) break
+    }
+    this.queue.splice(0, finished)
+    this.queuedBytes -= size
+    return parts.length === 1 ? parts[0] : concat(parts, size)
+  }
+}

@@ -1,0 +1,51 @@
+import '../../src/node/shim.ts'
+import { identify } from '@libp2p/identify'
+import { createLibp2p } from 'libp2p'
+import { silentLogger } from '../../src/adapters/logger.ts'
+import { loadSwarmKey } from '../../src/node/keys.ts'
+import { transportOptions } from '../../src/node/transport.ts'
+import { splitAddress } from '../../src/wire/addresses.ts'
+import { Caller } from '../../src/wire/caller.ts'
+import { Counters } from '../../src/wire/host.ts'
+import { Server } from '../../src/wire/server.ts'
+
+const opened = []
+
+/** Closes, after the test, whatever `closeAfter` and `endpoint` were given. */
+export async function closeAll() {
+  for (const close of opened.splice(0).reverse()) await close()
+}
+
+export function closeAfter(close) {
+  opened.push(close)
+}
+
+/** A libp2p node with the wire on it, and `dispatch` in place of a peer. */
+export async function endpoint(options = {}) {
+  const { dispatch, swarm = 'test', roleOf = () => 'member', log = silentLogger, client, swarmKey } = options
+  const { privateKey, relayed = false, listen = client ? [] : ['/ip4/127.0.0.1/tcp/0'] } = options
+  const psk = swarmKey && (await loadSwarmKey(swarmKey))
+  const host = await createLibp2p({
+    ...(await transportOptions({ privateKey, psk, relayed })),
+    addresses: { listen },
+    services: relayed ? { identify: identify(), ...options.services } : {},
+  })
+  const counters = new Counters()
+  const caller = new Caller({ host, counters, swarm: client ? undefined : swarm, idleMs: options.idleMs })
+  const server = new Server({ ...options, host, swarm, dispatch, roleOf, log, counters })
+  if (dispatch) await server.start()
+  const close = async () => {
+    await server.stop()
+    caller.close()
+    await host.stop()
+  }
+  closeAfter(close)
+  const contact = { id: host.peerId.toString(), addresses: host.getMultiaddrs().map((it) => splitAddress(it).address) }
+  const call = (to, method, request, more = {}) =>
+    caller.call(to.contact ?? to, method, request, { timeoutMs: 30_000, ...more })
+  return { host, counters, server, contact, call, close }
+}
+
+export async function until(condition) {
+  while (!(await condition())) await new Promise((resolve) => setTimeout(resolve, 5))
+}
