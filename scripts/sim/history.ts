@@ -1,0 +1,105 @@
+// What clients saw and what was done to the swarm, on one clock. The simulator and the chaos script both record it.
+
+interface Call {
+  scope: string
+  /** The peer that it went through. */
+  via: string
+  start: number
+  /** Infinity while it is under way. */
+  end: number
+  /** Unset if it succeeded. */
+  error?: string
+}
+
+/** Each upsert of each id has a stamp of its own, from which its vector and payload follow. */
+export interface Stamped {
+  id: string
+  /** `ABSENT` for a deletion; `GARBLED` for a record whose vector and payload do not belong together. */
+  stamp: number
+}
+
+export const ABSENT = 0
+export const GARBLED = -1
+
+export type Operation = Call &
+  (
+    | { kind: 'upsert' | 'delete'; records: Stamped[] }
+    | { kind: 'drop' | 'create' | 'retrain' }
+    | { kind: 'get'; ids: string[]; found: Stamped[] }
+    | { kind: 'scan'; found: Stamped[] }
+    | { kind: 'count'; count: number }
+    /** An exact query asks for more hits than there are ids. */
+    | { kind: 'query'; exact: boolean; partial: boolean; found: Stamped[] }
+  )
+
+export interface Fault {
+  kind: 'crash' | 'freeze' | 'lose' | 'partition' | 'loss' | 'full-disk' | 'join' | 'leave' | 'skew'
+  peers: string[]
+  start: number
+  /** Infinity until it is mended. */
+  end: number
+  detail?: string
+}
+
+export interface History {
+  operations: Operation[]
+  faults: Fault[]
+  /** The copies that each scope keeps. */
+  replicas: Record<string, number>
+  graceMs: number
+  /** For how long after a fault a query may lag behind the acknowledged writes. */
+  lagMs: number
+  /** The most by which two peers' clocks differ. */
+  skewMs: number
+}
+
+export interface Violation {
+  /** 1: a write is lost. 2: a write is undone, or a result is wrong. 3: a result is short and does not say so. 4: no recovery. */
+  promise: 1 | 2 | 3 | 4
+  message: string
+  operation?: Operation
+  id?: string
+}
+
+const seconds = (ms: number): string => (ms === Infinity ? 'never' : (ms / 1000).toFixed(3))
+
+export function describeFault({ kind, peers, start, end, detail = '' }: Fault): string {
+  return `${seconds(start)}..${seconds(end)} ${kind} ${peers.join(' ')} ${detail}`.trimEnd()
+}
+
+/** With an id, shows only what the operation did with that id. */
+export function describeOperation(operation: Operation, id?: string): string {
+  const { start, end, kind, scope, via, error } = operation
+  const list = (records: Stamped[]): string => {
+    const shown = records.filter((record) => id === undefined || record.id === id)
+    if (shown.length > 6) return `${shown.length} records`
+    return shown.map((record) => `${record.id}=${record.stamp || 'deleted'}`).join(' ') || 'nothing'
+  }
+  const parts = [`${seconds(start)}..${seconds(end)}`, kind, scope, `via ${via}`]
+  if ('records' in operation) parts.push(list(operation.records))
+  if (operation.kind === 'query' && operation.exact) parts.push('exact')
+  if (operation.kind === 'query' && operation.partial) parts.push('partial')
+  if (error !== undefined) parts.push(`FAILED: ${error}`)
+  else if ('found' in operation) parts.push(`gave ${list(operation.found)}`)
+  else if (operation.kind === 'count') parts.push(`gave ${operation.count}`)
+  return parts.join(' ')
+}
+
+/** The fault schedule, and all that happened to the offending id. */
+export function explain(history: History, { operation, id }: Partial<Violation> = {}): string[] {
+  const names = (records: Stamped[]): boolean => records.some((record) => record.id === id)
+  const bears = (other: Operation): boolean => {
+    if (other === operation) return true
+    if (other.scope !== operation?.scope) return false
+    if ('records' in other) return names(other.records)
+    if (other.kind === 'get') return id !== undefined && other.ids.includes(id)
+    if (other.kind === 'query') return names(other.found)
+    return other.kind === 'scan' ? id !== undefined : other.kind !== 'count'
+  }
+  return [
+    'Faults:',
+    ...history.faults.map((fault) => `  ${describeFault(fault)}`),
+    ...(operation === undefined ? [] : [id === undefined ? 'History:' : `History of ${id}:`]),
+    ...history.operations.filter(bears).map((one) => `${one === operation ? '> ' : '  '}${describeOperation(one, id)}`),
+  ]
+}
