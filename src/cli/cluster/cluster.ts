@@ -1,0 +1,108 @@
+import { readdir } from 'node:fs/promises'
+import { availableParallelism } from 'node:os'
+import { join, resolve } from 'node:path'
+import { mapSome, pause } from '../../api/calls.ts'
+import { DEFAULT_PORT } from '../../node/options.ts'
+import { withDatabase } from '../client.ts'
+import { counted } from '../format.ts'
+import { loopback } from '../options.ts'
+import { note } from '../output.ts'
+import type { PeerFlags } from '../peer-options.ts'
+import type { Report } from '../progress.ts'
+import { PeerProcess, type RunningPeer } from './peer-process.ts'
+import { readPorts, writePorts } from './ports.ts'
+
+export interface ClusterOptions extends PeerFlags {
+  peers?: number
+  port?: number
+}
+
+const DEFAULT_PEERS = 8
+const POLL_MS = 250
+// Peers that start together share the cores, so each is slow to answer the next.
+const JOIN_SECONDS = 120
+
+const portOf = ({ address }: RunningPeer): number => Number(/\/tcp\/(\d+)/.exec(address)?.[1])
+
+/** A swarm on loopback, with one process for each peer. */
+export class Cluster {
+  readonly #options: ClusterOptions
+  readonly #data: string
+  readonly #processes: PeerProcess[] = []
+  /** By PeerId. */
+  readonly #running = new Map<string, PeerProcess>()
+  #stopping = false
+
+  constructor(options: ClusterOptions) {
+    this.#options = options
+    this.#data = resolve(options.data)
+  }
+
+  /** Resolves once every peer is in the ring. */
+  async start(report: Report): Promise<RunningPeer[]> {
+    const ports = await readPorts(this.#data)
+    const folders = (await readdir(this.#data).catch(() => [])).filter((name) => /^peer-\d+$/.test(name)).length
+    const { peers: count = folders || DEFAULT_PEERS, port } = this.#options
+    if (count < folders)
+      note(`The folder holds ${counted(folders, 'peer')}. Records that only the others have will be missing.`)
+
+    const first = await this.#startPeer(0, port === undefined ? [DEFAULT_PORT, ports[0] ?? 0, 0] : [port], [])
+    const indexes = Array.from({ length: count - 1 }, (_, i) => i + 1)
+    const others = await mapSome(indexes, availableParallelism() + 1, async (index) => {
+      const peer = await this.#startPeer(index, [ports[index] ?? 0, 0], [`--bootstrap=${first.address}`])
+      report(`${this.#running.size} of ${count} peers`, this.#running.size / count)
+      return peer
+    })
+    const peers = [first, ...others]
+    await writePorts(this.#data, [...peers.map(portOf), ...ports.slice(count)])
+    await this.#awaitRing(first.address, report)
+    return peers
+  }
+
+  /** Tries the ports in turn. */
+  async #startPeer(index: number, ports: number[], args: string[]): Promise<RunningPeer> {
+    if (this.#stopping) throw new Error('the cluster is stopping')
+    const { swarm, swarmKey, timing, logLevel } = this.#options
+    const given = { swarm, 'swarm-key': swarmKey, timing, 'log-level': logLevel, 'join-timeout': JOIN_SECONDS }
+    const shared = Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`))
+    const [port, ...otherPorts] = new Set(ports)
+    const data = join(this.#data, `peer-${String(index).padStart(2, '0')}`)
+    const child = new PeerProcess(data, [`--listen=${loopback(port)}`, ...shared, ...args])
+    this.#processes.push(child)
+    try {
+      const peer = await child.serving
+      this.#running.set(peer.peerId, child)
+      child.ended.then((fault) => {
+        this.#running.delete(peer.peerId)
+        if (!this.#stopping && fault !== undefined) note(`${child.name} (pid ${peer.pid}) has ended: ${fault}`)
+      })
+      return peer
+    } catch (error) {
+      if (otherPorts.length === 0) throw error
+      return this.#startPeer(index, otherPorts, args)
+    }
+  }
+
+  #awaitRing(peer: string, report: Report): Promise<void> {
+    return withDatabase({ peer, swarmKey: this.#options.swarmKey }, async (database) => {
+      while (!this.#stopping) {
+        const { peers } = await database.status()
+        const joined = peers.filter(({ peerId, reachable }) => reachable && this.#running.has(peerId)).length
+        if (joined === this.#running.size) return
+        report(`${joined} of ${this.#running.size} peers are in the ring`, joined / this.#running.size)
+        await pause(POLL_MS)
+      }
+    })
+  }
+
+  /** Resolves when no peer is left, and rejects if none of them ended well. */
+  async ended(): Promise<void> {
+    const faults = await Promise.all(this.#processes.map((child) => child.ended))
+    if (!faults.includes(undefined)) throw new Error('every peer has ended; run the same command to start them again')
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping = true
+    await Promise.all(this.#processes.map((child) => child.stop()))
+  }
+}

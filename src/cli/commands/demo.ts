@@ -1,0 +1,21 @@
+import type { Command } from 'commander'
+import { MAX_REPLICAS } from '../../core/limits.ts'
+import type { DemoFlags } from '../demo/demo.ts'
+import { addFileOptions, integer, jsonOption, metricOption } from '../options.ts'
+
+const MAX_PEERS = 32
+
+export function demo(program: Command): void {
+  const command = program
+    .command('demo [file]')
+    .description('start a small swarm, load a sample or your file, query it and exit')
+    .option('--peers <n>', 'how many peers', integer(1, MAX_PEERS), 8)
+    .option('--replicas <n>', 'copies of each record', integer(1, MAX_REPLICAS), 2)
+    .addOption(metricOption('how distance is measured').default('l2'))
+    .option('--payloads <file>', "a file whose n-th row gives the n-th vector's id and payload")
+    .addOption(jsonOption())
+  addFileOptions(command).action(async (file: string | undefined, flags: DemoFlags) => {
+    const { runDemo } = await import('../demo/demo.ts')
+    await runDemo(file, flags)
+  })
+}

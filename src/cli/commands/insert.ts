@@ -1,0 +1,72 @@
+import type { Command } from 'commander'
+import type { ScopeOptions } from '../../api/types.ts'
+import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS, MAX_REPLICAS } from '../../core/limits.ts'
+import { quote } from '../../core/text.ts'
+import { type ClientFlags, clientCommand, withDatabase } from '../client.ts'
+import { readingFile } from '../failure.ts'
+import { counted, grouped } from '../format.ts'
+import {
+  addEmbedOptions,
+  addFileOptions,
+  type EmbedFlags,
+  embedderOf,
+  embedsFile,
+  type FileFlags,
+  integer,
+  metricOption,
+  scopeOption,
+} from '../options.ts'
+import { note, printResult } from '../output.ts'
+
+interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
+  scope?: string
+  metric?: ScopeOptions['metric']
+  replicas?: number
+  recordsPerPeer?: number
+  idPrefix?: string
+  dryRun?: boolean
+}
+
+async function run(file: string, flags: InsertFlags, command: Command): Promise<void> {
+  const { scope, metric, replicas, recordsPerPeer, idPrefix } = flags
+  const read = { ...flags, embed: embedsFile(command) }
+  if (flags.dryRun) {
+    const { dryRun } = await import('../import/dry-run.ts')
+    return readingFile(dryRun(file, read, idPrefix, flags))
+  }
+  if (scope === undefined) command.error("required option '-s, --scope <name>' not specified")
+  const embedding = read.embed ? { embedder: await embedderOf(flags), model: flags.embedModel ?? '' } : undefined
+  const { importFile } = await import('../import/import-file.ts')
+  const job = { file, read, idPrefix, embedding, scope, settings: { metric, replicas, recordsPerPeer } }
+  const { inserted, replaced, numbered } = await withDatabase(flags, (database) =>
+    readingFile(importFile(database, job)),
+  )
+  const replacing = replaced > 0 ? `, and replaced ${grouped(replaced)}` : ''
+  await printResult(
+    flags,
+    { inserted, replaced },
+    `Inserted ${counted(inserted, 'record')} into ${quote(scope)}${replacing}.`,
+  )
+  if (replaced > 0 && numbered && idPrefix === undefined)
+    note("Rows without an id are named by the file's name and their number. --id-prefix keeps two files apart.")
+}
+
+export function insert(program: Command): void {
+  const command = clientCommand(program, 'insert <file>', 'store the records of a file; - is standard input')
+    .addOption(scopeOption().makeOptionMandatory(false))
+    .option(
+      '--id-prefix <prefix>',
+      'for rows without an id, what comes before the row number (default: "<file name>#")',
+    )
+    .option('--payloads <file>', "a file whose n-th row gives the n-th vector's id and payload")
+    .option('--dry-run', 'check the file and show what was understood; needs no peer')
+    .optionsGroup('When the scope is new:')
+    .addOption(metricOption('how distance is measured (default: l2)'))
+    .option('--replicas <n>', `copies of each record (default: ${DEFAULT_REPLICAS})`, integer(1, MAX_REPLICAS))
+    .option(
+      '--records-per-peer <n>',
+      `spread over one more peer for this many records (default: ${DEFAULT_RECORDS_PER_PEER})`,
+      integer(1),
+    )
+  addEmbedOptions(addFileOptions(command)).action(run)
+}

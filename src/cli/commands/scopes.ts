@@ -1,0 +1,19 @@
+import type { Command } from 'commander'
+import { type ClientFlags, clientCommand, withDatabase } from '../client.ts'
+import { shortPayload } from '../format.ts'
+import { print, printJson, table } from '../output.ts'
+
+export function scopes(program: Command): void {
+  clientCommand(program, 'scopes', 'list the scopes').action(async (flags: ClientFlags) => {
+    const all = await withDatabase(flags, (database) => database.scopes())
+    if (flags.json) {
+      for (const scope of all) await printJson(scope)
+      return
+    }
+    if (all.length === 0) return print('There are no scopes yet. `semord insert` creates one.')
+    const rows = all.map(({ name, dimensions, metric, replicas, epoch, labels }) =>
+      [name, dimensions, metric, replicas, epoch, shortPayload(labels)].map(String),
+    )
+    await print(...table(['SCOPE', '>DIMENSIONS', 'METRIC', '>REPLICAS', '>EPOCH', 'LABELS'], rows))
+  })
+}

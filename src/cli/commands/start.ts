@@ -1,0 +1,52 @@
+import type { Command } from 'commander'
+import { DEFAULT_PORT, type NodeOptions } from '../../node/options.ts'
+import { addresses, readEnvironment } from '../environment.ts'
+import { integer, loopback } from '../options.ts'
+import { note, print, printJson } from '../output.ts'
+import { addPeerOptions, type PeerFlags } from '../peer-options.ts'
+import { stopRequested } from '../stopping.ts'
+
+interface StartFlags extends PeerFlags, Omit<NodeOptions, keyof PeerFlags> {
+  joinTimeout?: number
+}
+
+const MAX_JOIN_SECONDS = 7 * 24 * 60 * 60
+
+async function run({ json, joinTimeout, listen = [loopback(DEFAULT_PORT)], ...options }: StartFlags): Promise<void> {
+  const stopped = stopRequested()
+  const { createNode } = await import('../../node/create-node.ts')
+  const joinTimeoutMs = joinTimeout === undefined ? undefined : joinTimeout * 1000
+  // A peer that has yet to join has acknowledged nothing, so it needs no closing.
+  const node = await Promise.race([createNode({ ...options, listen, joinTimeoutMs }), stopped])
+  if (node === undefined) return
+  try {
+    const { peerId, addresses } = node
+    if (json) await printJson({ peerId, addresses, http: null })
+    else await print('The peer is serving at', ...addresses.map((address) => `  ${address}`))
+    await Promise.race([stopped, node.left.then(() => note('The peer has left the swarm.'))])
+  } finally {
+    await node.close()
+  }
+}
+
+export function start(program: Command): void {
+  const command = program
+    .command('start')
+    .description('run a peer')
+    .requiredOption('--data <dir>', "the folder for the peer's identity and records")
+    .option('--listen <multiaddr>', `where to listen; repeatable (default: ${loopback(DEFAULT_PORT)})`, addresses)
+    .option('--bootstrap <multiaddr>', 'a peer to join through; repeatable', addresses)
+  addPeerOptions(command, 'info')
+    .optionsGroup('Who gets in (beyond loopback, one of these or --swarm-key is needed):')
+    .option('--allow <file>', 'only the PeerIds listed there, each as member, writer or reader')
+    .option('--open', 'anyone may join, read and write')
+    .option('--rate-limit <n>', 'calls a second that one client may make', integer(1))
+    .optionsGroup('Finding and reaching other peers:')
+    .option('--announce <multiaddr>', 'what others should dial, in place of --listen; repeatable', addresses)
+    .option('--mdns', 'find members on the local network')
+    .option('--public', "find members through the DHT of the bootstrap peers' libp2p network")
+    .option('--relay <multiaddr>', 'a circuit relay through which others reach this peer; repeatable', addresses)
+    .option('--relay-server', 'relay connections for others')
+    .option('--join-timeout <seconds>', 'how long a first start tries to join', integer(1, MAX_JOIN_SECONDS))
+  readEnvironment(command).action(run)
+}

@@ -1,0 +1,57 @@
+import type { Hit, StoredRecord } from '../api/types.ts'
+import { type Payload, stringifyJson } from '../core/json.ts'
+
+const PAYLOAD_WIDTH = 80
+// Up to here a float32 holds every integer.
+const EXACT_INTEGERS = 2 ** 24
+
+export function grouped(count: number): string {
+  return count.toLocaleString('en-US')
+}
+
+export function counted(count: number, noun: string): string {
+  return `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`
+}
+
+export function bytes(count: number): string {
+  return count < 1e6 ? `${Math.round(count / 1e3)} kB` : `${grouped(Math.round(count / 1e6))} MB`
+}
+
+export function bar(share: number, width: number): string {
+  const filled = Math.round((share || 0) * width)
+  return '█'.repeat(filled) + '░'.repeat(width - filled)
+}
+
+/** PeerIds all begin alike. */
+export function shortPeerId(peerId: string): string {
+  return `…${peerId.slice(-6)}`
+}
+
+export function shortPayload(payload: Payload): string {
+  const text = stringifyJson(payload)
+  if (text === '{}') return ''
+  return text.length > PAYLOAD_WIDTH ? `${[...text.slice(0, PAYLOAD_WIDTH)].slice(0, -1).join('')}…` : text
+}
+
+/** Few digits that read back as the same float32: 0.1, not 0.10000000149011612. */
+export function float32Text(value: number): string {
+  if (Object.is(value, -0)) return '-0.0'
+  if (Number.isInteger(value) && Math.abs(value) <= EXACT_INTEGERS) return String(value)
+  for (let digits = 6; digits < 9; digits++) {
+    const short = Number(value.toPrecision(digits))
+    if (Math.fround(short) === value) return String(short)
+  }
+  return String(Number(value.toPrecision(9)))
+}
+
+export function vectorText(vector: Float32Array): string {
+  return `[${Array.from(vector, float32Text).join(',')}]`
+}
+
+export function recordJson({ id, vector, payload }: StoredRecord): string {
+  return `{"id":${JSON.stringify(id)},"vector":${vectorText(vector)},"payload":${stringifyJson(payload)}}`
+}
+
+export function withShortVector(hit: Hit): object {
+  return hit.vector === undefined ? hit : { ...hit, vector: Array.from(hit.vector, (x) => Number(float32Text(x))) }
+}

@@ -1,0 +1,127 @@
+import { pipe } from 'it-pipe'
+import type { Database } from '../../api/database.ts'
+import type { Scope } from '../../api/scope.ts'
+import type { ScopeOptions, StoredRecord, UpsertResult } from '../../api/types.ts'
+import { ScopeNotFoundError } from '../../core/errors.ts'
+import { checkEmbedModel, EMBED_MODEL_LABEL, type Embedder } from '../../embed/index.ts'
+import { openRecords } from '../../formats/index.ts'
+import type { ReadOptions, RecordSource } from '../../formats/types.ts'
+import { failure } from '../failure.ts'
+import { counted, grouped } from '../format.ts'
+import { withProgress } from '../progress.ts'
+import { takeHead } from './head.ts'
+import { Reservoir } from './reservoir.ts'
+import { checkShape, idOf, openFile, readThrough, type VectorRow, vectorRows } from './source.ts'
+import { Writer } from './writer.ts'
+
+// Of a stream that cannot be sampled beforehand, this much is held back to train from.
+const HEAD_BYTES = 32 * 1024 * 1024
+
+export interface ImportJob {
+  file: string
+  read: ReadOptions
+  idPrefix?: string
+  embedding?: { embedder: Embedder; model: string }
+  scope: string
+  settings: Pick<ScopeOptions, 'metric' | 'replicas' | 'recordsPerPeer'>
+}
+
+export interface Imported extends UpsertResult {
+  /** Some rows had no id of their own. */
+  numbered: boolean
+}
+
+interface Prepared {
+  scope: Scope
+  source: RecordSource
+  batches: AsyncIterable<VectorRow[]>
+  rows: number | undefined
+}
+
+/** The scope, if it is there already. It must agree with the job, which is best known before a long file is read. */
+async function findScope(database: Database, job: ImportJob): Promise<Scope | undefined> {
+  try {
+    const { dimensions } = await database.scope(job.scope)
+    const scope = await database.scope(job.scope, { ...job.settings, dimensions })
+    if (job.embedding !== undefined) checkEmbedModel(scope.name, await scope.labels(), job.embedding.model)
+    return scope
+  } catch (error) {
+    if (error instanceof ScopeNotFoundError) return undefined
+    throw error
+  }
+}
+
+/** All that comes before the first write: checking the file, creating the scope and training its placement. */
+async function prepare(database: Database, job: ImportJob, opened: RecordSource): Promise<Prepared | undefined> {
+  let source = opened
+  let { rows } = source.description
+  let sample: Reservoir | undefined
+  const found = await findScope(database, job)
+  if (found !== undefined) checkShape(source, source.description.dimensions, found)
+
+  if (source.rereadable) {
+    const wantsSample = found === undefined || (await found.regions()).epoch === 0
+    rows = await readThrough(source, 'Checking', (row) => {
+      idOf(row, opened, job.idPrefix)
+      if (!wantsSample || row.vector === undefined) return
+      sample ??= new Reservoir()
+      sample.offer(row.vector)
+    })
+    source = await openRecords(job.file, job.read)
+  }
+
+  const head = await withProgress(job.embedding === undefined ? 'Reading' : 'Embedding', () =>
+    takeHead(vectorRows(source, job.embedding?.embedder), sample === undefined ? HEAD_BYTES : 0),
+  )
+  if (head.rows.length === 0) return undefined
+  idOf(head.rows[head.rows.length - 1], source, job.idPrefix)
+  const dimensions = head.rows[0].vector.length
+  const scope = found ?? (await database.scope(job.scope, { ...job.settings, dimensions }))
+  checkShape(source, dimensions, scope)
+  if (job.embedding !== undefined) await scope.setLabel(EMBED_MODEL_LABEL, job.embedding.model)
+  const vectors = sample?.vectors() ?? head.rows.map((row) => row.vector)
+  await withProgress('Training the placement', () => scope.prime(vectors, rows ?? vectors.length))
+  return { scope, source, batches: head.all, rows }
+}
+
+async function store({ scope, source, batches, rows }: Prepared, writer: Writer, idPrefix?: string): Promise<boolean> {
+  let numbered = false
+  async function* toRecords(rowBatches: AsyncIterable<VectorRow[]>): AsyncGenerator<StoredRecord[]> {
+    for await (const batch of rowBatches) {
+      numbered ||= batch.some((row) => row.id === undefined)
+      yield batch.map((row) => ({ id: idOf(row, source, idPrefix), vector: row.vector, payload: row.payload }))
+    }
+  }
+  await withProgress(`Inserting into ${scope.name}`, (report) =>
+    pipe(batches, toRecords, async (records) => {
+      const began = performance.now()
+      try {
+        for await (const batch of records) {
+          await writer.write(batch)
+          const perSecond = Math.round((writer.stored * 1000) / (performance.now() - began))
+          const share = rows === undefined ? source.progress() : writer.stored / rows
+          report(`${counted(writer.stored, 'row')}, ${grouped(perSecond)}/s`, share)
+        }
+      } finally {
+        // Also after a bad row, so that the rows stored are exactly those counted.
+        await writer.flush()
+      }
+    }),
+  )
+  return numbered
+}
+
+/** Stores a file's rows. A row whose id came earlier in the file counts as replacing. */
+export async function importFile(database: Database, job: ImportJob): Promise<Imported> {
+  let writer: Writer | undefined
+  try {
+    const prepared = await prepare(database, job, await openFile(job.file, job.read))
+    if (prepared === undefined) return { inserted: 0, replaced: 0, numbered: false }
+    writer = new Writer(prepared.scope)
+    const numbered = await store(prepared, writer, job.idPrefix)
+    return { inserted: writer.inserted, replaced: writer.stored - writer.inserted, numbered }
+  } catch (error) {
+    if (writer === undefined) throw failure(error, job.file === '-' ? ' (0 rows went in)' : ' (nothing was stored)')
+    throw failure(error, ` (the first ${counted(writer.stored, 'row')} went in; inserting them again is safe)`)
+  }
+}

@@ -1,0 +1,116 @@
+// Options that several commands share. A bad value is refused here, before any peer is dialled.
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { checkScopeName } from '../core/checks.ts'
+import { InvalidInputError, messageOf } from '../core/errors.ts'
+import { parseJson } from '../core/json.ts'
+import { METRICS } from '../core/vectors.ts'
+import type { Embedder } from '../embed/index.ts'
+import { compileFilter, type Filter, whereFilter } from '../filter/index.ts'
+import { FORMATS, type ReadOptions } from '../formats/types.ts'
+import { note } from './output.ts'
+
+export const MAX_PORT = 65535
+
+export function loopback(port: number): string {
+  return `/ip4/127.0.0.1/tcp/${port}`
+}
+
+export function integer(min: number, max: number = 2 ** 32 - 1): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text)
+    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`)
+  }
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}
+
+export function jsonArgument(flag: string, text: string): unknown {
+  try {
+    return parseJson(text)
+  } catch (error) {
+    throw new InvalidInputError(`${flag} is ${messageOf(error)}`)
+  }
+}
+
+export function jsonOption(): Option {
+  return new Option('--json', 'print one JSON object a line')
+}
+
+export function metricOption(description: string): Option {
+  return new Option('--metric <metric>', description).choices(METRICS)
+}
+
+export function scopeOption(): Option {
+  return new Option('-s, --scope <name>', 'the scope').makeOptionMandatory().argParser((name) => {
+    checkScopeName(name)
+    return name
+  })
+}
+
+export interface FilterFlags {
+  filter?: string
+  where?: string[]
+}
+
+export function addFilterOptions(command: Command): Command {
+  return command
+    .option('--filter <json>', "only records that pass this filter, in Qdrant's filter language")
+    .option('--where <key=value>', 'only records whose payload has this; also != < <= > >=; repeatable', repeated)
+}
+
+export function filterOf({ filter, where }: FilterFlags): Filter | undefined {
+  const filters: Filter[] = []
+  if (filter !== undefined) {
+    const parsed = jsonArgument('--filter', filter)
+    compileFilter(parsed)
+    filters.push(parsed as Filter)
+  }
+  if (where !== undefined) filters.push(whereFilter(where))
+  return filters.length > 1 ? { must: filters } : filters[0]
+}
+
+export type FileFlags = Omit<ReadOptions, 'embed' | 'purpose' | 'stdin' | 'signal'>
+
+export function addFileOptions(command: Command): Command {
+  return command
+    .optionsGroup('Reading the file (each is found out unless given):')
+    .addOption(new Option('--format <format>', 'the format').choices(FORMATS))
+    .option('--id-column <name>', 'the column of ids, or "none" to number the rows')
+    .option('--vector-column <name>', 'the column of vectors; or several, as first..last or prefix*')
+    .addOption(new Option('--header <yes|no>', 'whether the first row names the columns').choices(['yes', 'no']))
+    .option('--separator <char>', 'between cells: one character, "tab" or "space"')
+    .addOption(new Option('--decimal <mark>', 'the decimal mark').choices(['.', ',']))
+    .option('--encoding <name>', 'the text encoding, such as windows-1250')
+    .optionsGroup('Options:')
+}
+
+export interface EmbedFlags {
+  embedUrl?: string
+  embedModel?: string
+  embedBatch?: number
+}
+
+export function addEmbedOptions(command: Command): Command {
+  return command
+    .optionsGroup('Embedding text (the API key comes from SEMORD_EMBED_KEY):')
+    .addOption(new Option('--embed-url <url>', 'an OpenAI-compatible embeddings endpoint').env('SEMORD_EMBED_URL'))
+    .addOption(new Option('--embed-model <name>', "the model's name").env('SEMORD_EMBED_MODEL'))
+    .option('--embed-batch <n>', 'texts in one request', integer(1))
+    .option('--text-column <name>', "the file's column of texts")
+    .optionsGroup('Options:')
+}
+
+/** The environment only supplies values: a file of vectors is not embedded just because a variable is set. */
+export function embedsFile(command: Command): boolean {
+  return ['embedUrl', 'embedModel', 'textColumn'].some((name) => command.getOptionValueSource(name) === 'cli')
+}
+
+export async function embedderOf({ embedUrl, embedModel, embedBatch }: EmbedFlags): Promise<Embedder> {
+  if (!embedUrl || !embedModel) throw new InvalidInputError('embedding text needs both --embed-url and --embed-model')
+  const { Embedder } = await import('../embed/index.ts')
+  const onRetry = (reason: string, waitMs: number): void =>
+    note(`${reason}; trying again in ${Math.ceil(waitMs / 1000)} s`)
+  return new Embedder({ url: embedUrl, model: embedModel, batchSize: embedBatch, onRetry })
+}

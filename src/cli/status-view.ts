@@ -1,0 +1,71 @@
+import type { PeerStatus, ScopeStatus, Status } from '../api/types.ts'
+import { quote } from '../core/text.ts'
+import { bar, bytes, counted, grouped, shortPeerId } from './format.ts'
+import { table } from './output.ts'
+
+const LOAD_BAR_WIDTH = 16
+const PENDING_SHOWN = 8
+const SCOPES_SHOWN = 20
+
+export function pendingWork({ pending }: Status): string[] {
+  return [...new Set(pending)]
+}
+
+function peerTable(peers: PeerStatus[]): string[] {
+  const fullest = Math.max(...peers.map((peer) => peer.records))
+  const rows = peers.map((peer) => [
+    // `forget` takes the whole id.
+    peer.reachable ? shortPeerId(peer.peerId) : peer.peerId,
+    peer.token.slice(0, 4),
+    `${(peer.share * 100).toFixed(1)}%`,
+    ...(peer.reachable
+      ? [
+          grouped(peer.records),
+          bar(peer.records / fullest, LOAD_BAR_WIDTH),
+          grouped(peer.searches),
+          bytes(peer.memoryBytes),
+        ]
+      : ['', 'unreachable', '', '']),
+    peer.address.replace(/\/p2p\/[^/]+$/, ''),
+  ])
+  return table(['PEER', 'TOKEN', '>ARC', '>RECORDS', 'LOAD', '>SEARCHES', '>MEMORY', 'ADDRESS'], rows)
+}
+
+function scopeTable(scopes: ScopeStatus[]): string[] {
+  const largest = scopes.toSorted((a, b) => b.count - a.count).slice(0, SCOPES_SHOWN)
+  const rows = largest.map((scope) => [
+    scope.name,
+    grouped(scope.count),
+    `${scope.dimensions} ${scope.metric}`,
+    String(scope.replicas),
+    String(scope.hosts),
+    scope.draining ? `${scope.epoch}, ${grouped(scope.misplaced)} to move` : String(scope.epoch),
+    scope.measuredRecall?.toFixed(3) ?? '-',
+  ])
+  const lines = table(['SCOPE', '>RECORDS', 'VECTORS', '>REPLICAS', '>HOSTS', 'EPOCH', '>RECALL'], rows)
+  const others = scopes.length - largest.length
+  return others > 0 ? [...lines, `… and ${counted(others, 'smaller scope')}; --json lists all`] : lines
+}
+
+export function statusLines(status: Status): string[] {
+  const { settled, swarm, peers, scopes } = status
+  const loads = peers.filter((peer) => peer.reachable).map((peer) => peer.records)
+  const total = loads.reduce((sum, records) => sum + records, 0)
+  const silent = peers.length - loads.length
+  const summary = [
+    counted(peers.length, 'peer') + (silent > 0 ? ` (${silent} unreachable)` : ''),
+    counted(scopes.length, 'scope'),
+    `${counted(total, 'record')} with copies`,
+  ]
+  if (total > 0 && loads.length > 1)
+    summary.push(`fullest peer ${((Math.max(...loads) * loads.length) / total).toFixed(2)}× the mean`)
+  const pending = pendingWork(status)
+  return [
+    `Swarm ${quote(swarm)} is ${settled ? 'settled' : 'not settled'}: ${summary.join(', ')}`,
+    ...pending.slice(0, PENDING_SHOWN).map((work) => `  ${work}`),
+    ...(pending.length > PENDING_SHOWN ? [`  … and ${pending.length - PENDING_SHOWN} more`] : []),
+    '',
+    ...peerTable(peers),
+    ...(scopes.length > 0 ? ['', ...scopeTable(scopes)] : []),
+  ]
+}

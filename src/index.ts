@@ -1,0 +1,50 @@
+export type { Database } from './api/database.ts'
+export type { Scope } from './api/scope.ts'
+export type {
+  Abortable,
+  BareRecord,
+  FilterOptions,
+  GetOptions,
+  Hit,
+  NewRecord,
+  Page,
+  PageOptions,
+  PeerStatus,
+  QueryOptions,
+  QueryResult,
+  Region,
+  ScanOptions,
+  ScopeDescription,
+  ScopeOptions,
+  ScopeStatus,
+  Status,
+  StatusOptions,
+  StoredRecord,
+  Strategy,
+  UpsertResult,
+  Vector,
+} from './api/types.ts'
+export {
+  BusyError,
+  ClosedError,
+  ForbiddenError,
+  FormatError,
+  InvalidInputError,
+  ListenError,
+  ScopeExistsError,
+  ScopeNotFoundError,
+  SemordError,
+  StorageError,
+  TimeoutError,
+  UnavailableError,
+  UnreachableError,
+} from './core/errors.ts'
+export type { Json, Payload } from './core/json.ts'
+export type { Logger } from './core/ports.ts'
+export type { Timing } from './core/timing.ts'
+export type { Metric } from './core/vectors.ts'
+export type { Condition, Filter } from './filter/index.ts'
+export { connect } from './node/connect.ts'
+export { createNode, type SemordNode } from './node/create-node.ts'
+export type { ConnectOptions, NodeOptions, SemordInit } from './node/options.ts'
+export { type SemordService, semord } from './node/service.ts'
