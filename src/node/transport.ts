@@ -4,9 +4,12 @@ import { yamux } from '@chainsafe/libp2p-yamux'
 import type { ConnectionProtector, MessageStream, PrivateKey } from '@libp2p/interface'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
+import { Uint8ArrayList } from 'uint8arraylist'
 import { DIAL_MS } from '../wire/dial.ts'
 
 const KIB = 1024
+// A yamux header in a Noise message.
+const SEALED_HEADER_BYTES = 2 + 12 + 16
 
 export interface TransportInit {
   privateKey?: PrivateKey
@@ -41,12 +44,43 @@ function keepCipherSmall<T extends MessageStream>(connection: T): T {
   return connection
 }
 
-async function protectorFor(psk: Uint8Array): Promise<() => ConnectionProtector> {
+/**
+ * Noise hands over a message as several buffers, and TCP writes each by itself, waking the other process every time.
+ * This makes them one write, and lets yamux's bare headers wait for company until the end of the event-loop turn.
+ */
+function joinWrites<T extends MessageStream>(connection: T): T {
+  const send = connection.send.bind(connection)
+  const held = new Uint8ArrayList()
+  const flush = (): boolean => {
+    const bytes = held.subarray()
+    held.consume(bytes.byteLength)
+    return send(bytes)
+  }
+  const flushLater = (): void => {
+    try {
+      if (held.byteLength > 0 && connection.writeStatus === 'writable') flush()
+    } catch (error) {
+      connection.abort(error as Error)
+    }
+  }
+  connection.send = (data) => {
+    const first = held.byteLength === 0
+    held.append(data)
+    if (data.byteLength > SEALED_HEADER_BYTES || connection.writeStatus !== 'writable') return flush()
+    if (first) setImmediate(flushLater)
+    return !connection.writableNeedsDrain
+  }
+  return connection
+}
+
+/** The protector is libp2p's one hook between a socket and Noise, so it is there even without a key. */
+async function protectorFor(psk?: Uint8Array): Promise<ConnectionProtector> {
+  if (psk === undefined) return { protect: async (connection) => joinWrites(connection) }
   const { preSharedKey } = await import('@libp2p/pnet')
-  const protector = preSharedKey({ psk, timeout: DIAL_MS })()
-  return () => ({
-    protect: async (connection, options) => keepCipherSmall(await protector.protect(connection, options)),
-  })
+  const pnet = preSharedKey({ psk, timeout: DIAL_MS })()
+  return {
+    protect: async (connection, options) => joinWrites(keepCipherSmall(await pnet.protect(connection, options))),
+  }
 }
 
 /** What peers and clients have in common: TCP, Noise and yamux, with limits that suit a swarm. */
@@ -56,13 +90,14 @@ export async function transportOptions({ privateKey, psk, relayed }: TransportIn
     const { circuitRelayTransport } = await import('@libp2p/circuit-relay-v2')
     transports.push(circuitRelayTransport({ reservationCompletionTimeout: DIAL_MS }))
   }
+  const protector = await protectorFor(psk)
   return {
     privateKey,
     transports,
     connectionEncrypters: [noise()],
     // A paused stream may hold one window, and is reset if that passes its 4 MiB read buffer.
     streamMuxers: [yamux({ maxEarlyStreams: 64, streamOptions: { maxStreamWindowSize: 512 * KIB } })],
-    connectionProtector: psk === undefined ? undefined : await protectorFor(psk),
+    connectionProtector: () => protector,
     // Heartbeats watch the members. The monitor would drop a peer that is merely busy, and it costs CPU at rest.
     connectionMonitor: { enabled: false },
     connectionManager: {

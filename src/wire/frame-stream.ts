@@ -15,6 +15,9 @@ export const MAX_BODY_BYTES = MAX_FRAME_BYTES - 64
 // With its yamux header, a send fills one Noise message. It is also far below what pnet's cipher can take.
 const SEND_BYTES = 65_000
 
+// Well below the smallest yamux window of 256 KiB, so that no sender waits for an update that is held back.
+const WINDOW_STEP_BYTES = 60 * 1024
+
 /** A frame on its way out. */
 export interface Outgoing {
   bytes: Uint8Array
@@ -35,6 +38,24 @@ function resume(stream: Stream): void {
     stream.resume()
   } catch (error) {
     stream.abort(error as Error)
+  }
+}
+
+/**
+ * yamux answers every piece of data with a window update, which doubles the messages of a small call. Other muxers
+ * have no such method and are left alone.
+ */
+function spaceWindowUpdates(stream: Stream & { sendWindowUpdate?: () => void }): void {
+  const update = stream.sendWindowUpdate?.bind(stream)
+  if (update === undefined) return
+  let owed = 0
+  stream.addEventListener('message', ({ data }) => {
+    owed += data.byteLength
+  })
+  stream.sendWindowUpdate = () => {
+    if (owed < WINDOW_STEP_BYTES || stream.readStatus === 'paused') return
+    owed = 0
+    update()
   }
 }
 
@@ -90,6 +111,7 @@ export class FrameStream {
       onLength?.(bytes)
     }
     let holding = false
+    spaceWindowUpdates(stream)
     await pipe(
       stream,
       (source) => lengthPrefixed.decode(source, { maxDataLength: Number.POSITIVE_INFINITY, onLength: checkLength }),
