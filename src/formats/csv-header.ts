@@ -19,12 +19,16 @@ export const filledLength = (cells: string[]): number => cells.findLastIndex(isF
 export function findStart({ options }: Reading, records: string[][]): number {
   const chosen = [options.idColumn, options.vectorColumn, options.textColumn].filter((name) => name !== undefined)
   const known = new Set([...ID_NAMES, ...VECTOR_NAMES, ...TEXT_NAMES, ...chosen.map(folded)])
+  const isKnown = (cell: string): boolean => known.has(folded(cell))
   const width = commonest(records.map(filledLength)).value
   const start = records.slice(0, MAX_TITLE_RECORDS).findIndex((cells, at) => {
     const filled = cells.filter(isFilled)
-    if (cells.some((cell) => known.has(folded(cell))) && (filled.length > 1 || width <= 2)) return true
+    // The upper row of a header in two rows names groups of columns.
+    const below = records[at + 1] ?? []
+    if (filled.length <= width / 2 && below.some(isKnown) && !cells.some(isData)) return false
+    if (cells.some(isKnown) && (filled.length > 1 || width <= 2)) return true
     if (cells.some(looksLikeVector) || filled.filter(isNumeric).length * 2 > filled.length) return true
-    if (cells[0].startsWith('#') && filledLength(cells) !== filledLength(records[at + 1] ?? [])) return false
+    if (cells[0].startsWith('#') && filledLength(cells) !== filledLength(below)) return false
     return filledLength(cells) >= width && cells.slice(1, width).every(isFilled)
   })
   return Math.max(0, start)
@@ -56,13 +60,15 @@ export function isHeader({ options, wanted }: Reading, first: string[], others: 
   )
 }
 
-export function namesOf(header: string[]): string[] {
-  const names = header.slice(0, filledLength(header)).map((name) => name.trim())
+export function namesOf(header: string[], rows: string[][]): string[] {
+  const width = Math.max(filledLength(header), ...rows.map((cells) => Math.min(header.length, filledLength(cells))))
+  const names = header.slice(0, width).map((name) => name.trim())
+  const countsRows = (at: number): boolean => rows.every((cells, row) => cells[at] === String(row))
   // numpy writes its header as a comment.
   names[0] = names[0].replace(/^#\s+(?=\S)/, '')
   const seen = new Set<string>()
   for (const [at, given] of names.entries()) {
-    if (given === '' && at > 0) names[at] = `column ${at + 1}`
+    if (given === '' && at > 0 && (seen.has('') || !countsRows(at))) names[at] = `(column ${at + 1})`
     if (seen.has(names[at])) refuseFile(`two columns are named ${quote(names[at])}; rename one`)
     seen.add(names[at])
   }

@@ -1,10 +1,14 @@
+import { quote } from '../core/text.ts'
 import { describeLayout, entryOf, folded, type Layout, layOut, TEXT_NAMES } from './columns.ts'
 import { type CellReader, payloadReader, readId, readText } from './csv-cells.ts'
 import { filledLength, findStart, isHeader, namesOf, placesWithoutHeader } from './csv-header.ts'
 import { commonest, csvRecords, findSeparator, SEPARATOR_LINE, sampleRecords } from './csv-records.ts'
 import type { Text } from './decode.ts'
+import { isNumeric } from './numbers.ts'
 import { type Entry, note, type Reading, refuseFile, refuseRow } from './reading.ts'
 import { chooseDecimal } from './spaced.ts'
+
+const TOTAL = /^\s*(?:(?:grand )?total[se]?|sum(?:me|a)?|gesamt\w*)\W*$/i
 
 /** Settles the decimal mark, and how the cells of each column outside the vector are read. */
 function cellReaders(reading: Reading, layout: Layout, rows: string[][]): [number, CellReader][] {
@@ -14,18 +18,28 @@ function cellReaders(reading: Reading, layout: Layout, rows: string[][]): [numbe
   reading.description.decimal = decimal
   const known = reading.options.decimal ?? (spread.some((cell) => cell.includes(decimal)) ? decimal : undefined)
   const readers = layout.payload.map((at): [number, CellReader] => {
-    const isText = at === text || TEXT_NAMES.includes(folded(names[at]))
-    return [
-      at,
-      isText
-        ? readText
-        : payloadReader(
-            rows.map((cells) => cells[at] ?? ''),
-            known,
-          ),
-    ]
+    if (at === text || TEXT_NAMES.includes(folded(names[at]))) return [at, readText]
+    const cells = rows.map((row) => row[at] ?? '')
+    const { read, remark } = payloadReader(cells, known)
+    if (remark !== undefined) note(reading, `The column ${quote(names[at])} ${remark}.`)
+    return [at, read]
   })
   return id === undefined || id === text ? readers : [...readers, [id, readId]]
+}
+
+/** Knows a spreadsheet's row of totals by its label, and by its being the sum of the rows above. */
+class Totals {
+  private sums: number[] = []
+  private rows = 0
+
+  matches(label: unknown, vector: Float32Array): boolean {
+    const close = (value: number, at: number): boolean =>
+      Math.abs(value - this.sums[at]) <= 1e-3 * (1 + Math.abs(value))
+    if (this.rows > 1 && typeof label === 'string' && TOTAL.test(label) && vector.every(close)) return true
+    for (let at = 0; at < vector.length; at++) this.sums[at] = (this.sums[at] ?? 0) + vector[at]
+    this.rows++
+    return false
+  }
 }
 
 export async function* readCsv(reading: Reading, text: Text): AsyncGenerator<Entry> {
@@ -44,16 +58,18 @@ export async function* readCsv(reading: Reading, text: Text): AsyncGenerator<Ent
     sample.length > 0 && isHeader(reading, sample[start], sample.slice(start + 1)) ? sample[start] : undefined
   const rows = sample.slice(start + (header ? 1 : 0))
   const width = Math.max(filledLength(rows[0] ?? []), commonest(rows.map(filledLength)).value)
-  const names = header ? namesOf(header) : Array.from({ length: width }, (_, at) => String(at + 1))
+  const names = header ? namesOf(header, rows) : Array.from({ length: width }, (_, at) => String(at + 1))
   // R leaves the column of row names out of the header.
   if (header && separator === '\t' && rows.every((cells) => filledLength(cells) === header.length + 1))
     names.unshift('')
 
   let toSkip = declared + start + (header ? 1 : 0)
+  const repeatable = header !== undefined && header.length > 1 && !header.every(isNumeric)
+  const totals = new Totals()
   let table: { layout: Layout; readers: [number, CellReader][] } | undefined
   for await (const cells of csvRecords(reading, text, dialect)) {
     // Files that were joined repeat their header.
-    if (toSkip-- > 0 || header?.every((name, at) => name === cells[at]?.replace(/^\ufeff/, ''))) continue
+    if (toSkip-- > 0 || (repeatable && header.every((name, at) => name === cells[at]?.replace(/^\ufeff/, '')))) continue
     if (table === undefined) {
       if (rows.length === 0) refuseFile('its first row is too long to study; use JSON Lines')
       const options = header ? reading.options : placesWithoutHeader(reading, rows)
@@ -67,6 +83,9 @@ export async function* readCsv(reading: Reading, text: Text): AsyncGenerator<Ent
       )
     const values: unknown[] = cells
     for (const [at, read] of table.readers) values[at] = read(cells[at])
-    yield entryOf(reading, table.layout, values)
+    const entry = entryOf(reading, table.layout, values)
+    const spread = Array.isArray(table.layout.vector) ? entry.vector : undefined
+    if (spread && totals.matches(entry.id ?? values[0], spread)) note(reading, 'A row of totals was skipped.')
+    else yield entry
   }
 }

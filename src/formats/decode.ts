@@ -65,6 +65,8 @@ export async function* decode(reading: Reading): AsyncGenerator<string> {
     }
     const odd = guessed ? NOT_WESTERN.exec(text) : null
     if (odd !== null) {
+      if (/^[ÂÃâ]/.test(odd[0]))
+        refuseFile(`it mixes UTF-8 with bytes that are not, after byte ${offset}; save it again as UTF-8`)
       const around = text.slice(Math.max(0, odd.index - 10), odd.index + 15)
       refuseEncoding(`it is not UTF-8, and as Windows-1252 it would read ${quote(around)}`)
     }

@@ -4,9 +4,11 @@ import { messageOf, SemordError } from '../core/errors.ts'
 import { printable, quote } from '../core/text.ts'
 import { findId, folded, listed, VECTOR_NAMES } from './columns.ts'
 import type { SeekableFile } from './input.ts'
-import { vectorOfElements } from './numbers.ts'
+import { elementType } from './matrix.ts'
 import { checkDimensions, type Entry, note, type Reading, refuseFile } from './reading.ts'
 import { idOf } from './values.ts'
+
+type Library = Awaited<typeof h5wasm.ready>
 
 const BLOCK_VALUES = 256 * 1024
 const METRICS = new Map([
@@ -43,13 +45,29 @@ function chooseIds(reading: Reading, file: File, vectors: string, rows: number):
   return datasetAt(file, lists[at], 1)
 }
 
-function* hdf5Rows(reading: Reading, file: File, { size }: SeekableFile): Generator<Entry> {
+/** The little-endian bytes of some rows. The library's own `slice` cannot give float16 before Node 24. */
+function rawRows(library: Library, dataset: Dataset, start: number, rows: number, dimensions: number): Buffer {
+  const bytes = rows * dimensions * dataset.metadata.size
+  const pointer = library._malloc(bytes)
+  if (pointer === 0) refuseFile('there is not enough memory to read it')
+  try {
+    const [count, offset] = [[rows, dimensions].map(BigInt), [BigInt(start), 0n]]
+    library.get_dataset_data(dataset.file_id, dataset.path, count, offset, [1n, 1n], BigInt(pointer))
+    return Buffer.from(library.HEAPU8.subarray(pointer, pointer + bytes))
+  } finally {
+    library._free(pointer)
+  }
+}
+
+function* hdf5Rows(reading: Reading, library: Library, file: File, { size }: SeekableFile): Generator<Entry> {
   const [name, dataset] = chooseVectors(reading, file)
   const [rows, dimensions] = dataset.shape as number[]
   checkDimensions(dimensions)
   // HDF5's classes 0 and 1 are integers and floats.
   if (dataset.metadata.type > 1) refuseFile(`the dataset ${quote(name)} does not hold plain numbers`)
-  if (dataset.filters.length === 0 && rows * dimensions * dataset.metadata.size > size)
+  const { type: kind, signed, size: bytes } = dataset.metadata
+  const type = elementType(`${kind === 1 ? 'f' : signed ? 'i' : 'u'}${bytes}`)
+  if (dataset.filters.length === 0 && rows * dimensions * bytes > size)
     refuseFile(
       `the dataset ${quote(name)} claims ${rows} rows of ${dimensions} numbers, more than ${size} bytes can hold`,
     )
@@ -64,28 +82,27 @@ function* hdf5Rows(reading: Reading, file: File, { size }: SeekableFile): Genera
   )
   for (let start = 0; start < rows; start += blockRows) {
     const end = Math.min(rows, start + blockRows)
-    const block = dataset.slice([[start, end]]) as Float32Array | Float64Array
+    const block = rawRows(library, dataset, start, end - start, dimensions)
     const blockIds = ids?.slice([[start, end]]) as ArrayLike<unknown> | undefined
     reading.input.done = end / rows
-    for (let row = 0; row < end - start; row++) {
-      const values = block.subarray(row * dimensions, (row + 1) * dimensions)
+    for (let row = 0; row < end - start; row++)
       yield {
         id: idOf(blockIds?.[row]),
-        vector: values instanceof Float32Array ? values.slice() : vectorOfElements(values),
+        vector: type.vector(block, row * dimensions * type.bytes, dimensions),
         payload: {},
       }
-    }
   }
 }
 
 export async function* readHdf5(reading: Reading): AsyncGenerator<Entry> {
   const stored = await reading.input.seekable()
+  const library = await h5wasm.ready
   // Otherwise the library prints its faults and goes on.
-  ;(await h5wasm.ready).activate_throwing_error_handler()
+  library.activate_throwing_error_handler()
   try {
     const file = new h5wasm.File(resolve(stored.path), 'r')
     reading.input.onClose(() => file.close())
-    yield* hdf5Rows(reading, file, stored)
+    yield* hdf5Rows(reading, library, file, stored)
   } catch (error) {
     if (error instanceof SemordError) throw error
     const cause = [...messageOf(error).matchAll(/\(\): (.*)/g)].at(-1)?.[1] ?? messageOf(error)

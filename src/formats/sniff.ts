@@ -76,7 +76,9 @@ export async function binaryFormat(input: Input): Promise<Format | undefined> {
   const named = BINARY_EXTENSIONS.get(input.extension)
   if (named !== undefined) return named
   const found = unmarkedBinary(head, head.length < HEAD_BYTES ? head.length : input.size)
-  if (found !== undefined || !head.subarray(0, 1024).includes(0) || markedEncoding(head) !== undefined) return found
+  const controls = head.subarray(0, 1024).filter((byte) => byte < 9).length
+  if (found !== undefined || controls <= 2 || markedEncoding(head) !== undefined) return found
+  if (/^(?:csv|tsv|jsonl?)$/.test(input.extension)) return undefined
   if (/^\d+ \d+\n/.test(start)) refuseFile("it is in word2vec's binary form; save it as text (binary=False in gensim)")
   return refuseFile(
     'it is binary, and its content does not show the format; name that with --format (such as u8bin or i8bin)',

@@ -15,11 +15,12 @@ export function isSpacedRow(line: string): boolean {
   return others.length === 0 ? isNumeric(first ?? '') : others.every(isNumeric) && !/\d[,;]$/.test(first)
 }
 
-/** Whether the first numbers of some rows count upwards, unlike the fractions beside them. */
+/** Whether some rows begin with whole numbers, unlike the fractions beside them. */
 export function mayBeRowIds(rows: string[][]): boolean {
   if (rows.length < 2 || !rows.every(([first]) => /^\s*\d+\s*$/.test(first))) return false
-  const rising = rows.every(([first], at) => at === 0 || Number(first) > Number(rows[at - 1][0]))
-  return rising && rows.every((row) => row.length > 1 && row.slice(1).every((cell) => /[.,]/.test(cell)))
+  if (rows.every(([first]) => first === rows[0][0])) return false
+  const others = rows.flatMap((row) => row.slice(1))
+  return others.filter((cell) => /[.,]/.test(cell)).length > 0.9 * others.length
 }
 
 export function refuseRowIds(): never {
