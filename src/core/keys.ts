@@ -31,6 +31,14 @@ export function compareKeys(a: bigint, b: bigint): number {
   return a < b ? -1 : a > b ? 1 : 0
 }
 
+export function lowest(first: bigint, ...others: bigint[]): bigint {
+  return others.reduce((low, other) => (compareKeys(other, low) < 0 ? other : low), first)
+}
+
+export function highest(first: bigint, ...others: bigint[]): bigint {
+  return others.reduce((high, other) => (compareKeys(other, high) > 0 ? other : high), first)
+}
+
 export function sha256(data: string | Uint8Array): Buffer {
   return createHash('sha256').update(data).digest()
 }

@@ -6,7 +6,7 @@ export const MAX_PAYLOAD_BYTES = 1024 * 1024
 export const MAX_PAYLOAD_DEPTH = 64
 export const MAX_REPLICAS = 5
 export const MAX_LABELS = 256
-export const MAX_LABEL_BYTES = 4096
+export const MAX_LABEL_BYTES = 1024
 
 /** No frame on any protocol is larger. */
 export const MAX_FRAME_BYTES = 8 * 1024 * 1024

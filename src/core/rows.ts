@@ -1,0 +1,61 @@
+import type { Row } from '../generated/messages.ts'
+import { compareKeys, type Key } from './keys.ts'
+
+/** Orders the rows of one id: its version (time, writer), then its placement (epoch, key). */
+export interface Stamp {
+  time: bigint
+  writer: bigint
+  epoch: bigint
+  key: Key
+  deleted: boolean
+}
+
+export interface Stamped extends Stamp {
+  scope: bigint
+  id: string
+  ageMs: number
+}
+
+export const NO_BYTES: Uint8Array = new Uint8Array(0)
+export const NO_KEYS: Key[] = []
+
+export function compareVersions(a: Pick<Stamp, 'time' | 'writer'>, b: Pick<Stamp, 'time' | 'writer'>): number {
+  return compareKeys(a.time, b.time) || compareKeys(a.writer, b.writer)
+}
+
+export function compareStamps(a: Stamp, b: Stamp): number {
+  return (
+    compareVersions(a, b) ||
+    compareKeys(a.epoch, b.epoch) ||
+    compareKeys(a.key, b.key) ||
+    Number(a.deleted) - Number(b.deleted)
+  )
+}
+
+/** The row without vector and payload. */
+export function bareRow(from: Stamped, stale: Key[] = NO_KEYS): Row {
+  const { scope, id, time, writer, epoch, key, deleted, ageMs } = from
+  return { scope, id, time, writer, epoch, key, deleted, stale, vector: NO_BYTES, payload: '', ageMs }
+}
+
+/** The higher of two locators, with every key at which either knows of a superseded copy. */
+export function mergeLocators(a: Stamped & { stale: Key[] }, b: Stamped & { stale: Key[] }): Row {
+  const [winner, loser] = compareStamps(a, b) >= 0 ? [a, b] : [b, a]
+  const stale = new Set([...a.stale, ...b.stale])
+  if (!loser.deleted && (winner.deleted || loser.key !== winner.key)) stale.add(loser.key)
+  return bareRow(winner, stale.size === 0 ? NO_KEYS : [...stale])
+}
+
+/** A scope's id ends in its number of replicas, so that rows can be placed without the catalogue. */
+export function replicasOf(scope: bigint): number {
+  return Number(scope & 7n)
+}
+
+export function majorityOf(holders: number): number {
+  return (holders >> 1) + 1
+}
+
+/** The fewest holders that share one with every majority. */
+export function readQuorumOf(holders: number): number {
+  return holders - majorityOf(holders) + 1
+}

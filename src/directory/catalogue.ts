@@ -1,0 +1,148 @@
+import { firstBatch, SharedRuns, Signal } from '../core/collections.ts'
+import { BUCKETS, Digest } from '../core/digest.ts'
+import { StaleEpochError } from '../core/errors.ts'
+import { compareKeys, hex, sha256 } from '../core/keys.ts'
+import { methods } from '../core/methods.ts'
+import type { Contact } from '../core/rpc.ts'
+import { type CatalogueRequest, type CatalogueResponse, ScopeEntry } from '../generated/messages.ts'
+import type { Messenger } from '../ring/messenger.ts'
+import type { Journal } from '../store/journal.ts'
+import { checkEntry, mergeEntries, Scope, sameEntry, scopeIdOf } from './scope-entry.ts'
+
+const ENTRIES_PER_PAGE = 512
+
+function fingerprintOf(entry: ScopeEntry): bigint {
+  return sha256(ScopeEntry.encode(entry)).readBigUInt64BE()
+}
+
+/** The low bits of an id are its replicas, so they would put most scopes into a few buckets. */
+function hashOf(scope: Scope): bigint {
+  return scope.id >> 8n
+}
+
+/** Every scope's settings and epochs. Each peer has all of it, and heartbeats carry only its digest. */
+export class Catalogue {
+  readonly changed = new Signal<[Scope]>()
+  /** Digest of all entries. */
+  total: bigint = 0n
+  private readonly byId = new Map<bigint, Scope>()
+  private readonly byName = new Map<string, Scope[]>()
+  private readonly digest = new Digest()
+  private readonly pulls = new SharedRuns<string, void>()
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly messenger: Messenger,
+  ) {}
+
+  /** From that peer, or from any. */
+  isPulling(peer?: Contact): boolean {
+    return peer === undefined ? this.pulls.size > 0 : this.pulls.has(peer.id)
+  }
+
+  async load(): Promise<void> {
+    for await (const entries of this.journal.storage.scan('scope/')) {
+      for (const [, value] of entries) this.apply(ScopeEntry.decode(value))
+    }
+  }
+
+  /** Dropped ones too. */
+  get(id: bigint): Scope | undefined {
+    return this.byId.get(id)
+  }
+
+  all(): Scope[] {
+    return [...this.byId.values()]
+  }
+
+  live(): Scope[] {
+    return this.all().filter(({ entry }) => !entry.dropped)
+  }
+
+  find(name: string): Scope | undefined {
+    const first = this.byName.get(name)?.find(({ entry }) => !entry.dropped)
+    if (first !== undefined || !/^conflict-[0-9a-f]{16}$/.test(name)) return first
+    const scope = this.byId.get(BigInt(`0x${name.slice(-16)}`))
+    return scope?.entry.dropped ? undefined : scope
+  }
+
+  /**
+   * The two sides of a partition can create one name with different settings. The first keeps the name, and the
+   * other's records stay reachable under a made-up one.
+   */
+  nameOf(scope: Scope): string {
+    return this.find(scope.name) === scope ? scope.name : `conflict-${hex(scope.id)}`
+  }
+
+  nextGeneration(name: string): number {
+    return Math.max(0, ...(this.byName.get(name) ?? []).map(({ entry }) => entry.generation + 1))
+  }
+
+  /** The scope that a caller names, learning of it from that caller if need be. */
+  async require(id: bigint, from: string, epoch: bigint = 0n): Promise<Scope> {
+    const known = this.byId.get(id)
+    if (known === undefined || known.active.tag < epoch) await this.pull({ id: from, addresses: [] })
+    const scope = this.byId.get(id)
+    if (scope === undefined || scope.entry.dropped) throw new StaleEpochError('the scope has been dropped')
+    return scope
+  }
+
+  /** Takes in whatever the entries add to what is known. */
+  async merge(entries: ScopeEntry[], sync: boolean): Promise<void> {
+    for (const entry of entries) checkEntry(entry)
+    const news = entries.filter((entry) => {
+      const old = this.byId.get(scopeIdOf(entry))?.entry
+      return sync || old === undefined || !sameEntry(old, mergeEntries(old, entry))
+    })
+    await this.journal.run((tx) => {
+      for (const entry of news) {
+        const id = scopeIdOf(entry)
+        const key = `scope/${hex(id)}`
+        const merged = mergeEntries((tx.staged.get(key) as ScopeEntry) ?? this.byId.get(id)?.entry ?? entry, entry)
+        tx.staged.set(key, merged)
+        tx.changes.push({ key, value: ScopeEntry.encode(merged) })
+        tx.effects.push(() => this.apply(merged))
+        tx.sync ||= sync
+      }
+    })
+  }
+
+  /** Learns all that another peer knows now. */
+  pull(peer: Contact): Promise<void> {
+    return this.pulls.joinNext(peer.id, async () => {
+      for (let firstBucket = 0; firstBucket < BUCKETS; ) {
+        const page = await this.messenger.call(peer, methods.catalogue, { buckets: this.digest.bytes(), firstBucket })
+        if (page.entries.length > 0) await this.merge(page.entries, false)
+        firstBucket = Math.max(page.nextBucket, firstBucket + 1)
+      }
+    })
+  }
+
+  page({ buckets, firstBucket }: CatalogueRequest): CatalogueResponse {
+    const { items, nextBucket } = this.digest.differing(
+      buckets,
+      firstBucket,
+      this.byId.values(),
+      hashOf,
+      ENTRIES_PER_PAGE,
+    )
+    const fitting = firstBatch(items, ({ entry }) => ScopeEntry.encode(entry).length)
+    const cut: Scope | undefined = items[fitting.length]
+    return { entries: fitting.map(({ entry }) => entry), nextBucket: cut ? Digest.bucketOf(hashOf(cut)) : nextBucket }
+  }
+
+  private apply(entry: ScopeEntry): void {
+    const known = this.byId.get(scopeIdOf(entry))
+    const scope = known ?? new Scope(entry)
+    const change = fingerprintOf(entry) ^ (known === undefined ? 0n : fingerprintOf(known.entry))
+    if (change === 0n) return
+    scope.entry = entry
+    this.digest.toggle(hashOf(scope), change)
+    this.total ^= change
+    this.byId.set(scope.id, scope)
+    const namesakes = [...new Set([...(this.byName.get(scope.name) ?? []), scope])]
+    namesakes.sort((a, b) => compareKeys(a.entry.createdAt, b.entry.createdAt) || compareKeys(a.id, b.id))
+    this.byName.set(scope.name, namesakes)
+    this.changed.emit(scope)
+  }
+}

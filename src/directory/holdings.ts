@@ -1,0 +1,114 @@
+import { checkInteger, required } from '../core/checks.ts'
+import { Signal } from '../core/collections.ts'
+import { InvalidInputError, MovedError, UnavailableError } from '../core/errors.ts'
+import { contains, highest, type Key, type Range } from '../core/keys.ts'
+import { MAX_REPLICAS } from '../core/limits.ts'
+import { type ArcRef, Table } from '../generated/messages.ts'
+import { type Arc, refTo } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Claims } from '../store/claims.ts'
+import type { Scope } from './scope-entry.ts'
+import type { SwarmTime } from './swarm-time.ts'
+
+/** Which keys this peer holds, and whether it may answer for them. */
+export class Holdings {
+  /** This peer has keys to catch up on. */
+  readonly fellBehind = new Signal()
+  /** Counts the times that this peer fell behind, so that a catch-up begun before one does not count after it. */
+  lapses = 0
+  /** Set while this peer's locators may include some whose deletion the swarm has forgotten. */
+  doubtful = false
+  private member = false
+  private lapsedAt = 0
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly claims: Claims,
+    private readonly time: SwarmTime,
+  ) {
+    net.ring.membersChanged.on(() => this.adopt())
+  }
+
+  get isMember(): boolean {
+    return this.member
+  }
+
+  /** To be called once this peer has its place in a ring, and the swarm's time. */
+  join(): void {
+    this.member = true
+    this.lapsedAt = this.net.env.scheduler.now()
+    this.adopt()
+  }
+
+  /** Writes may have gone past this peer: it answers for nothing until it has compared with the other holders. */
+  lapse(): void {
+    this.lapses++
+    this.lapsedAt = this.net.env.scheduler.now()
+    for (const { current } of this.claims.shelves) current.keepOnly(undefined)
+    this.fellBehind.emit()
+  }
+
+  isCurrent(): boolean {
+    return this.claims.shelves.every(({ replicas, current }) => {
+      const held = this.net.ring.held(replicas)
+      return held === undefined || current.covers(held)
+    })
+  }
+
+  /** Just after a start or a lapse, catching up takes moments. A short wait then spares a query a partial answer. */
+  async briefCatchUp(scope: Scope): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    const deadline = Math.min(scheduler.now() + timing.hedgeMs / 2, this.lapsedAt + timing.callTimeoutMs)
+    while (scheduler.now() < deadline) {
+      const held = this.net.ring.held(scope.replicas)
+      if (held === undefined || this.claims.of(Table.RECORDS, scope.replicas).current.covers(held)) return
+      await scheduler.sleep(timing.hedgeMs / 20)
+    }
+  }
+
+  /** Refuses unless this peer holds the arc and sees it as the caller does. */
+  arc(maybeRef: ArcRef | undefined, scope?: Scope, keys: Key[] = []): Arc {
+    const ref = required(maybeRef, 'arc')
+    checkInteger('replicas', ref.replicas, scope?.replicas ?? 1, scope?.replicas ?? MAX_REPLICAS)
+    const arc = this.net.ring.heldArcs(ref.replicas).find(({ end }) => end === ref.end)
+    if (!this.member || arc?.start !== ref.start || refTo(arc, ref.replicas).group !== ref.group) {
+      throw new MovedError('the ring is changing')
+    }
+    if (!keys.every((key) => contains(arc, key))) throw new InvalidInputError('a row lies outside the arc named')
+    return arc
+  }
+
+  /** As `arc`, and refuses too while this peer is catching up on it. */
+  currentArc(table: Table, ref: ArcRef | undefined, scope: Scope, keys: Key[] = []): Arc {
+    const arc = this.arc(ref, scope, keys)
+    if (!this.claims.of(table, scope.replicas).current.covers(arc))
+      throw new UnavailableError('a holder is catching up')
+    return arc
+  }
+
+  isWhole(table: Table, scope: Scope, range: Range): boolean {
+    return this.claims.of(table, scope.replicas).isWhole(range, this.wholeAfter(scope))
+  }
+
+  wholeRanges(scope: Scope): Range[] {
+    return this.claims.of(Table.RECORDS, scope.replicas).wholeRanges(this.wholeAfter(scope))
+  }
+
+  /** A claim that reaches back this far covers all that the scope still has. */
+  wholeAfter({ entry }: Scope): bigint {
+    return highest(entry.createdAt, this.time.forgiven)
+  }
+
+  /** From now on, writes to newly held keys come here. What came before has to be copied from the other holders. */
+  private adopt(): void {
+    if (!this.member) return
+    const now = this.time.clock.next()
+    for (const { replicas, since, current } of this.claims.shelves) {
+      const held = this.net.ring.held(replicas)
+      if (held !== undefined) since.fill(held, now)
+      current.keepOnly(held)
+    }
+    this.net.env.scheduler.spawn('save claims', Promise.all([this.claims.save(), this.time.save()]))
+    this.fellBehind.emit()
+  }
+}

@@ -1,0 +1,72 @@
+import { checkId, checkInteger } from '../core/checks.ts'
+import { InvalidInputError } from '../core/errors.ts'
+import { type Key, locatorKey, RING_SIZE } from '../core/keys.ts'
+import { BATCH_ROWS } from '../core/limits.ts'
+import {
+  type CommitRequest,
+  type ListRequest,
+  type ListResponse,
+  type LocateRequest,
+  type LocateResponse,
+  type Row,
+  Table,
+} from '../generated/messages.ts'
+import { type LocatorStore, locatorRow } from '../store/locator-store.ts'
+import { fingerprintOf } from '../store/row-table.ts'
+import type { Catalogue } from './catalogue.ts'
+import type { Holdings } from './holdings.ts'
+
+/** The last key that a listing from `from` reaches within an arc: its end, or the last key of all. */
+export function listedUpTo(arcEnd: Key, from: Key): Key {
+  return arcEnd >= from ? arcEnd : RING_SIZE - 1n
+}
+
+/** The scope of a batch of rows, which must all have the same. */
+export function checkRows(rows: Row[]): bigint {
+  checkInteger('the number of rows', rows.length, 1, 4 * BATCH_ROWS)
+  for (const { id, scope, ageMs } of rows) {
+    checkId(id)
+    if (scope !== rows[0].scope) throw new InvalidInputError('the rows of one call must be of one scope')
+    if (!Number.isFinite(ageMs)) throw new InvalidInputError("a row's age must be finite")
+  }
+  return rows[0].scope
+}
+
+/** Answers for the locators that this peer holds. */
+export class LocatorService {
+  constructor(
+    private readonly store: LocatorStore,
+    private readonly catalogue: Catalogue,
+    private readonly holdings: Holdings,
+  ) {}
+
+  async locate({ arc: ref, scope: id, ids }: LocateRequest, from: string): Promise<LocateResponse> {
+    const scope = await this.catalogue.require(id, from)
+    const arc = this.holdings.currentArc(Table.LOCATORS, ref, scope)
+    const rows = ids.flatMap((recordId) => this.store.table.get(id, recordId) ?? []).map(locatorRow)
+    return { rows, whole: this.holdings.isWhole(Table.LOCATORS, scope, arc) }
+  }
+
+  async commit({ arc, rows, swept }: CommitRequest, from: string): Promise<Row[]> {
+    const scope = await this.catalogue.require(checkRows(rows), from)
+    if (swept) return this.store.markSwept(rows).then(() => [])
+    const homes = rows.map(({ id }) => this.store.table.get(scope.id, id)?.home ?? locatorKey(scope.id, id))
+    this.holdings.arc(arc, scope, homes)
+    return this.store.merge(rows, homes)
+  }
+
+  async list(request: ListRequest, from: string): Promise<ListResponse> {
+    checkInteger('the limit', request.limit, 0, BATCH_ROWS)
+    const scope = await this.catalogue.require(request.scope, from)
+    const arc = this.holdings.currentArc(Table.LOCATORS, request.arc, scope, request.limit > 0 ? [request.from] : [])
+    const whole = this.holdings.isWhole(Table.LOCATORS, scope, arc)
+    if (request.limit > 0) {
+      const found = this.store.list(scope.id, request.from, listedUpTo(arc.end, request.from), request.limit)
+      return { rows: found.map(locatorRow), whole, count: 0, digest: 0n }
+    }
+    const live = this.store.table.inRange(scope.id, arc).filter(({ deleted }) => !deleted)
+    // Without the placement, so that records on their way to a new epoch do not make holders seem to disagree.
+    const digest = live.reduce((all, locator) => all ^ fingerprintOf({ ...locator, epoch: 0n, key: 0n }), 0n)
+    return { rows: [], whole, count: live.length, digest }
+  }
+}

@@ -1,0 +1,103 @@
+import { equals } from 'uint8arrays'
+import { checkInteger, checkScopeName, checkText } from '../core/checks.ts'
+import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
+import { compareKeys, hashKey, type Key, lowest, scopeKey } from '../core/keys.ts'
+import { MAX_DIMENSIONS, MAX_LABEL_BYTES, MAX_LABELS, MAX_REPLICAS, MAX_SCOPE_NAME_BYTES } from '../core/limits.ts'
+import { quote } from '../core/text.ts'
+import { isMetric, METRICS, type Metric } from '../core/vectors.ts'
+import { type EpochRef, type Label, ScopeEntry } from '../generated/messages.ts'
+
+/** How many of a scope's epochs its entry lists. Records of any older one are still moved, only not searched. */
+export const LISTED_EPOCHS = 8
+
+/** A scope as the catalogue has it now. The object stays the same while its entry changes. */
+export class Scope {
+  readonly id: bigint
+  readonly key: Key
+  readonly name: string
+  readonly dimensions: number
+  readonly metric: Metric
+  readonly replicas: number
+  entry: ScopeEntry
+
+  constructor(entry: ScopeEntry) {
+    this.id = scopeIdOf(entry)
+    this.key = scopeKey(entry.name)
+    this.name = entry.name
+    this.dimensions = entry.dimensions
+    this.metric = entry.metric as Metric
+    this.replicas = entry.replicas
+    this.entry = entry
+  }
+
+  get active(): EpochRef {
+    return this.entry.epochs[0]
+  }
+
+  get draining(): EpochRef[] {
+    return this.entry.epochs.filter(({ retired }, i) => i > 0 && !retired)
+  }
+
+  checkReadable(tag: bigint): void {
+    if (tag === this.active.tag || this.draining.some((epoch) => epoch.tag === tag)) return
+    throw new StaleEpochError(`epoch ${epochNumberOf(tag)} is neither active nor draining`)
+  }
+}
+
+export function epochNumberOf(tag: bigint): number {
+  return Number(tag >> 32n)
+}
+
+/** Two sides of a partition that create the same scope with the same settings create the same scope. */
+export function scopeIdOf({ name, generation, dimensions, metric, replicas }: ScopeEntry): bigint {
+  return (hashKey(`scope-id/${generation}/${dimensions}/${metric}/${replicas}/${name}`) & ~7n) | BigInt(replicas)
+}
+
+export function checkLabel({ name, value }: Omit<Label, 'time'>): void {
+  checkText('the label name', name, 2 * MAX_SCOPE_NAME_BYTES)
+  if (value !== '') checkText('the label', value, MAX_LABEL_BYTES)
+}
+
+export function checkEntry(entry: ScopeEntry): void {
+  checkScopeName(entry.name)
+  checkInteger('dimensions', entry.dimensions, 1, MAX_DIMENSIONS)
+  checkInteger('replicas', entry.replicas, 1, MAX_REPLICAS)
+  checkInteger('recordsPerPeer', entry.recordsPerPeer, 1, 2 ** 32 - 1)
+  if (!isMetric(entry.metric)) {
+    throw new InvalidInputError(`the metric must be one of ${METRICS.join(', ')}, not ${quote(entry.metric)}`)
+  }
+  checkInteger('the number of epochs', entry.epochs.length, 1, LISTED_EPOCHS)
+  checkInteger('the number of labels', entry.labels.length, 0, MAX_LABELS)
+  for (const label of entry.labels) checkLabel(label)
+}
+
+function compareText(a: string, b: string): number {
+  return Buffer.compare(Buffer.from(a), Buffer.from(b))
+}
+
+/** Commutative, associative and idempotent, so that peers agree whatever order news reaches them in. */
+export function mergeEntries(a: ScopeEntry, b: ScopeEntry): ScopeEntry {
+  const epochs = new Map<bigint, EpochRef>()
+  for (const epoch of [...a.epochs, ...b.epochs]) {
+    const retired = epoch.retired || epochs.get(epoch.tag)?.retired === true
+    // The digest is copied because it may be a view of a large frame.
+    epochs.set(epoch.tag, { ...epoch, digest: new Uint8Array(epoch.digest), retired })
+  }
+  const oldestFirst = [...a.labels, ...b.labels].sort(
+    (x, y) => compareKeys(x.time, y.time) || compareText(x.value, y.value),
+  )
+  const labels = [...new Map(oldestFirst.map((label) => [label.name, label])).values()]
+  const dropped = a.dropped || b.dropped
+  return {
+    ...a,
+    recordsPerPeer: Math.max(a.recordsPerPeer, b.recordsPerPeer),
+    createdAt: lowest(a.createdAt, b.createdAt),
+    dropped,
+    epochs: [...epochs.values()].sort((x, y) => compareKeys(y.tag, x.tag)).slice(0, dropped ? 1 : LISTED_EPOCHS),
+    labels: dropped ? [] : labels.sort((x, y) => compareText(x.name, y.name)).slice(0, MAX_LABELS),
+  }
+}
+
+export function sameEntry(a: ScopeEntry, b: ScopeEntry): boolean {
+  return equals(ScopeEntry.encode(a), ScopeEntry.encode(b))
+}

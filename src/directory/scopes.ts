@@ -1,0 +1,160 @@
+import { checkScopeName, required } from '../core/checks.ts'
+import { firstBatch } from '../core/collections.ts'
+import { InvalidInputError, ScopeExistsError, ScopeNotFoundError, StaleEpochError } from '../core/errors.ts'
+import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS, MAX_LABELS } from '../core/limits.ts'
+import { methods } from '../core/methods.ts'
+import { NO_BYTES } from '../core/rows.ts'
+import { quote } from '../core/text.ts'
+import {
+  type CreateScopeRequest,
+  type LabelRequest,
+  type ScopeEntry,
+  ScopeInfo,
+  type ScopeSettings,
+} from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Announcer } from './announcer.ts'
+import type { Catalogue } from './catalogue.ts'
+import { checkEntry, checkLabel, epochNumberOf, type Scope } from './scope-entry.ts'
+import type { SwarmTime } from './swarm-time.ts'
+
+/** Finding, creating and dropping scopes by name. */
+export class Scopes {
+  private readonly registrations = new Map<string, Promise<unknown>>()
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly catalogue: Catalogue,
+    private readonly announcer: Announcer,
+    private readonly time: SwarmTime,
+  ) {}
+
+  async open(name: string, signal?: AbortSignal): Promise<Scope> {
+    const known = this.catalogue.find(name)
+    if (known !== undefined) return known
+    checkScopeName(name)
+    await this.refresh(name, signal)
+    const scope = this.catalogue.find(name)
+    if (scope === undefined) throw new ScopeNotFoundError(`there is no scope ${quote(name)}`)
+    return scope
+  }
+
+  /** Does the work on the scope of that name, and begins again if its epoch changes or it is made anew meanwhile. */
+  async using<T>(name: string, signal: AbortSignal | undefined, work: (scope: Scope) => Promise<T>): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await work(await this.open(name, signal))
+      } catch (error) {
+        if (!(error instanceof StaleEpochError) || attempt === 3) throw error
+      }
+    }
+  }
+
+  /** Goes through the first peer of the scope's home, so that two callers do not both create it. */
+  async create(request: CreateScopeRequest, signal?: AbortSignal): Promise<Scope> {
+    const { quorum, messenger, env } = this.net
+    checkScopeName(request.scope)
+    if (request.exclusive || this.catalogue.find(request.scope) === undefined) {
+      const { entries } = await quorum.retry(quorum.patient(signal), async () =>
+        quorum.any(await this.announcer.home(request.scope), (holder) =>
+          messenger.call(holder, methods.registerScope, request, 2 * env.timing.callTimeoutMs),
+        ),
+      )
+      await this.catalogue.merge(entries, false)
+    }
+    const scope = await this.open(request.scope, signal)
+    checkAgreement(scope, required(request.settings, 'settings'))
+    return scope
+  }
+
+  register(request: CreateScopeRequest): Promise<ScopeEntry> {
+    const name = request.scope
+    const turn = (this.registrations.get(name) ?? Promise.resolve()).then(() => this.registerInTurn(request))
+    const done: Promise<unknown> = turn
+      .catch(() => {})
+      .then(() => this.registrations.get(name) === done && this.registrations.delete(name))
+    this.registrations.set(name, done)
+    return turn
+  }
+
+  async drop(name: string, signal?: AbortSignal): Promise<void> {
+    checkScopeName(name)
+    await this.refresh(name, signal)
+    const { entry } = await this.open(name, signal)
+    await this.announcer.publish({ ...entry, dropped: true }, signal)
+  }
+
+  async label(request: LabelRequest, signal?: AbortSignal): Promise<Scope> {
+    checkLabel(request)
+    const scope = await this.open(request.scope, signal)
+    const others = scope.entry.labels.filter(({ name }) => name !== request.name)
+    if (others.length >= MAX_LABELS) throw new InvalidInputError(`a scope takes at most ${MAX_LABELS} label names`)
+    for (const { time } of scope.entry.labels) this.time.clock.observe(time)
+    const label = { name: request.name, value: request.value, time: this.time.clock.next() }
+    await this.announcer.publish({ ...scope.entry, labels: [...others, label] }, signal)
+    return scope
+  }
+
+  list(after: string): ScopeInfo[] {
+    const infos = this.catalogue.live().map((scope) => this.describe(scope))
+    const later = infos.filter(({ name }) => name > after).sort((a, b) => (a.name < b.name ? -1 : 1))
+    return firstBatch(later.slice(0, 256), (info) => ScopeInfo.encode(info).length)
+  }
+
+  describe(scope: Scope): ScopeInfo {
+    const { dimensions, metric, replicas, recordsPerPeer, labels } = scope.entry
+    return {
+      name: this.catalogue.nameOf(scope),
+      dimensions,
+      metric,
+      replicas,
+      recordsPerPeer,
+      epoch: epochNumberOf(scope.active.tag),
+      labels: labels.filter(({ value }) => value !== ''),
+    }
+  }
+
+  /** Learns what a read quorum of the scope's home knows. */
+  private async refresh(name: string, signal?: AbortSignal): Promise<void> {
+    const { quorum, ring } = this.net
+    await quorum.retry(quorum.reading(signal), async () =>
+      quorum.read(await this.announcer.home(name), async (holder) => {
+        if (holder.id !== ring.self.id) await this.catalogue.pull(holder)
+      }),
+    )
+  }
+
+  private async registerInTurn({ scope: name, settings, exclusive }: CreateScopeRequest): Promise<ScopeEntry> {
+    checkScopeName(name)
+    await this.refresh(name)
+    const existing = this.catalogue.find(name)
+    if (existing !== undefined && exclusive) throw new ScopeExistsError(`scope ${quote(name)} exists already`)
+    if (existing !== undefined) return existing.entry
+
+    const { dimensions, metric, replicas, recordsPerPeer } = required(settings, 'settings')
+    if (dimensions === 0) throw new ScopeNotFoundError(`there is no scope ${quote(name)}; give dimensions to create it`)
+    const entry: ScopeEntry = {
+      name,
+      generation: this.catalogue.nextGeneration(name),
+      dimensions,
+      metric: metric || 'l2',
+      replicas: replicas || DEFAULT_REPLICAS,
+      recordsPerPeer: recordsPerPeer || DEFAULT_RECORDS_PER_PEER,
+      createdAt: this.time.clock.next(),
+      dropped: false,
+      epochs: [{ tag: 0n, digest: NO_BYTES, retired: false }],
+      labels: [],
+    }
+    checkEntry(entry)
+    await this.announcer.publish(entry)
+    return entry
+  }
+}
+
+function checkAgreement({ name, entry }: Scope, wanted: ScopeSettings): void {
+  for (const setting of ['dimensions', 'metric', 'replicas'] as const) {
+    if (!wanted[setting] || wanted[setting] === entry[setting]) continue
+    const given = quote(String(wanted[setting])).slice(1, -1)
+    throw new ScopeExistsError(`scope ${quote(name)} exists with ${setting} ${entry[setting]}, not ${given}`)
+  }
+}

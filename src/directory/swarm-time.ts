@@ -1,0 +1,113 @@
+import { Signal } from '../core/collections.ts'
+import type { HybridClock } from '../core/hybrid-clock.ts'
+import type { Stamped } from '../core/rows.ts'
+import { StoredTime, type SwarmAge } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Journal } from '../store/journal.ts'
+
+const TIME = 'peer/time'
+/** A peer takes itself for overslept a little early, as tombstones go on expiring while it catches up. */
+const OVERSLEPT_SHARE = 0.9
+
+/**
+ * The times that a swarm shares. Its age runs only on peers that hear most of their neighbours, so a swarm that is
+ * switched off, or a peer that is cut off, forgets no deletion.
+ */
+export class SwarmTime {
+  /** Rows written before this time that no peer holds have been given up. */
+  forgiven: bigint = 0n
+  /** The value of `forgiven` that this peer has acted on. */
+  audited: bigint = 0n
+  /** Set while rows up to this age may have been deleted, and the deletion forgotten, in this peer's absence. */
+  doubtUpToMs: number | undefined
+  readonly overslept = new Signal()
+  readonly forgave = new Signal()
+  private origin: bigint
+  private baseMs = 0
+  private baseAt: number
+  private running = false
+  private savedMs = 0
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly journal: Journal,
+    readonly clock: HybridClock,
+  ) {
+    this.origin = BigInt(Math.floor(net.env.random() * 2 ** 53))
+    this.baseAt = net.env.scheduler.now()
+  }
+
+  async load(): Promise<void> {
+    const bytes = await this.journal.read(TIME)
+    if (bytes === undefined) return
+    const stored = StoredTime.decode(bytes)
+    this.clock.observe(stored.clock)
+    this.forgiven = stored.forgiven
+    this.audited = stored.audited
+    this.doubtUpToMs = stored.doubtUpToMs
+    this.origin = stored.age?.origin ?? this.origin
+    this.baseMs = this.savedMs = stored.age?.ms ?? 0
+  }
+
+  start(): void {
+    const { ring, env } = this.net
+    const saveEveryMs = Math.min(60 * env.timing.heartbeatMs, env.timing.tombstoneMs / 20)
+    env.scheduler.loop('age', env.timing.heartbeatMs, () => {
+      this.rebase(this.age().ms)
+      this.running = ring.amongMajority && !ring.cutOff
+      if (this.baseMs - this.savedMs >= saveEveryMs) this.saveSoon()
+    })
+  }
+
+  age(): SwarmAge {
+    const { scheduler, timing } = this.net.env
+    // Capped, so that time for which the process was frozen does not count.
+    const sinceMs = this.running ? Math.min(scheduler.now() - this.baseAt, 2 * timing.heartbeatMs) : 0
+    return { ms: this.baseMs + sinceMs, origin: this.origin }
+  }
+
+  observeAge(theirs: SwarmAge | undefined): void {
+    const mine = this.age()
+    if (theirs === undefined || !Number.isFinite(theirs.ms) || theirs.ms <= mine.ms) return
+    const { timing } = this.net.env
+    const horizonMs = theirs.ms - OVERSLEPT_SHARE * timing.tombstoneMs
+    const related = theirs.origin === mine.origin
+    this.origin = theirs.origin
+    this.rebase(theirs.ms)
+    if (related && mine.ms < horizonMs) {
+      // What a peer wrote while cut off has reached nobody, so its absence elsewhere is no sign of a deletion.
+      const sharedUpToMs = this.net.ring.cutOff ? mine.ms - 4 * timing.callTimeoutMs : horizonMs
+      this.doubtUpToMs = Math.max(sharedUpToMs, this.doubtUpToMs ?? sharedUpToMs)
+      this.overslept.emit()
+    } else if (related) return
+    this.saveSoon()
+  }
+
+  forgive(time: bigint): void {
+    if (time <= this.forgiven) return
+    this.forgiven = time
+    this.saveSoon()
+    this.forgave.emit()
+  }
+
+  hasExpired(row: Pick<Stamped, 'deleted' | 'ageMs'>): boolean {
+    return row.deleted && this.age().ms - row.ageMs > this.net.env.timing.tombstoneMs
+  }
+
+  save(): Promise<void> {
+    this.savedMs = this.baseMs
+    return this.journal.keep(TIME, () => {
+      const { forgiven, audited, doubtUpToMs } = this
+      return StoredTime.encode({ clock: this.clock.next(), age: this.age(), forgiven, audited, doubtUpToMs })
+    })
+  }
+
+  private saveSoon(): void {
+    this.net.env.scheduler.spawn('save time', this.save())
+  }
+
+  private rebase(ageMs: number): void {
+    this.baseMs = ageMs
+    this.baseAt = this.net.env.scheduler.now()
+  }
+}

@@ -1,0 +1,214 @@
+import { SharedRuns, sum } from '../core/collections.ts'
+import { UnavailableError } from '../core/errors.ts'
+import { type Range, wrap } from '../core/keys.ts'
+import type { Announcer } from '../directory/announcer.ts'
+import { missingPart } from '../directory/locators.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { EpochRef } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { RingFit } from '../vhash/ring-fit.ts'
+import { sampleSizeFor } from '../vhash/train.ts'
+import { fullestLoad, rebalance } from './balance.ts'
+import type { Trained } from './epoch.ts'
+import type { Epochs } from './epochs.ts'
+import type { ArcSurvey, Surveyor } from './surveyor.ts'
+import { PRIMED, type Spread, type Synthesis } from './synthesis.ts'
+import {
+  hasDrifted,
+  hasOutgrownModel,
+  isSpreadThin,
+  isUnbalanced,
+  mayHaveDrifted,
+  type ScopeState,
+} from './triggers.ts'
+
+/** A refit must lighten the fullest peer by at least this much. */
+const WORTHWHILE = 0.97
+
+type Action = () => Promise<void>
+
+interface Memory {
+  /** The records and arcs at the last review, and since when they have been so. */
+  picture: string
+  steadySince: number
+  dueSince?: number
+  cancelReminder?: () => void
+}
+
+/**
+ * Decides on a scope's epochs. Any peer can; hosts ask the first peer of the scope's home that answers, so that
+ * normally one trains and the next steps in when it is gone.
+ */
+export class Steward {
+  private readonly reviews = new SharedRuns<bigint, boolean>()
+  private readonly actions = new Map<bigint, Promise<void>>()
+  private readonly memories = new WeakMap<Scope, Memory>()
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly epochs: Epochs,
+    private readonly announcer: Announcer,
+    private readonly surveyor: Surveyor,
+    private readonly synthesis: Synthesis,
+  ) {}
+
+  get busy(): boolean {
+    return this.actions.size > 0
+  }
+
+  /** Resolves to true if no epoch is due or draining. Begins whatever is due, without waiting for it. */
+  review(scope: Scope): Promise<boolean> {
+    const { scheduler, timing } = this.net.env
+    return this.reviews.joinNext(scope.id, async () => {
+      if (this.actions.has(scope.id)) return false
+      // Lets the hosts that are about to ask share this review.
+      await scheduler.sleep(timing.heartbeatMs / 4)
+      if (scope.draining.length > 0 && !(await this.retire(scope))) return false
+      const action = await this.decide(scope)
+      if (typeof action === 'boolean') return action
+      scheduler.spawn('propose epoch', this.act(scope, action))
+      return false
+    })
+  }
+
+  /** Trains a new epoch, once any that is draining has finished. */
+  async retrain(scope: Scope): Promise<void> {
+    const { quorum, env } = this.net
+    const patience = { deadline: env.scheduler.now() + 10 * env.timing.operationMs }
+    await quorum.retry(patience, async () => {
+      if (this.actions.has(scope.id) || (scope.draining.length > 0 && !(await this.retire(scope)))) {
+        throw new UnavailableError('the last change of epoch is still under way')
+      }
+    })
+    await quorum.retry(quorum.patient(), () =>
+      this.act(scope, async () => {
+        const active = scope.active
+        const arcs = await this.surveyor.survey(scope, await this.rangeOf(scope, active), 0n)
+        if (!arcs.every(({ whole }) => whole)) throw missingPart(scope)
+        await this.train(scope, active, arcs, 'asked for')
+      }),
+    )
+  }
+
+  private act(scope: Scope, action: Action): Promise<void> {
+    const running = this.actions.get(scope.id) ?? action().finally(() => this.actions.delete(scope.id))
+    this.actions.set(scope.id, running)
+    return running
+  }
+
+  /** Expires the draining epochs once every holder in their reach knows the active one and has moved everything. */
+  private async retire(scope: Scope): Promise<boolean> {
+    const { active, draining, entry } = scope
+    for (const epoch of draining) {
+      const range = await this.rangeOf(scope, epoch)
+      for (const allHolders of [false, true]) {
+        const holders = await this.surveyor.survey(scope, range, 0n, allHolders)
+        if (!holders.every(({ misplaced, whole, epoch }) => misplaced === 0 && whole && epoch === active.tag))
+          return false
+      }
+    }
+    await this.announcer.publish({ ...entry, epochs: entry.epochs.map((epoch, i) => ({ ...epoch, retired: i > 0 })) })
+    return scope.draining.length === 0
+  }
+
+  /** An epoch whose body is lost may have put records anywhere. */
+  private rangeOf(scope: Scope, ref: EpochRef): Promise<Range> {
+    const start = wrap(scope.key - 1n)
+    return this.epochs.get(scope, ref).then(
+      ({ range }) => range,
+      () => ({ start, end: start }),
+    )
+  }
+
+  /** What to do; or true for nothing, and false for nothing yet. */
+  private async decide(scope: Scope): Promise<Action | boolean> {
+    const { scheduler, timing } = this.net.env
+    const active = scope.active
+    const { range, trained } = await this.epochs.get(scope, active)
+    const arcs = await this.surveyor.survey(scope, range, trained?.body.createdAt ?? 0n)
+    // A new epoch would hide that a part is missing.
+    if (!arcs.every(({ whole }) => whole)) return true
+    if (!arcs.every(({ misplaced, epoch }) => misplaced === 0 && epoch === active.tag)) return false
+
+    const records = sum(arcs, ({ count }) => count)
+    const spread = await this.synthesis.spread(scope, records, arcs.length)
+    const counts = spread.arcs.map(({ end }) => arcs.find(({ group }) => group.arc.end === end)?.count ?? 0)
+    const state: ScopeState = {
+      records,
+      replicas: scope.replicas,
+      wantedArcs: spread.wanted.length,
+      presentArcs: arcs.length,
+      wantsWholeRing: spread.wholeRing,
+      fullest: fullestLoad(counts, scope.replicas),
+      trainedFor: trained && { records: trained.body.trainedRecords, arcs: trained.body.trainedArcs },
+    }
+    const memory = this.remember(scope, `${records} ${spread.arcs.map(({ end }) => end)}`)
+    const steadyMs = scheduler.now() - memory.steadySince
+    if (trained?.body.reason === PRIMED && records < 0.9 * trained.body.trainedRecords && steadyMs < timing.graceMs) {
+      // The insert that this epoch was made for is still arriving, perhaps one cluster after another.
+      memory.cancelReminder = scheduler.after(timing.graceMs, () =>
+        scheduler.spawn('review', this.reviewUntilDone(scope)),
+      )
+      return true
+    }
+
+    const action = await this.choose(scope, active, trained, arcs, state, spread, counts)
+    memory.dueSince = action && (memory.dueSince ?? scheduler.now())
+    if (action === undefined) return true
+    // Waits for writes and joins to pause, so that one epoch answers them all; but not for ever.
+    const limitMs = trained === undefined ? 2 * timing.heartbeatMs : timing.graceMs / 3
+    if (steadyMs < 2 * timing.heartbeatMs && scheduler.now() - (memory.dueSince as number) < limitMs) return false
+    memory.dueSince = undefined
+    return action
+  }
+
+  private async choose(
+    scope: Scope,
+    active: EpochRef,
+    trained: Trained | undefined,
+    arcs: ArcSurvey[],
+    state: ScopeState,
+    spread: Spread,
+    counts: number[],
+  ): Promise<Action | undefined> {
+    if (hasOutgrownModel(state)) return () => this.train(scope, active, arcs, 'growth')
+    if (trained === undefined) return undefined
+    const recent = sum(arcs, (arc) => arc.recent)
+    if (mayHaveDrifted(state, recent)) {
+      const distortion = await this.surveyor.distortion(scope, trained, arcs)
+      if (hasDrifted(distortion, trained.model.trainedDistortion)) return () => this.train(scope, active, arcs, 'drift')
+    }
+    const thin = isSpreadThin(state)
+    if (!thin && !isUnbalanced(state)) return undefined
+    const points = arcs.flatMap(({ quantiles, count }) =>
+      quantiles.map((key) => ({ position: trained.fit.positionsBefore(key), weight: count / quantiles.length })),
+    )
+    const { firstPositions, fullest } = rebalance(counts, points, state.wantedArcs, scope.replicas)
+    if (!thin && fullest > WORTHWHILE * state.fullest) return undefined
+    const tokens = spread.wanted.map(({ end }) => end)
+    const fit = RingFit.over(scope.key, tokens, firstPositions)
+    return () => this.synthesis.refit(scope, active, trained, fit, thin ? 'spread thin' : 'load')
+  }
+
+  private async train(scope: Scope, after: EpochRef, arcs: ArcSurvey[], reason: string): Promise<void> {
+    const records = sum(arcs, ({ count }) => count)
+    if (records === 0) return
+    const { wanted } = await this.synthesis.spread(scope, records)
+    const sample = await this.surveyor.sample(scope, arcs, sampleSizeFor(records, wanted.length, scope.dimensions))
+    if (sample.vectors.length > 0) await this.synthesis.train(scope, after, sample, records, reason)
+  }
+
+  private async reviewUntilDone(scope: Scope): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    while (!scope.entry.dropped && !(await this.review(scope))) await scheduler.sleep(timing.heartbeatMs)
+  }
+
+  private remember(scope: Scope, picture: string): Memory {
+    const now = this.net.env.scheduler.now()
+    const memory = this.memories.get(scope) ?? { picture, steadySince: now }
+    if (memory.picture !== picture) Object.assign(memory, { picture, steadySince: now })
+    memory.cancelReminder?.()
+    this.memories.set(scope, memory)
+    return memory
+  }
+}

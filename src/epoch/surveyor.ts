@@ -1,0 +1,89 @@
+import { concat } from 'uint8arrays'
+import { sum } from '../core/collections.ts'
+import { FormatError } from '../core/errors.ts'
+import type { Range } from '../core/keys.ts'
+import { methods } from '../core/methods.ts'
+import { vectorFrom } from '../core/vectors.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { SurveyRequest, SurveyResponse } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { type Group, groupOf } from '../ring/quorum.ts'
+import type { Trained } from './epoch.ts'
+
+/** Vectors, over all arcs, from which drift is judged. */
+const DRIFT_SAMPLE = 512
+
+export interface ArcSurvey extends SurveyResponse {
+  group: Group
+}
+
+export interface Sample {
+  vectors: Float32Array
+  links: Uint32Array
+}
+
+/** Asks a scope's hosts what they hold. */
+export class Surveyor {
+  /** By epoch and arc, so that an arc that has not changed sends no synopsis again. */
+  private readonly distortions = new WeakMap<Trained, Map<bigint, { digest: bigint; mean: number }>>()
+
+  constructor(private readonly net: Overlay) {}
+
+  /** Each arc of the range, as its owner has it; with `allHolders`, as each of its holders has it. */
+  async survey(scope: Scope, range: Range, since: bigint, allHolders: boolean = false): Promise<ArcSurvey[]> {
+    const groups = (await this.net.router.arcsOver(range)).map((arc) => groupOf(arc, scope.replicas))
+    const asked = groups.flatMap((group) =>
+      group.holders.slice(0, allHolders ? undefined : 1).map((holder) => ({ ...group, holders: [holder] })),
+    )
+    return Promise.all(asked.map(async (group) => ({ ...(await this.ask(scope, group, { since })), group })))
+  }
+
+  /** A uniform sample of about that many of the scope's vectors, with their links. */
+  async sample(scope: Scope, arcs: ArcSurvey[], size: number): Promise<Sample> {
+    const share = size / sum(arcs, ({ count }) => count)
+    const parts: Uint8Array[] = []
+    const links: number[] = []
+    let total = 0
+    for (const { group, count } of arcs) {
+      const wanted = Math.min(count, Math.round(count * share))
+      for (let skip = 0; skip < wanted; ) {
+        const { synopsis } = await this.ask(scope, group, { synopsis: wanted - skip, skip })
+        const taken = (synopsis?.vectors.length ?? 0) / (4 * scope.dimensions)
+        if (synopsis === undefined || taken === 0) break
+        if (!Number.isInteger(taken) || synopsis.links.length % 8 !== 0)
+          throw new FormatError('a synopsis is cut short')
+        parts.push(synopsis.vectors)
+        for (const index of new Uint32Array(new Uint8Array(synopsis.links).buffer)) links.push(total + (index % taken))
+        skip += taken
+        total += taken
+      }
+    }
+    return { vectors: vectorFrom(concat(parts)), links: Uint32Array.from(links) }
+  }
+
+  /** The mean squared distance from the scope's vectors to their centroids. */
+  async distortion(scope: Scope, trained: Trained, arcs: ArcSurvey[]): Promise<number> {
+    const known = this.distortions.get(trained) ?? new Map<bigint, { digest: bigint; mean: number }>()
+    this.distortions.set(trained, known)
+    const total = sum(arcs, ({ count }) => count)
+    const shares = arcs.map(async ({ group, count }) => {
+      const last = known.get(group.arc.end)
+      const request = { synopsis: Math.ceil((DRIFT_SAMPLE * count) / total), knownDigest: last?.digest ?? 0n }
+      const { synopsis, digest } = await this.ask(scope, group, request)
+      const vectors = vectorFrom(synopsis?.vectors ?? new Uint8Array())
+      let squares = 0
+      for (let at = 0; at + scope.dimensions <= vectors.length; at += scope.dimensions) {
+        squares += trained.model.distortion(vectors.subarray(at, at + scope.dimensions))
+      }
+      const mean = vectors.length > 0 ? (squares * scope.dimensions) / vectors.length : (last?.mean ?? 0)
+      known.set(group.arc.end, { digest, mean })
+      return (mean * count) / total
+    })
+    return sum(await Promise.all(shares), (share) => share)
+  }
+
+  private ask(scope: Scope, group: Group, fields: Partial<SurveyRequest>): Promise<SurveyResponse> {
+    const request = { arc: group.ref, scope: scope.id, synopsis: 0, skip: 0, knownDigest: 0n, since: 0n, ...fields }
+    return this.net.quorum.any(group, (holder) => this.net.messenger.call(holder, methods.survey, request))
+  }
+}

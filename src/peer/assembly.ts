@@ -1,0 +1,132 @@
+import { HybridClock } from '../core/hybrid-clock.ts'
+import type { Dispatch } from '../core/rpc.ts'
+import { type Env, Scheduler } from '../core/scheduler.ts'
+import { Announcer } from '../directory/announcer.ts'
+import { Catalogue } from '../directory/catalogue.ts'
+import { Holdings } from '../directory/holdings.ts'
+import { LocatorService } from '../directory/locator-service.ts'
+import { Locators } from '../directory/locators.ts'
+import { RegionDirectory } from '../directory/region-directory.ts'
+import { Scopes } from '../directory/scopes.ts'
+import { SwarmTime } from '../directory/swarm-time.ts'
+import { EpochWatch } from '../epoch/epoch-watch.ts'
+import { Epochs } from '../epoch/epochs.ts'
+import { Steward } from '../epoch/steward.ts'
+import { SurveyService } from '../epoch/survey-service.ts'
+import { Surveyor } from '../epoch/surveyor.ts'
+import { Synthesis } from '../epoch/synthesis.ts'
+import { Table } from '../generated/messages.ts'
+import { LocalSearch } from '../query/local-search.ts'
+import { Querier } from '../query/querier.ts'
+import { Auditor } from '../replication/auditor.ts'
+import { HandOver } from '../replication/hand-over.ts'
+import { Janitor } from '../replication/janitor.ts'
+import { Puller } from '../replication/puller.ts'
+import { Reader } from '../replication/reader.ts'
+import { RecordService } from '../replication/record-service.ts'
+import { Rehomer } from '../replication/rehomer.ts'
+import { Repair } from '../replication/repair.ts'
+import { RepairService } from '../replication/repair-service.ts'
+import { Verifier } from '../replication/verifier.ts'
+import { Writer } from '../replication/writer.ts'
+import { Messenger } from '../ring/messenger.ts'
+import { Neighbourhood } from '../ring/neighbourhood.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { Quorum } from '../ring/quorum.ts'
+import { Router } from '../ring/router.ts'
+import { Stabiliser } from '../ring/stabiliser.ts'
+import { Store } from '../store/store.ts'
+import type { PeerOptions } from './options.ts'
+
+const TABLES = [Table.LOCATORS, Table.RECORDS]
+
+export interface Parts {
+  net: Overlay
+  stabiliser: Stabiliser
+  store: Store
+  time: SwarmTime
+  holdings: Holdings
+  catalogue: Catalogue
+  announcer: Announcer
+  scopes: Scopes
+  locatorService: LocatorService
+  regions: RegionDirectory
+  epochs: Epochs
+  synthesis: Synthesis
+  steward: Steward
+  surveyService: SurveyService
+  epochWatch: EpochWatch
+  writer: Writer
+  reader: Reader
+  recordService: RecordService
+  repairService: RepairService
+  repairs: Repair[]
+  handOvers: HandOver[]
+  janitor: Janitor
+  rehomer: Rehomer
+  auditor: Auditor
+  search: LocalSearch
+  querier: Querier
+}
+
+/** Builds a peer's parts, lowest layer first. Nothing runs yet. */
+export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
+  const { identity, rpc, timing, random, log } = options
+  const env: Env = { scheduler: new Scheduler(options.clock, log), timing, random, log }
+  const ring = new Neighbourhood(env, options.swarm, identity.peerId)
+  const messenger = new Messenger(env, identity.peerId, rpc, dispatch)
+  const router = new Router(env, ring, messenger)
+  const net: Overlay = { env, ring, router, messenger, quorum: new Quorum(env, router, messenger) }
+  const store = new Store(env, options.storage, options.indexes)
+
+  const time = new SwarmTime(net, store.journal, new HybridClock(options.clock))
+  const holdings = new Holdings(net, store.claims, time)
+  const catalogue = new Catalogue(store.journal, messenger)
+  const announcer = new Announcer(net, catalogue)
+  const locators = new Locators(net)
+  const regions = new RegionDirectory(net, catalogue)
+  const stabiliser = new Stabiliser(env, ring, router, messenger, rpc, () => ({
+    clock: time.clock.next(),
+    catalogue: catalogue.total,
+    forgiven: time.forgiven,
+    age: time.age(),
+  }))
+
+  const epochs = new Epochs(net, store.journal, identity, announcer)
+  const synthesis = new Synthesis(net, epochs, options.trainer, time)
+
+  const writer = new Writer(net, locators, epochs, time)
+  const verifier = new Verifier(net, store.records, locators, writer)
+  const puller = new Puller(net, store, catalogue, locators, time)
+  const service = new RepairService(net, store, holdings, time, puller)
+  const repairParts = { net, store, catalogue, holdings, time, puller, service }
+
+  return {
+    net,
+    stabiliser,
+    store,
+    time,
+    holdings,
+    catalogue,
+    announcer,
+    scopes: new Scopes(net, catalogue, announcer, time),
+    locatorService: new LocatorService(store.locators, catalogue, holdings),
+    regions,
+    epochs,
+    synthesis,
+    steward: new Steward(net, epochs, announcer, new Surveyor(net), synthesis),
+    surveyService: new SurveyService(store.records, catalogue, holdings),
+    epochWatch: new EpochWatch(net, store.records, catalogue, announcer, epochs),
+    writer,
+    reader: new Reader(net, locators),
+    recordService: new RecordService(store, catalogue, holdings),
+    repairService: service,
+    repairs: TABLES.map((table) => new Repair(table, repairParts)),
+    handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),
+    janitor: new Janitor(net, store, catalogue, holdings, time, writer, verifier),
+    rehomer: new Rehomer(net, store.records, catalogue, holdings, time, verifier),
+    auditor: new Auditor(repairParts, locators, writer, verifier),
+    search: new LocalSearch(net, store, catalogue, holdings),
+    querier: new Querier(net, catalogue, epochs, regions),
+  }
+}

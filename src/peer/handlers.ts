@@ -1,0 +1,92 @@
+import { required } from '../core/checks.ts'
+import type { Method, methods } from '../core/methods.ts'
+import type { CallContext } from '../core/rpc.ts'
+import { epochNumberOf, scopeIdOf } from '../directory/scope-entry.ts'
+import type { Announcement } from '../generated/messages.ts'
+import type { Parts } from './assembly.ts'
+import type { Departures } from './departures.ts'
+import { reportOf } from './report.ts'
+import { swarmStatus } from './status.ts'
+
+type HandlerOf<M> =
+  M extends Method<infer Req, infer Res> ? (request: Req, context: CallContext) => Res | Promise<Res> : never
+export type Handlers = { [Name in keyof typeof methods]: HandlerOf<(typeof methods)[Name]> }
+
+const nothing = (): Record<string, never> => ({})
+
+/** Which part answers which call. */
+export function handlersOf(parts: Parts, departures: Departures): Handlers {
+  const { net, catalogue, scopes, epochs, steward, epochWatch, writer, reader, recordService, repairService } = parts
+  const { locatorService } = parts
+
+  const announce = async ({ entry: maybeEntry, until, keep }: Announcement, from: string): Promise<void> => {
+    const entry = required(maybeEntry, 'entry')
+    // The body comes first: an epoch that is announced must be there to be had.
+    if (keep && !entry.dropped && entry.epochs[0]?.tag) {
+      await epochs.get(await catalogue.require(scopeIdOf(entry), from), entry.epochs[0], { id: from, addresses: [] })
+    }
+    await Promise.all([catalogue.merge([entry], keep), until === undefined || parts.announcer.pass(entry, until)])
+  }
+
+  return {
+    findOwner: ({ key }) => net.router.findOwner(key),
+    search: (request, { from }) => parts.search.search(request, from),
+    put: (request, { from }) => recordService.put(request, from, true).then(nothing),
+    move: async (request, { from }) => ({ rows: await recordService.put(request, from, false) }),
+    settle: (request, { from }) => recordService.settle(request, from).then(nothing),
+    fetch: (request, { from }) => recordService.fetch(request, from),
+    compare: async (request, { from }) => ({ summaries: await repairService.compare(request, from) }),
+    diff: (request) => repairService.diff(request),
+    handOver: async (request, { from }) => ({ copied: await repairService.takeOver(request, from) }),
+    peerStatus: () => reportOf(parts),
+
+    openScope: async ({ scope }, { signal }) => scopes.describe(await scopes.open(scope, signal)),
+    createScope: async (request, { signal }) => scopes.describe(await scopes.create(request, signal)),
+    listScopes: ({ after }) => ({ scopes: scopes.list(after) }),
+    dropScope: ({ scope }, { signal }) => scopes.drop(scope, signal).then(nothing),
+    label: async (request, { signal }) => scopes.describe(await scopes.label(request, signal)),
+    upsert: ({ scope, items }, { signal }) => scopes.using(scope, signal, (it) => writer.upsert(it, items, signal)),
+    get: ({ scope, ids, withoutVectors }, { signal }) =>
+      scopes.using(scope, signal, (it) => reader.get(it, ids, withoutVectors, signal)),
+    delete: ({ scope, ids }, { signal }) =>
+      scopes.using(scope, signal, async (it) => ({ deleted: await writer.delete(it, ids, signal) })),
+    count: ({ scope, filter }, { signal }) =>
+      scopes.using(scope, signal, async (it) => ({ count: await reader.count(it, filter, signal) })),
+    scan: (request, { signal }) => scopes.using(request.scope, signal, (it) => reader.scan(it, request, signal)),
+    // A query is over before a cancellation could arrive, and does not pay for a signal.
+    query: (request) => scopes.using(request.scope, undefined, (it) => parts.querier.query(it, request)),
+    prime: async (request, { from, signal }) => {
+      const scope = await scopes.open(request.scope, signal)
+      await parts.synthesis.prime(scope, request, from)
+      return { epoch: epochNumberOf(scope.active.tag) }
+    },
+    retrain: ({ scope }, { signal }) =>
+      scopes.using(scope, signal, async (it) => ({ epoch: await epochWatch.retrain(it) })),
+    status: () => swarmStatus(net, catalogue),
+    regions: async (request, { signal }) => {
+      const epoch = await epochs.active(await scopes.open(request.scope, signal))
+      const length = epoch.trained?.model.regionCount ?? 1
+      return { epoch: epochNumberOf(epoch.tag), regions: Array.from({ length }, (_, i) => epoch.regionRange(i)) }
+    },
+    leave: () => departures.leave().then(nothing),
+    forget: ({ peerId }) => departures.forget(peerId).then(nothing),
+
+    regionHolders: (request, { from }) => parts.regions.answer(request, from),
+    locate: (request, { from }) => locatorService.locate(request, from),
+    commit: async (request, { from }) => ({ rows: await locatorService.commit(request, from) }),
+    list: (request, { from }) => locatorService.list(request, from),
+    registerScope: async (request) => ({ entries: [await scopes.register(request)] }),
+    catalogue: (request) => catalogue.page(request),
+
+    announce: (request, { from }) => announce(request, from).then(nothing),
+    body: (request) => epochs.chunk(request),
+    review: async ({ scope: id, retrain }, { from }) => {
+      const scope = await catalogue.require(id, from)
+      return { settled: await (retrain ? steward.retrain(scope).then(() => false) : steward.review(scope)) }
+    },
+
+    heartbeat: (request, { from }) => parts.stabiliser.answer(request, from),
+    farewell: (request) => departures.farewell(request).then(nothing),
+    survey: (request, { from }) => parts.surveyService.answer(request, from),
+  }
+}

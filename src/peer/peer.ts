@@ -1,0 +1,168 @@
+import { InvalidInputError, UnavailableError } from '../core/errors.ts'
+import { type Method, methods } from '../core/methods.ts'
+import type { CallContext, Dispatch, Operate } from '../core/rpc.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import { Liveness, type PeerStatus, StoredRing } from '../generated/messages.ts'
+import { assemble, type Parts } from './assembly.ts'
+import { Departures } from './departures.ts'
+import { type Handlers, handlersOf } from './handlers.ts'
+import type { PeerOptions } from './options.ts'
+import { reportOf } from './report.ts'
+
+const RING = 'peer/ring'
+/** In heartbeats: how long `joined` waits for the peer to catch up, so that its first answers are whole. */
+const CATCH_UP_WAIT = 3
+
+/** One member of a swarm. It reaches the world only through its options, so the simulator runs this very code. */
+export class Peer {
+  /** Resolves once the peer has its place in a ring. */
+  readonly joined: Promise<void>
+  /** Resolves when a `leave` has finished. */
+  readonly left: Promise<void>
+  private readonly parts: Parts
+  private readonly handlers: Handlers
+  private onJoined: () => void = () => {}
+  private loaded = false
+
+  constructor(private readonly options: PeerOptions) {
+    this.parts = assemble(options, this.dispatch)
+    const departures = new Departures(this.parts)
+    this.handlers = handlersOf(this.parts, departures)
+    this.left = departures.left
+    this.joined = new Promise((resolve) => {
+      this.onJoined = resolve
+    })
+  }
+
+  readonly dispatch: Dispatch = async <Req, Res>(
+    method: Method<Req, Res>,
+    request: Req,
+    context: CallContext,
+  ): Promise<Res> => {
+    const { net, stabiliser, holdings } = this.parts
+    net.env.scheduler.throwIfStopped()
+    if (!this.loaded) throw new UnavailableError('this peer is starting')
+    if (!Object.hasOwn(methods, method.name)) throw new InvalidInputError('there is no such method')
+    if (method.role !== 'member' && !holdings.isMember)
+      throw new UnavailableError('this peer has not joined its swarm yet')
+    stabiliser.checkForPause()
+    const handler = this.handlers[method.name as keyof Handlers] as unknown as (
+      request: Req,
+      context: CallContext,
+    ) => Promise<Res>
+    return handler(request, context)
+  }
+
+  readonly operate: Operate = <Req, Res>(
+    method: Method<Req, Res>,
+    request: Req,
+    signal?: AbortSignal,
+  ): Promise<Res> => {
+    const result = (): Promise<Res> => this.dispatch(method, request, { from: this.options.identity.peerId, signal })
+    if (signal === undefined) return result()
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted()
+      const abort = (): void => reject(signal.reason)
+      signal.addEventListener('abort', abort, { once: true })
+      result()
+        .then(resolve, reject)
+        .finally(() => signal.removeEventListener('abort', abort))
+    })
+  }
+
+  /** Loads what the peer has stored and sets it going. Does not wait for it to join. */
+  async start(): Promise<void> {
+    const { net, store, time, catalogue, stabiliser, repairs, handOvers, janitor, rehomer, auditor, epochWatch } =
+      this.parts
+    await store.load()
+    await time.load()
+    await catalogue.load()
+    const ring = await store.journal.read(RING)
+    if (ring !== undefined) net.ring.restore(StoredRing.decode(ring))
+    net.ring.self.addresses = this.options.rpc.addresses()
+    this.connectParts()
+    for (const task of [stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]) task.start()
+    this.loaded = true
+    for (const scope of catalogue.all()) this.tend(scope)
+    if (ring !== undefined || !this.options.mustJoin) this.join()
+  }
+
+  async stop(): Promise<void> {
+    const { net, store, time } = this.parts
+    const saved = this.loaded && !net.env.scheduler.signal.aborted ? time.save().catch(() => {}) : undefined
+    net.env.scheduler.stop()
+    await saved
+    await store.journal.idle()
+  }
+
+  report(): PeerStatus {
+    return reportOf(this.parts)
+  }
+
+  private connectParts(): void {
+    const { net, store, stabiliser, time, holdings, catalogue, epochWatch } = this.parts
+    const { ring, messenger, env } = net
+    const { scheduler } = env
+    messenger.learnFrom = (peer) => scheduler.spawn('catalogue', catalogue.pull(peer))
+    catalogue.changed.on((scope) => this.tend(scope))
+    // A write that was under way when its scope was dropped.
+    for (const table of [store.records.table, store.locators.table]) {
+      table.changed.on((before, after) => {
+        const scope = before === undefined && after !== undefined ? catalogue.get(after.scope) : undefined
+        if (scope?.entry.dropped && table.of(scope.id).size === 1) scheduler.after(0, () => this.tend(scope))
+      })
+    }
+    stabiliser.fellBehind.on(() => holdings.lapse())
+    stabiliser.received.on((peer, beat) => {
+      time.clock.observe(beat.clock)
+      time.observeAge(beat.age)
+      time.forgive(beat.forgiven)
+      if (beat.catalogue !== catalogue.total && !catalogue.isPulling(peer)) messenger.learnFrom(peer)
+    })
+    time.forgave.on(() => {
+      ring.giveUpLost()
+      epochWatch.markAll()
+    })
+    ring.viewChanged.on(() => {
+      if (!holdings.isMember && ring.neighbours.some(({ liveness }) => liveness === Liveness.ALIVE)) this.join()
+      if (holdings.isMember) this.saveRing()
+    })
+  }
+
+  private join(): void {
+    const { net, holdings, catalogue } = this.parts
+    const { scheduler, timing } = net.env
+    holdings.join()
+    this.saveRing()
+    const deadline = scheduler.now() + CATCH_UP_WAIT * timing.heartbeatMs
+    const check = (): void => {
+      if ((holdings.isCurrent() && !catalogue.isPulling()) || scheduler.now() >= deadline) this.onJoined()
+      else scheduler.after(timing.heartbeatMs / 50, check)
+    }
+    check()
+  }
+
+  private saveRing(): void {
+    const { net, store } = this.parts
+    net.env.scheduler.spawn(
+      'save ring',
+      store.journal.keep(RING, () => StoredRing.encode(net.ring.save())),
+    )
+  }
+
+  /** Brings what this peer stores of a scope into line with its entry. */
+  private tend(scope: Scope): void {
+    const { net, store, epochs } = this.parts
+    const { scheduler, timing } = net.env
+    const work = async (): Promise<void> => {
+      if (scope.active.tag > 0n) await epochs.expire(scope)
+      if (scope.entry.dropped) await store.purge(scope.id)
+      else if (store.records.table.of(scope.id).size > 0) await store.indexes.open(scope)
+    }
+    const again = (error: unknown): never => {
+      scheduler.after(timing.callTimeoutMs, () => this.tend(scope))
+      throw error
+    }
+    scheduler.spawn('tend scope', work().catch(again))
+  }
+}

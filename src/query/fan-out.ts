@@ -1,0 +1,205 @@
+import { sum } from '../core/collections.ts'
+import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
+import { methods } from '../core/methods.ts'
+import { RangeMap } from '../core/range-map.ts'
+import type { SearchRequest, SearchResponse } from '../generated/messages.ts'
+import { isSilent, type RingPeer } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { cover } from '../vhash/cover.ts'
+import type { Frontier, Target } from './frontier.ts'
+
+/** Weights are sums of floats. */
+const SLACK = 1e-9
+/** While an epoch drains, this share of the budget is kept for it. */
+const DRAINING_SHARE = 1 / 3
+
+export interface Asked {
+  peer: RingPeer
+  done: boolean
+  judged?: boolean
+  answer?: SearchResponse
+  whole?: RangeMap
+}
+
+export interface FanOutOptions {
+  request: SearchRequest
+  hedgeMs: number
+  timeoutMs: number
+  /** Breaks near-ties between peers: lower wins. */
+  cost: (id: string) => number
+  signal?: AbortSignal
+}
+
+/** The searches of one query: who has been asked, what their answers cover, and whom to ask next. */
+export class FanOut {
+  readonly asked = new Map<string, Asked>()
+  /** A peer has failed, or has covered less than the directory said. */
+  private surprised = false
+  private fatal: unknown
+  private onAnswer: (() => void) | undefined
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly options: FanOutOptions,
+  ) {}
+
+  answers(): SearchResponse[] {
+    return [...this.asked.values()].flatMap(({ answer }) => answer ?? [])
+  }
+
+  /** Asks peers, `first` if given, until each frontier's level is covered, the budget is spent or nobody is left. */
+  async run(frontiers: Frontier[], budget: number, first?: RingPeer[]): Promise<void> {
+    for (let peers = first?.length ? first : this.plan(frontiers, budget); ; peers = this.plan(frontiers, budget)) {
+      if (peers.length > 0) await this.askAll(peers)
+      else if (this.isAwaiting(frontiers)) await new Promise<void>((resolve) => this.whenAnswered(resolve))
+      else return
+      this.options.signal?.throwIfAborted()
+      if (this.fatal !== undefined) throw this.fatal
+      if (this.expireStaleHints(frontiers)) for (const frontier of frontiers) await frontier.locate()
+    }
+  }
+
+  isCovered({ range }: Target): boolean {
+    for (const { whole } of this.asked.values()) if (whole?.covers(range)) return true
+    return false
+  }
+
+  /** Whether something is unsearched that the plan would have searched with every peer well. */
+  isPartial({ targets, level, ranking }: Frontier, budget: number): boolean {
+    const open = targets.filter((target) => !this.isCovered(target))
+    if (ranking === undefined) return open.length > 0
+    const covered = sum(targets, ({ weight }) => weight) - sum(open, ({ weight }) => weight)
+    if (
+      covered > 0 &&
+      covered >= level - SLACK &&
+      open.every((target) => target.rank > 0 || this.usable(target).length > 0)
+    ) {
+      return false
+    }
+    const ideal = cover(targets, { level, maxPeers: budget })
+    const isNeeded = ({ holders }: Target): boolean =>
+      holders.length === 0 || holders.some((id) => ideal.peers.includes(id))
+    const lost = open.some((target) => isNeeded(target) && this.usable(target).length === 0)
+    return lost || covered === 0 || (this.surprised && covered < Math.min(level, ideal.covered.at(-1) ?? 0) - SLACK)
+  }
+
+  /** Whether some target has no holder left to ask. */
+  hasLost({ targets }: Frontier): boolean {
+    return targets.some((target) => !this.isCovered(target) && this.usable(target).length === 0)
+  }
+
+  private isUp(peer: RingPeer): boolean {
+    return !isSilent(peer) && !this.net.messenger.isDown(peer)
+  }
+
+  private usable({ peers }: Target): RingPeer[] {
+    return peers.filter((peer) => this.isUp(peer) && !this.asked.has(peer.id))
+  }
+
+  private plan(frontiers: Frontier[], budget: number): RingPeer[] {
+    const chosen = new Map<string, RingPeer>()
+    const left = budget - this.asked.size
+    const reserved = frontiers.length > 1 && left > 1 ? Math.ceil(left * DRAINING_SHARE) : 0
+    this.extend(chosen, frontiers[0], left - reserved)
+    // What the draining epochs do not need of their share goes back to the active one.
+    if (frontiers.length > 1)
+      for (const frontier of [...frontiers.slice(1), frontiers[0]]) this.extend(chosen, frontier, left)
+    return [...chosen.values()]
+  }
+
+  private extend(chosen: Map<string, RingPeer>, { targets, level }: Frontier, limit: number): void {
+    const peers = new Map<string, RingPeer>()
+    const pieces: Array<{ weight: number; holders: string[] }> = []
+    let covered = 0
+    let lost = 0
+    for (const target of targets) {
+      if (this.isCovered(target) || target.holders.some((id) => chosen.has(id))) {
+        covered += target.weight
+        continue
+      }
+      let holders = this.usable(target)
+      // A peer that is thought to be down may be back, and is worth a try when there is no other.
+      if (holders.length === 0) holders = target.peers.filter(({ id }) => !this.asked.has(id))
+      if (holders.length === 0) lost += target.weight
+      else pieces.push({ weight: target.weight, holders: holders.map(({ id }) => id) })
+      for (const peer of holders) peers.set(peer.id, peer)
+    }
+    const missing = level >= 1 ? Number.POSITIVE_INFINITY : level - covered - lost
+    if (pieces.length === 0 || (missing <= SLACK && covered > 0)) return
+    const options = { level: missing, maxPeers: limit - chosen.size, cost: this.options.cost }
+    for (const id of cover(pieces, options).peers) chosen.set(id, peers.get(id) as RingPeer)
+  }
+
+  /** Whether a late answer may still bring something that nobody else can. */
+  private isAwaiting(frontiers: Frontier[]): boolean {
+    const late = [...this.asked.values()].filter(({ done, peer }) => !done && !isSilent(peer))
+    if (late.length === 0) return false
+    return frontiers.some(({ targets, level }) => {
+      const open = targets.filter((target) => !this.isCovered(target))
+      const lacking =
+        level >= 1 || open.length === targets.length || 1 - sum(open, ({ weight }) => weight) < level - SLACK
+      return lacking && open.some(({ holders }) => late.some(({ peer }) => holders.includes(peer.id)))
+    })
+  }
+
+  /** Resolves once all have answered, or once it is time to ask others in the place of those that have not. */
+  private askAll(peers: RingPeer[]): Promise<void> {
+    const { env, messenger } = this.net
+    const round = peers.filter(({ id }) => !this.asked.has(id)).map((peer) => this.ask(peer))
+    return new Promise((resolve) => {
+      const hedge = (): void => {
+        for (const { peer, done } of round) if (!done) messenger.avoid(peer)
+        this.surprised = true
+        resolve()
+      }
+      const cancel = env.scheduler.after(round.length === 0 ? 0 : this.options.hedgeMs, hedge, resolve)
+      this.whenAnswered(() => {
+        if (!round.every(({ done }) => done)) return
+        cancel()
+        resolve()
+      })
+    })
+  }
+
+  private whenAnswered(listener: () => void): void {
+    this.onAnswer = listener
+  }
+
+  private ask(peer: RingPeer): Asked {
+    const { request, timeoutMs } = this.options
+    const asked: Asked = { peer, done: false }
+    this.asked.set(peer.id, asked)
+    const end = (): void => {
+      asked.done = true
+      this.onAnswer?.()
+    }
+    this.net.messenger.call(peer, methods.search, request, timeoutMs).then(
+      (answer) => {
+        asked.answer = answer
+        asked.whole = RangeMap.of(answer.whole.slice(0, 64))
+        end()
+      },
+      (error: unknown) => {
+        if (error instanceof StaleEpochError || error instanceof InvalidInputError) this.fatal = error
+        this.surprised = true
+        end()
+      },
+    )
+    return asked
+  }
+
+  /** A holder that has not covered its keys has probably been displaced. Each is held to that once. */
+  private expireStaleHints(frontiers: Frontier[]): boolean {
+    let expired = false
+    for (const asked of this.asked.values()) {
+      if (!asked.done || asked.judged) continue
+      asked.judged = true
+      for (const target of frontiers.flatMap(({ targets }) => targets)) {
+        if (!target.holders.includes(asked.peer.id) || asked.whole?.covers(target.range)) continue
+        this.net.router.cache.expire(target.range)
+        expired = this.surprised = true
+      }
+    }
+    return expired
+  }
+}

@@ -1,0 +1,110 @@
+import { chunks, groupBy } from '../core/collections.ts'
+import type { Catalogue } from '../directory/catalogue.ts'
+import type { Holdings } from '../directory/holdings.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
+import { Table } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { locatorRow } from '../store/locator-store.ts'
+import type { Entry } from '../store/row-table.ts'
+import type { Store } from '../store/store.ts'
+import type { Verifier } from './verifier.ts'
+import type { Writer } from './writer.ts'
+
+const ROWS_AT_ONCE = 512
+
+/** Calls the work for each live scope that the entries belong to. One scope's failure does not stop the others. */
+export async function forEachScope<E extends Entry>(
+  { env }: Overlay,
+  catalogue: Catalogue,
+  entries: Iterable<E>,
+  work: (scope: Scope, entries: E[]) => Promise<void>,
+): Promise<boolean> {
+  let failures = 0
+  for (const [id, some] of groupBy(entries, ({ scope }) => scope)) {
+    const scope = catalogue.get(id)
+    if (scope === undefined || scope.entry.dropped) continue
+    failures++
+    await env.scheduler.spawn(
+      'tidy',
+      work(scope, some).then(() => failures--),
+    )
+  }
+  return failures === 0
+}
+
+/** Finishes what a write left undone, and forgets old deletions. */
+export class Janitor {
+  private readonly firstSeen = new WeakMap<Entry, number>()
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly store: Store,
+    private readonly catalogue: Catalogue,
+    private readonly holdings: Holdings,
+    private readonly time: SwarmTime,
+    private readonly writer: Writer,
+    private readonly verifier: Verifier,
+  ) {}
+
+  get busy(): boolean {
+    return this.store.records.unconfirmed.size > 0 || this.store.locators.unswept.size > 0
+  }
+
+  start(): void {
+    const { scheduler, timing } = this.net.env
+    scheduler.loop('confirm', timing.heartbeatMs, () => this.confirm())
+    scheduler.loop('sweep', timing.heartbeatMs, () => this.sweep())
+    const expiryMs = Math.max(timing.heartbeatMs, Math.min(timing.tombstoneMs / 10, 600 * timing.heartbeatMs))
+    scheduler.loop('expire', expiryMs, () => this.expire())
+  }
+
+  /** For how long this has been seen waiting. A write under way is left alone for a while. */
+  private waitedMs(entry: Entry): number {
+    const now = this.net.env.scheduler.now()
+    if (!this.firstSeen.has(entry)) this.firstSeen.set(entry, now)
+    return now - (this.firstSeen.get(entry) as number)
+  }
+
+  private waiting<E extends Entry>(entries: Set<E>): E[] {
+    if (!this.holdings.isMember || this.time.doubtUpToMs !== undefined) return []
+    return [...entries].filter((entry) => this.waitedMs(entry) >= 2 * this.net.env.timing.heartbeatMs)
+  }
+
+  private async confirm(): Promise<void> {
+    const { records } = this.store
+    const { scheduler, timing } = this.net.env
+    const abandoned = (entry: Entry): boolean => this.waitedMs(entry) >= 2 * timing.callTimeoutMs
+    await forEachScope(this.net, this.catalogue, this.waiting(records.unconfirmed), async (scope, entries) => {
+      for (const batch of records.batches(entries, 4 * scope.dimensions)) {
+        const still = batch.filter((entry) => records.unconfirmed.has(entry))
+        if (still.length > 0) await scheduler.spawn('confirm', this.verifier.verify(scope, still, abandoned))
+      }
+    })
+  }
+
+  private async sweep(): Promise<void> {
+    const { locators } = this.store
+    const { quorum, env } = this.net
+    await forEachScope(this.net, this.catalogue, this.waiting(locators.unswept), async (scope, entries) => {
+      for (const batch of chunks(entries, ROWS_AT_ONCE)) {
+        const rows = batch.filter((entry) => locators.unswept.has(entry)).map(locatorRow)
+        await env.scheduler.spawn(
+          'sweep',
+          this.writer.finish(scope, rows, quorum.brief()).then(() => locators.markSwept(rows)),
+        )
+      }
+    })
+  }
+
+  /** Where locators may be missing, their holder may yet return with what a tombstone stands against. */
+  private async expire(): Promise<void> {
+    const expired = [...this.store.locators.tombstones].filter((locator) => {
+      if (locator.stale.length > 0 || !this.time.hasExpired(locator)) return false
+      const scope = this.catalogue.get(locator.scope)
+      const arc = this.net.ring.arcAt(locator.home)
+      return scope !== undefined && arc !== undefined && this.holdings.isWhole(Table.LOCATORS, scope, arc)
+    })
+    await this.store.remove(Table.LOCATORS, expired)
+  }
+}

@@ -1,0 +1,118 @@
+import { chunks, groupBy } from '../core/collections.ts'
+import { BUCKETS } from '../core/digest.ts'
+import { StaleEpochError, UnavailableError } from '../core/errors.ts'
+import { highest } from '../core/keys.ts'
+import { methods } from '../core/methods.ts'
+import { compareStamps } from '../core/rows.ts'
+import type { Contact } from '../core/rpc.ts'
+import type { Catalogue } from '../directory/catalogue.ts'
+import { checkRows } from '../directory/locator-service.ts'
+import type { Locators } from '../directory/locators.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
+import { type Row, type Shelf, Table } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Store } from '../store/store.ts'
+import { fetchFrom } from './reader.ts'
+import { checkRecord } from './record-service.ts'
+
+const MAX_WAITING = 256
+const ROWS_AT_ONCE = 512
+
+/** Copies from another peer whatever it has on a shelf that this peer lacks. */
+export class Puller {
+  /**
+   * One pull at a time for each table, so that nothing is fetched twice. Records wait on locators elsewhere in the
+   * ring, so the two tables must not share a queue.
+   */
+  private readonly queues = new Map<Table, { tail: Promise<unknown>; length: number }>()
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly store: Store,
+    private readonly catalogue: Catalogue,
+    private readonly locators: Locators,
+    private readonly time: SwarmTime,
+  ) {}
+
+  isBusy(table: Table): boolean {
+    return (this.queues.get(table)?.length ?? 0) > 0
+  }
+
+  /** Resolves once each of the source's rows is on this peer's disk, or is known to be superseded. */
+  async pull(source: Contact, shelf: Shelf, confirmedOnly: boolean): Promise<void> {
+    const queue = this.queues.get(shelf.table) ?? { tail: Promise.resolve(), length: 0 }
+    this.queues.set(shelf.table, queue)
+    if (queue.length >= MAX_WAITING) throw new UnavailableError('this peer has too many ranges to copy')
+    queue.length++
+    const turn = queue.tail.then(() => this.copy(source, shelf, confirmedOnly)).finally(() => queue.length--)
+    queue.tail = turn.catch(() => {})
+    await turn
+  }
+
+  /** The source's rows in the buckets where it differs from the digest given. */
+  async *differences(
+    source: Contact,
+    shelf: Shelf,
+    buckets: () => Uint8Array,
+    confirmedOnly: boolean,
+  ): AsyncGenerator<Row[]> {
+    for (let firstBucket = 0; firstBucket < BUCKETS; ) {
+      const request = { shelf, buckets: buckets(), firstBucket, confirmedOnly }
+      const page = await this.net.messenger.call(source, methods.diff, request)
+      firstBucket = Math.max(page.nextBucket, firstBucket + 1)
+      yield page.rows
+    }
+  }
+
+  private async copy(source: Contact, shelf: Shelf, confirmedOnly: boolean): Promise<void> {
+    const table = this.store.table(shelf.table)
+    const buckets = (): Uint8Array => table.digest(shelf.replicas, shelf).bytes()
+    for await (const page of this.differences(source, shelf, buckets, confirmedOnly)) {
+      const news = page.filter((row) => {
+        const mine = table.get(row.scope, row.id)
+        if (mine === undefined) return !this.time.hasExpired(row)
+        // A lower record at another key is one that the source would never find out about from this shelf.
+        return compareStamps(row, mine) > 0 || (shelf.table === Table.RECORDS && row.key !== mine.key)
+      })
+      for (const rows of groupBy(news, (row) => row.scope).values()) {
+        for (const some of chunks(rows, ROWS_AT_ONCE)) await this.take(source, shelf.table, some)
+      }
+    }
+  }
+
+  private async take(source: Contact, table: Table, rows: Row[]): Promise<void> {
+    try {
+      const newest = highest(0n, ...rows.map(({ epoch }) => epoch))
+      const scope = await this.catalogue.require(checkRows(rows), source.id, table === Table.RECORDS ? newest : 0n)
+      if (table === Table.LOCATORS) await this.store.locators.merge(rows)
+      else await this.takeRecords(source, scope, rows)
+    } catch (error) {
+      if (!(error instanceof StaleEpochError && this.catalogue.get(rows[0].scope)?.entry.dropped)) throw error
+    }
+  }
+
+  /** Records have no tombstones, so each is checked against its locator before it is taken. */
+  private async takeRecords(source: Contact, scope: Scope, offered: Row[]): Promise<void> {
+    const { quorum, messenger } = this.net
+    const { records, indexes } = this.store
+    const ids = offered.map(({ id }) => id)
+    const { found } = await this.locators.read(scope, ids, quorum.brief())
+    const orderOf = (row: Row): number => {
+      const locator = found.get(row.id)
+      return locator === undefined ? 1 : compareStamps(row, locator)
+    }
+    const superseding = offered.filter((row) => orderOf(row) < 0).map(({ id }) => found.get(id) as Row)
+    if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
+
+    await indexes.open(scope)
+    const lacking = await records.put(offered.filter((row) => orderOf(row) >= 0))
+    for await (const rows of fetchFrom(messenger, source, { rows: lacking, withoutVectors: false })) {
+      for (const row of rows) checkRecord(scope, row)
+      await indexes.room()
+      const same = rows.filter((row) => row.scope === scope.id && orderOf(row) === 0)
+      const ahead = rows.filter((row) => row.scope === scope.id && orderOf(row) > 0)
+      await Promise.all([records.put(same, true), records.put(ahead)])
+    }
+  }
+}

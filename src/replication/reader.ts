@@ -1,0 +1,154 @@
+import { checkId, checkInteger } from '../core/checks.ts'
+import { firstBatch, sum } from '../core/collections.ts'
+import { UnavailableError } from '../core/errors.ts'
+import { locatorKey } from '../core/keys.ts'
+import { BATCH_BYTES, BATCH_ROWS } from '../core/limits.ts'
+import { methods } from '../core/methods.ts'
+import { compareVersions } from '../core/rows.ts'
+import type { Contact } from '../core/rpc.ts'
+import { quote } from '../core/text.ts'
+import { type Locators, missingPart } from '../directory/locators.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { FetchRequest, GetResponse, Item, Row, ScanRequest, ScanResponse } from '../generated/messages.ts'
+import type { Messenger } from '../ring/messenger.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Patience } from '../ring/quorum.ts'
+import { matcherFor } from '../store/matcher.ts'
+
+const ONE_ATTEMPT: Patience = { deadline: 0 }
+const FIRST_STEP = 32
+
+/** The records that a peer has for these ids, an answer at a time. */
+export async function* fetchFrom(messenger: Messenger, peer: Contact, request: FetchRequest): AsyncGenerator<Row[]> {
+  for (let { rows } = request; rows.length > 0; ) {
+    const answer = await messenger.call(peer, methods.fetch, { ...request, rows: rows.slice(0, BATCH_ROWS) })
+    rows = rows.slice(Math.max(1, answer.answered))
+    yield answer.rows
+  }
+}
+
+function bytesOf(item: Item | undefined): number {
+  return item === undefined ? 0 : item.vector.length + 3 * (item.id.length + item.payload.length)
+}
+
+/** Get, count and scan. Each goes through the locators, and fails rather than answer from a part. */
+export class Reader {
+  constructor(
+    private readonly net: Overlay,
+    private readonly locators: Locators,
+  ) {}
+
+  async get(scope: Scope, ids: string[], withoutVectors: boolean, signal?: AbortSignal): Promise<GetResponse> {
+    checkInteger('the number of ids in one message', ids.length, 0, BATCH_ROWS)
+    for (const id of ids) checkId(id)
+    const found = await this.readSome(scope, ids, new Map(), withoutVectors, signal)
+    return { items: found.filter((item) => item !== undefined), answered: found.length }
+  }
+
+  async scan(scope: Scope, request: Omit<ScanRequest, 'scope'>, signal?: AbortSignal): Promise<ScanResponse> {
+    checkInteger('the limit', request.limit, 1, BATCH_ROWS)
+    const matches = matcherFor(request.filter)
+    const from = request.from === undefined ? 0n : locatorKey(scope.id, request.from)
+    // With a filter, looks further than the limit, as few may pass.
+    const reach = matches === undefined ? request.limit : Math.max(request.limit, 1024)
+    const page = await this.locators.page(scope, from, reach + 1, this.net.quorum.reading(signal))
+    const known = new Map(page.map((row) => [row.id, row]))
+    const ids = [...known.keys()]
+    const found = await this.readSome(scope, ids.slice(0, reach), known, request.withoutVectors, signal)
+    const items: Item[] = []
+    let passed = 0
+    for (; passed < found.length && items.length < request.limit; passed++) {
+      const item = found[passed]
+      if (item !== undefined && (matches?.(item.id, item.payload) ?? true)) items.push(item)
+    }
+    return { items, next: ids[passed] }
+  }
+
+  async count(scope: Scope, filter: string, signal?: AbortSignal): Promise<number> {
+    if (filter === '') return this.locators.count(scope, this.net.quorum.reading(signal))
+    let count = 0
+    let from: string | undefined
+    do {
+      const page = await this.scan(scope, { from, filter, limit: BATCH_ROWS, withoutVectors: true }, signal)
+      count += page.items.length
+      from = page.next
+    } while (from !== undefined)
+    return count
+  }
+
+  /** As many of the leading ids as fit one answer. Reads in growing steps, since payloads can be large. */
+  private async readSome(
+    scope: Scope,
+    ids: string[],
+    known: Map<string, Row>,
+    withoutVectors: boolean,
+    signal: AbortSignal | undefined,
+  ): Promise<Array<Item | undefined>> {
+    const found: Array<Item | undefined> = []
+    for (let bytes = 0, step = FIRST_STEP; found.length < ids.length && bytes < BATCH_BYTES; ) {
+      const some = ids.slice(found.length, found.length + step)
+      const items = await this.read(scope, some, known, withoutVectors, this.net.quorum.reading(signal))
+      found.push(...some.map((id) => items.get(id)))
+      bytes = sum(found, bytesOf)
+      step = Math.min(16 * step, Math.ceil(((BATCH_BYTES - bytes) * found.length) / (bytes + 1)))
+    }
+    return firstBatch(found, bytesOf)
+  }
+
+  private async read(
+    scope: Scope,
+    ids: string[],
+    known: Map<string, Row>,
+    withoutVectors: boolean,
+    patience: Patience,
+  ): Promise<Map<string, Item>> {
+    const items = new Map<string, Item>()
+    let locators = known.size > 0 ? ids.flatMap((id) => known.get(id) ?? []) : undefined
+    await this.net.quorum.retry(patience, async () => {
+      const wanted =
+        locators ??
+        (await this.locate(
+          scope,
+          ids.filter((id) => !items.has(id)),
+        ))
+      // If this attempt fails, the records have probably moved or gone.
+      locators = undefined
+      await this.net.quorum.byArc(
+        wanted,
+        ({ key }) => key,
+        scope.replicas,
+        ONE_ATTEMPT,
+        async (group, some) => {
+          await this.net.quorum.any(group, (holder) => this.fetch(scope, holder, some, withoutVectors, items))
+        },
+      )
+    })
+    return items
+  }
+
+  private async locate(scope: Scope, ids: string[]): Promise<Row[]> {
+    const { found, unsure } = await this.locators.read(scope, [...new Set(ids)], ONE_ATTEMPT)
+    if (unsure.size > 0) throw missingPart(scope)
+    return [...found.values()].filter(({ deleted }) => !deleted)
+  }
+
+  /** Fails unless the holder has all that is still missing, in the locator's version or a later one. */
+  private async fetch(
+    scope: Scope,
+    holder: Contact,
+    locators: Row[],
+    withoutVectors: boolean,
+    items: Map<string, Item>,
+  ): Promise<void> {
+    const wanted = new Map(locators.filter(({ id }) => !items.has(id)).map((row) => [row.id, row]))
+    for await (const rows of fetchFrom(this.net.messenger, holder, { rows: [...wanted.values()], withoutVectors })) {
+      for (const row of rows) {
+        const locator = wanted.get(row.id)
+        if (locator === undefined || compareVersions(row, locator) < 0) continue
+        items.set(row.id, { id: row.id, vector: row.vector, payload: row.payload })
+        wanted.delete(row.id)
+      }
+    }
+    for (const id of wanted.keys()) throw new UnavailableError(`record ${quote(id)}: ${missingPart(scope).message}`)
+  }
+}

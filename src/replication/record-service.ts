@@ -1,0 +1,62 @@
+import { checkPayload, checkVector } from '../core/checks.ts'
+import { firstBatch } from '../core/collections.ts'
+import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
+import { vectorFrom } from '../core/vectors.ts'
+import type { Catalogue } from '../directory/catalogue.ts'
+import type { Holdings } from '../directory/holdings.ts'
+import { checkRows } from '../directory/locator-service.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } from '../generated/messages.ts'
+import type { Store } from '../store/store.ts'
+
+export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id' | 'vector' | 'payload'>): void {
+  checkVector(vectorFrom(vector), scope.dimensions, id)
+  checkPayload(payload, id)
+}
+
+/** Answers for the records that this peer holds. */
+export class RecordService {
+  constructor(
+    private readonly store: Store,
+    private readonly catalogue: Catalogue,
+    private readonly holdings: Holdings,
+  ) {}
+
+  /** Returns the rows that came without a vector and whose version is not here. */
+  async put({ arc, rows }: ArcRows, from: string, withVectors: boolean): Promise<Row[]> {
+    const scope = await this.catalogue.require(checkRows(rows), from, rows[0].epoch)
+    for (const row of rows) {
+      if (row.deleted) throw new InvalidInputError('a record cannot be a tombstone')
+      if (withVectors || row.vector.length > 0) checkRecord(scope, row)
+    }
+    await this.store.indexes.open(scope)
+    if (withVectors) await this.store.indexes.room()
+    // Checked after every wait, so that a peer that has begun to copy this arc from here misses nothing.
+    const keys = rows.map(({ key }) => key)
+    this.holdings.arc(arc, scope, keys)
+    if (scope.entry.dropped || rows.some(({ epoch }) => epoch !== scope.active.tag)) {
+      throw new StaleEpochError('only the active epoch takes writes')
+    }
+    return this.store.records.put(rows)
+  }
+
+  async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
+    const scope = await this.catalogue.require(checkRows(rows), from)
+    if (arc !== undefined) this.holdings.arc(arc, scope)
+    await this.store.records.settle(rows)
+  }
+
+  async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
+    const { records } = this.store
+    const scope = await this.catalogue.require(checkRows(rows), from)
+    if (arc !== undefined) this.holdings.currentArc(Table.RECORDS, arc, scope)
+    const vectorBytes = withoutVectors ? 0 : 4 * scope.dimensions
+    const entries = firstBatch(
+      rows.map(({ id }) => records.table.get(scope.id, id)),
+      (entry) => (entry === undefined ? 0 : vectorBytes + entry.payloadBytes + 3 * entry.id.length),
+    )
+    const present = entries.filter((entry) => entry !== undefined)
+    const found = await records.read(present, !withoutVectors)
+    return { rows: found.filter((row) => row !== undefined), answered: entries.length }
+  }
+}

@@ -1,0 +1,67 @@
+import { contains } from '../core/keys.ts'
+import type { Catalogue } from '../directory/catalogue.ts'
+import type { Holdings } from '../directory/holdings.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
+import { holdersOf, isSilent } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { RecordStore, StoredEntry } from '../store/record-store.ts'
+import type { Verifier } from './verifier.ts'
+
+const BATCH_BYTES = 1024 * 1024
+/** Rehoming rests this many times as long as it works, so that it slows down when the swarm is busy. */
+const REST = 2
+
+/** Moves records to where the active epoch wants them. The first holder of each arc that is up does it for all. */
+export class Rehomer {
+  private readonly due = new Set<Scope>()
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly records: RecordStore,
+    private readonly catalogue: Catalogue,
+    private readonly holdings: Holdings,
+    private readonly time: SwarmTime,
+    private readonly verifier: Verifier,
+  ) {}
+
+  get busy(): boolean {
+    return this.due.size > 0
+  }
+
+  start(): void {
+    const { scheduler, timing } = this.net.env
+    const consider = (scope: Scope): void => {
+      if (scope.active.tag > 0n && this.records.table.of(scope.id).size > 0) this.due.add(scope)
+    }
+    this.catalogue.live().forEach(consider)
+    this.catalogue.changed.on(consider)
+    this.records.table.changed.on((_, after) => {
+      const scope = after && this.catalogue.get(after.scope)
+      if (after && scope && after.epoch < scope.active.tag) this.due.add(scope)
+    })
+    scheduler.loop('rehome', timing.heartbeatMs, async () => {
+      if (!this.holdings.isMember || this.time.doubtUpToMs !== undefined) return
+      for (const scope of [...this.due]) await scheduler.spawn('rehome', this.rehome(scope))
+    })
+  }
+
+  private async rehome(scope: Scope): Promise<void> {
+    const { ring, env } = this.net
+    const misplaced = [...this.records.table.of(scope.id).values()].filter(({ epoch }) => epoch < scope.active.tag)
+    if (misplaced.length === 0 || scope.entry.dropped) {
+      this.due.delete(scope)
+      return
+    }
+    const led = ring
+      .heldArcs(scope.replicas)
+      .filter((arc) => holdersOf(arc, scope.replicas).find((peer) => !isSilent(peer)) === ring.self)
+    const mine = misplaced.filter(({ key }) => led.some((arc) => contains(arc, key)))
+    const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
+    for (const batch of this.records.batches(mine, 4 * scope.dimensions, BATCH_BYTES)) {
+      const began = env.scheduler.now()
+      await env.scheduler.spawn('rehome', this.verifier.verify(scope, batch.filter(isStill), isStill))
+      await env.scheduler.sleep(Math.min(REST * (env.scheduler.now() - began), env.timing.operationMs / 2))
+    }
+  }
+}

@@ -1,0 +1,119 @@
+import { checkInteger, required } from '../core/checks.ts'
+import { SharedRuns, Signal } from '../core/collections.ts'
+import { UnavailableError } from '../core/errors.ts'
+import { BATCH_ROWS, MAX_REPLICAS } from '../core/limits.ts'
+import { methods } from '../core/methods.ts'
+import { bareRow } from '../core/rows.ts'
+import type { Contact } from '../core/rpc.ts'
+import type { Holdings } from '../directory/holdings.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
+import {
+  type CompareRequest,
+  type DiffRequest,
+  type DiffResponse,
+  type HandOverRequest,
+  type Shelf,
+  type ShelfSummary,
+  Table,
+} from '../generated/messages.ts'
+import { fromMember, toMember } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { type Locator, locatorRow } from '../store/locator-store.ts'
+import type { StoredEntry } from '../store/record-store.ts'
+import type { Store } from '../store/store.ts'
+import type { Puller } from './puller.ts'
+
+const MAX_SHELVES = 64
+
+/** Both ends of the calls by which holders compare shelves and take them over. */
+export class RepairService {
+  /** Another holder's digest differs from this peer's. */
+  readonly mismatch = new Signal<[Table]>()
+  private readonly takeOvers = new SharedRuns<string, bigint>()
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly store: Store,
+    private readonly holdings: Holdings,
+    private readonly time: SwarmTime,
+    private readonly puller: Puller,
+  ) {}
+
+  digestOf(shelf: Shelf): bigint {
+    return this.store.table(shelf.table).digest(shelf.replicas, shelf).total()
+  }
+
+  async compareWith(peer: Contact, shelves: Shelf[]): Promise<ShelfSummary[]> {
+    const { ring, messenger } = this.net
+    const from = ring.leaving ? undefined : toMember(ring.self)
+    const request = { from, shelves, digests: shelves.map((shelf) => this.digestOf(shelf)), age: this.time.age() }
+    const { summaries } = await messenger.call(peer, methods.compare, request)
+    checkInteger('the number of summaries', summaries.length, shelves.length, shelves.length)
+    return summaries
+  }
+
+  async compare({ from, shelves, digests, age }: CompareRequest, caller: string): Promise<ShelfSummary[]> {
+    const { ring } = this.net
+    checkInteger('the number of shelves', shelves.length, 0, MAX_SHELVES)
+    for (const { replicas } of shelves) checkInteger('replicas', replicas, 1, MAX_REPLICAS)
+    this.time.observeAge(age)
+    // From here on, this peer refuses writes that leave the caller out; and those it has taken are waited for.
+    if (from !== undefined && ring.get(caller) === undefined)
+      ring.heard(fromMember(ring.swarm, { ...from, id: caller }))
+    await this.store.journal.barrier()
+    return shelves.map((shelf, i) => {
+      if (this.isDoubtful(shelf.table)) return { digest: 0n, claims: [], doubtful: true }
+      const digest = this.digestOf(shelf)
+      if (digest !== digests[i]) this.mismatch.emit(shelf.table)
+      const claims = this.store.claims.of(shelf.table, shelf.replicas).since.entries(shelf)
+      return { digest, claims: claims.map(({ start, end, value }) => ({ start, end, since: value })), doubtful: false }
+    })
+  }
+
+  diff(request: DiffRequest): DiffResponse {
+    const shelf = required(request.shelf, 'shelf')
+    checkInteger('replicas', shelf.replicas, 1, MAX_REPLICAS)
+    if (this.isDoubtful(shelf.table)) throw new UnavailableError('this peer is checking what it missed')
+    const table = this.store.table(shelf.table)
+    const { items, nextBucket } = table
+      .digest(shelf.replicas, shelf)
+      .differing(
+        request.buckets,
+        request.firstBucket,
+        table.onShelf(shelf.replicas, shelf),
+        ({ home }) => home,
+        BATCH_ROWS,
+      )
+    if (shelf.table === Table.LOCATORS) return { rows: (items as Locator[]).map(locatorRow), nextBucket }
+    const entries = (items as StoredEntry[]).filter(({ confirmed }) => confirmed || !request.confirmedOnly)
+    return { rows: entries.map((entry) => bareRow(entry)), nextBucket }
+  }
+
+  /** Copies an arc from a peer that no longer holds it. A caller that tires of waiting can ask again. */
+  takeOver(request: HandOverRequest, caller: string): Promise<bigint> {
+    const { start, end } = this.holdings.arc(request.arc)
+    const shelf = { table: request.table, replicas: required(request.arc, 'arc').replicas, start, end }
+    const source = fromMember(this.net.ring.swarm, { ...required(request.from, 'sender'), id: caller })
+    return this.takeOvers.join(`${caller} ${Object.values(shelf)}`, async () => {
+      const [summary] = await this.compareWith(source, [shelf])
+      if (summary.doubtful) throw new UnavailableError('the sender is checking what it missed')
+      if (summary.digest !== 0n && summary.digest !== this.digestOf(shelf)) await this.puller.pull(source, shelf, false)
+      await this.takeClaims(shelf, [summary])
+      return summary.digest
+    })
+  }
+
+  /** To be called once the rows that the summaries stand for are on this peer's disk. */
+  async takeClaims(shelf: Shelf, summaries: ShelfSummary[]): Promise<void> {
+    const { since } = this.store.claims.of(shelf.table, shelf.replicas)
+    const lower = summaries
+      .flatMap(({ claims }) => claims)
+      .filter((claim) => (since.highest(claim) ?? 2n ** 64n) > claim.since)
+    for (const claim of lower) since.lower(claim, claim.since)
+    if (lower.length > 0) await this.store.claims.save()
+  }
+
+  private isDoubtful(table: Table): boolean {
+    return table === Table.LOCATORS ? this.holdings.doubtful : this.time.doubtUpToMs !== undefined
+  }
+}

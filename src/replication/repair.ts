@@ -1,0 +1,195 @@
+import { lowest, RING_SIZE } from '../core/keys.ts'
+import { RangeMap } from '../core/range-map.ts'
+import { readQuorumOf } from '../core/rows.ts'
+import type { Loop } from '../core/scheduler.ts'
+import type { Catalogue } from '../directory/catalogue.ts'
+import type { Holdings } from '../directory/holdings.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
+import { type Claim, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
+import { type Arc, holdersOf, isSilent, type RingPeer, refTo } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Store } from '../store/store.ts'
+import type { Puller } from './puller.ts'
+import type { RepairService } from './repair-service.ts'
+
+// In heartbeats.
+const IDLE_PERIOD = 30
+const QUIET_PERIOD = 3
+const HAND_OVER_WAIT = 3
+/** Under steady writes, repair takes at most about this share of the time. */
+const DUTY = 0.05
+
+/** One arc of one shelf, in one round. */
+interface Task {
+  arc: Arc
+  shelf: Shelf
+  behind: boolean
+  sources: RingPeer[]
+  summaries: Map<RingPeer, ShelfSummary>
+}
+
+export interface RepairParts {
+  net: Overlay
+  store: Store
+  catalogue: Catalogue
+  holdings: Holdings
+  time: SwarmTime
+  puller: Puller
+  service: RepairService
+}
+
+/**
+ * Keeps one table equal to that of the other holders. For an arc that is new to this peer, or on which it may have
+ * missed writes, it catches up: it copies from everyone who may have some of it before it answers for the arc.
+ */
+export class Repair {
+  /** The table may differ from another holder's. */
+  private dirty = true
+  private changedAt = 0
+  private last = { endedAt: Number.NEGATIVE_INFINITY, tookMs: 0 }
+  private readonly replicasInUse = new Set<number>()
+  private loop?: Loop
+
+  constructor(
+    private readonly table: Table,
+    private readonly parts: RepairParts,
+  ) {}
+
+  get busy(): boolean {
+    return this.dirty || this.parts.puller.isBusy(this.table)
+  }
+
+  start(): void {
+    const { net, store, catalogue, holdings, service } = this.parts
+    const { scheduler, timing } = net.env
+    const soil = (): void => {
+      this.dirty = true
+    }
+    for (const { replicas } of catalogue.live()) this.replicasInUse.add(replicas)
+    catalogue.changed.on(({ replicas }) => this.replicasInUse.add(replicas))
+    store.table(this.table).changed.on(() => {
+      this.changedAt = scheduler.now()
+      soil()
+    })
+    service.mismatch.on((table) => table === this.table && soil())
+    net.ring.membersChanged.on(() => store.table(this.table).forgetDigests())
+    net.ring.viewChanged.on(() => {
+      soil()
+      this.wake()
+    })
+    holdings.fellBehind.on(() => this.wake())
+    this.loop = scheduler.loop('repair', timing.heartbeatMs, () => this.round())
+  }
+
+  wake(): void {
+    this.loop?.wake()
+  }
+
+  private isRoundDue(): boolean {
+    const { scheduler, timing } = this.parts.net.env
+    const now = scheduler.now()
+    const longestMs = (now - this.changedAt >= timing.heartbeatMs ? QUIET_PERIOD : IDLE_PERIOD) * timing.heartbeatMs
+    const pauseMs = this.dirty
+      ? Math.min(Math.max(this.last.tookMs / DUTY, timing.heartbeatMs / 2), longestMs)
+      : IDLE_PERIOD * timing.heartbeatMs
+    return now - this.last.endedAt >= pauseMs
+  }
+
+  private tasks(routine: boolean): Task[] {
+    const { net, store } = this.parts
+    const tasks: Task[] = []
+    for (const { table, replicas, current } of store.claims.shelves) {
+      const held = net.ring.held(replicas)
+      const compared = routine && this.replicasInUse.has(replicas)
+      if (table !== this.table || held === undefined || (!compared && current.covers(held))) continue
+      for (const arc of net.ring.heldArcs(replicas)) {
+        const behind = !current.covers(arc)
+        if (!behind && !compared) continue
+        const peers = behind ? arc.peers : holdersOf(arc, replicas)
+        const sources = peers.filter((peer) => peer !== net.ring.self && !isSilent(peer))
+        tasks.push({
+          arc,
+          shelf: { table, replicas, start: arc.start, end: arc.end },
+          behind,
+          sources,
+          summaries: new Map(),
+        })
+      }
+    }
+    return tasks
+  }
+
+  private async round(): Promise<void> {
+    const { net, holdings, time, service } = this.parts
+    const { scheduler } = net.env
+    const doubtful = this.table === Table.LOCATORS ? holdings.doubtful : time.doubtUpToMs !== undefined
+    if (!holdings.isMember || doubtful) return
+    const routine = this.isRoundDue()
+    const tasks = this.tasks(routine)
+    const began = scheduler.now()
+    const lapses = holdings.lapses
+
+    const comparisons = [...new Set(tasks.flatMap(({ sources }) => sources))].map(async (source) => {
+      const shared = tasks.filter(({ sources }) => sources.includes(source))
+      const summaries = await service.compareWith(
+        source,
+        shared.map(({ shelf }) => shelf),
+      )
+      for (const [i, task] of shared.entries()) task.summaries.set(source, summaries[i])
+    })
+    await Promise.all(comparisons.map((comparison) => scheduler.spawn('compare', comparison)))
+    const isEqual = ({ shelf, sources, summaries }: Task): boolean =>
+      sources.every((source) => summaries.get(source)?.digest === service.digestOf(shelf))
+    if (routine) this.dirty = !tasks.every((task) => task.behind || isEqual(task))
+
+    await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, lapses))))
+    if (routine) this.last = { endedAt: scheduler.now(), tookMs: scheduler.now() - began }
+  }
+
+  private async mend(task: Task, lapses: number): Promise<void> {
+    const { net, store, holdings, puller, service } = this.parts
+    const { arc, shelf, behind, sources, summaries } = task
+    const { since, current } = store.claims.of(shelf.table, shelf.replicas)
+    const own = since.highest(arc)
+    for (const [source, { digest, claims }] of summaries) {
+      if (digest === 0n || digest === service.digestOf(shelf)) continue
+      const claimsMore = claims.some((claim) => claim.since < (since.highest(claim) ?? 0n))
+      await puller.pull(source, shelf, !behind && !claimsMore)
+    }
+    if (behind && !(summaries.size === sources.length && this.hasHeardEnough(task, own))) return
+    await service.takeClaims(shelf, [...summaries.values()])
+
+    const now = net.ring.heldArcs(shelf.replicas).find(({ end }) => end === arc.end)
+    const unchanged = now?.start === arc.start && refTo(now, shelf.replicas).group === refTo(arc, shelf.replicas).group
+    if (!behind || !unchanged || holdings.lapses !== lapses || this.awaitsHandOver(task)) return
+    current.lower(arc, 0n)
+    this.dirty = true
+  }
+
+  /** With holders silent, an acknowledged write may be on them alone, unless a read quorum has been heard. */
+  private hasHeardEnough({ arc, shelf, summaries }: Task, own: bigint | undefined): boolean {
+    if (!arc.peers.slice(0, shelf.replicas + 1).some(isSilent)) return true
+    const reaches = [own, ...[...summaries.values()].map(({ claims }) => reachOf(claims, arc))].filter(
+      (reach) => reach !== undefined,
+    )
+    const best = lowest(RING_SIZE, ...reaches)
+    return reaches.filter((reach) => reach === best).length >= readQuorumOf(holdersOf(arc, shelf.replicas).length)
+  }
+
+  /** Before data is taken for lost, a peer that many newcomers have displaced gets time to offer it. */
+  private awaitsHandOver({ arc, shelf }: Task): boolean {
+    const { net, store, catalogue, holdings, puller } = this.parts
+    const { scheduler, timing } = net.env
+    if (scheduler.now() - net.ring.changedAt >= HAND_OVER_WAIT * timing.heartbeatMs && !puller.isBusy(this.table))
+      return false
+    const since = store.claims.of(shelf.table, shelf.replicas).since.highest(arc) ?? 0n
+    return catalogue.live().some((scope) => scope.replicas === shelf.replicas && since > holdings.wholeAfter(scope))
+  }
+}
+
+/** How far back the claims reach on every key of the arc. */
+export function reachOf(claims: Claim[], arc: Arc): bigint | undefined {
+  const map = new RangeMap()
+  for (const claim of claims) map.lower(claim, claim.since)
+  return map.highest(arc)
+}

@@ -1,0 +1,35 @@
+import { compareStamps } from '../core/rows.ts'
+import type { Locators } from '../directory/locators.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { Row } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { RecordStore, StoredEntry } from '../store/record-store.ts'
+import type { Writer } from './writer.ts'
+
+/** Checks records that this peer holds against their locators, and acts on what it finds. */
+export class Verifier {
+  constructor(
+    private readonly net: Overlay,
+    private readonly records: RecordStore,
+    private readonly locators: Locators,
+    private readonly writer: Writer,
+  ) {}
+
+  /**
+   * Removes the records that are superseded and confirms those that stand. Of the rest, and of those that stand but
+   * were placed by an older epoch, it writes again the ones that `rewrite` picks, which finishes or moves them.
+   */
+  async verify(scope: Scope, entries: StoredEntry[], rewrite: (entry: StoredEntry) => boolean): Promise<void> {
+    const { quorum } = this.net
+    const ids = entries.map(({ id }) => id)
+    const { found } = await this.locators.read(scope, ids, quorum.brief())
+    await this.records.settle([...found.values()])
+    const open = entries.filter((entry) => {
+      const locator = found.get(entry.id)
+      const order = locator === undefined ? 1 : compareStamps(entry, locator)
+      return (order > 0 || (order === 0 && entry.epoch < scope.active.tag)) && rewrite(entry)
+    })
+    const rows = (await this.records.read(open, true)).filter((row): row is Row => row !== undefined)
+    await this.writer.complete(scope, rows, found, quorum.brief(), true)
+  }
+}

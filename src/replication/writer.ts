@@ -1,0 +1,159 @@
+import { checkId, checkInteger } from '../core/checks.ts'
+import { StaleEpochError } from '../core/errors.ts'
+import type { Key } from '../core/keys.ts'
+import { BATCH_ROWS } from '../core/limits.ts'
+import { methods } from '../core/methods.ts'
+import { bareRow, mergeLocators, NO_BYTES, NO_KEYS } from '../core/rows.ts'
+import { vectorFrom } from '../core/vectors.ts'
+import type { Locators } from '../directory/locators.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Epochs } from '../epoch/epochs.ts'
+import type { Item, Row, UpsertResponse } from '../generated/messages.ts'
+import type { RingPeer } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import type { Group, Patience } from '../ring/quorum.ts'
+import { checkRecord } from './record-service.ts'
+
+/** No epoch has this tag: it marks a row that has no key yet. */
+const UNPLACED = -1n
+
+/**
+ * A write has four steps: read the locator, put the record on a majority, commit the locator on a majority, and
+ * settle the copies. Each step can be repeated, and any holder can finish a write whose ingress died.
+ */
+export class Writer {
+  constructor(
+    private readonly net: Overlay,
+    private readonly locators: Locators,
+    private readonly epochs: Epochs,
+    private readonly time: SwarmTime,
+  ) {}
+
+  async upsert(scope: Scope, items: Item[], signal?: AbortSignal): Promise<UpsertResponse> {
+    checkInteger('the number of records in one message', items.length, 0, BATCH_ROWS)
+    for (const item of items) {
+      checkId(item.id)
+      checkRecord(scope, item)
+    }
+    const latest = [...new Map(items.map((item) => [item.id, item])).values()]
+    const patience = this.net.quorum.patient(signal)
+    const ids = latest.map(({ id }) => id)
+    const { previous, version, live } = await this.begin(scope, ids, patience)
+    const rows = latest.map(({ id, vector, payload }) => ({ ...version, id, vector, payload, epoch: UNPLACED }))
+    await this.complete(scope, rows, previous, patience, false)
+    return { inserted: latest.length - live, replaced: live }
+  }
+
+  /** Returns how many of the ids had a record. */
+  async delete(scope: Scope, ids: string[], signal?: AbortSignal): Promise<number> {
+    checkInteger('the number of ids in one message', ids.length, 0, BATCH_ROWS)
+    for (const id of ids) checkId(id)
+    const unique = [...new Set(ids)]
+    const patience = this.net.quorum.patient(signal)
+    const { previous, version, live } = await this.begin(scope, unique, patience)
+    // Unknown ids get a tombstone too: their record may be on the other side of a partition.
+    const tombstones = unique.map((id) => after(previous, { ...version, id, deleted: true }))
+    await this.finish(scope, tombstones, patience)
+    return live
+  }
+
+  /**
+   * Takes versions that exist already, or are new, through the last three steps, under the active epoch.
+   * With `moving`, holders are first asked whether they have the vector.
+   */
+  async complete(
+    scope: Scope,
+    rows: Row[],
+    previous: Map<string, Row>,
+    patience: Patience,
+    moving: boolean,
+  ): Promise<void> {
+    const { quorum, env } = this.net
+    for (let done = rows.length === 0; !done; ) {
+      const epoch = await quorum.retry(patience, () => this.epochs.active(scope))
+      const placed = rows.map((row) =>
+        row.epoch === epoch.tag ? row : { ...row, epoch: epoch.tag, key: epoch.keyOf(vectorFrom(row.vector)) },
+      )
+      try {
+        await quorum.byArc(
+          placed,
+          ({ key }) => key,
+          scope.replicas,
+          patience,
+          async (group, some) => void (await quorum.write(group, (holder) => this.send(holder, group, some, moving))),
+        )
+      } catch (error) {
+        const newer = error instanceof StaleEpochError && !scope.entry.dropped && scope.active.tag !== epoch.tag
+        if (newer && env.scheduler.now() < patience.deadline) continue
+        throw error
+      }
+      const locators = placed.map((row) => after(previous, row))
+      await this.finish(scope, locators, patience)
+      done = true
+    }
+  }
+
+  /** Commits locators, shows their records to searches, and removes the copies that they supersede. */
+  async finish(scope: Scope, locators: Row[], patience: Patience): Promise<void> {
+    const { quorum, env } = this.net
+    const standing = await this.locators.commit(scope, locators, patience)
+    // The write stands whether or not this gets through: a holder that misses it asks the locator itself.
+    const live = standing.filter(({ deleted }) => !deleted).map((row) => ({ row, key: row.key }))
+    await env.scheduler.spawn('confirm', this.settle(scope, live, quorum.brief()))
+
+    const superseding = standing.filter(({ stale }) => stale.length > 0)
+    if (superseding.length === 0) return
+    const copies = superseding.flatMap((row) => row.stale.map((key) => ({ row, key })))
+    await this.settle(scope, copies, patience)
+    env.scheduler.spawn('mark swept', this.locators.markSwept(scope, superseding))
+  }
+
+  /** Reads the ids' locators, so that the new version is above them whatever the clocks say. */
+  private async begin(
+    scope: Scope,
+    ids: string[],
+    patience: Patience,
+  ): Promise<{ previous: Map<string, Row>; version: Row; live: number }> {
+    const { found } = await this.locators.read(scope, ids, patience)
+    let live = 0
+    for (const { time, deleted } of found.values()) {
+      this.time.clock.observe(time)
+      if (!deleted) live++
+    }
+    const stamp = { time: this.time.clock.next(), writer: this.net.ring.self.token, epoch: 0n, key: 0n, deleted: false }
+    const rest = { id: '', stale: NO_KEYS, vector: NO_BYTES, payload: '', ageMs: this.time.age().ms }
+    return { previous: found, version: { scope: scope.id, ...stamp, ...rest }, live }
+  }
+
+  private async send(holder: RingPeer, { ref }: Group, rows: Row[], moving: boolean): Promise<void> {
+    const { messenger } = this.net
+    let lacking = rows
+    if (moving) {
+      const answer = await messenger.call(holder, methods.move, { arc: ref, rows: rows.map((row) => bareRow(row)) })
+      const ids = new Set(answer.rows.map(({ id }) => id))
+      lacking = rows.filter(({ id }) => ids.has(id))
+    }
+    if (lacking.length > 0) await messenger.call(holder, methods.put, { arc: ref, rows: lacking })
+  }
+
+  private settle(scope: Scope, copies: Array<{ row: Row; key: Key }>, patience: Patience): Promise<void> {
+    const { quorum, messenger } = this.net
+    return quorum.byArc(
+      copies,
+      ({ key }) => key,
+      scope.replicas,
+      patience,
+      async (group, some) => {
+        const request = { arc: group.ref, rows: [...new Set(some.map(({ row }) => row))] }
+        await quorum.write(group, (holder) => messenger.call(holder, methods.settle, request))
+      },
+    )
+  }
+}
+
+/** The locator for a row, which remembers where the version before it lies. */
+function after(previous: Map<string, Row>, row: Row): Row {
+  const before = previous.get(row.id)
+  return before === undefined ? bareRow(row) : mergeLocators(before, row)
+}

@@ -1,0 +1,80 @@
+import { Signal } from '../core/collections.ts'
+import { StaleEpochError, TimeoutError, UnreachableError } from '../core/errors.ts'
+import type { Method } from '../core/methods.ts'
+import type { Contact, Dispatch, Rpc } from '../core/rpc.ts'
+import type { Env } from '../core/scheduler.ts'
+
+const MAX_REMEMBERED = 1024
+
+export function isNetworkFailure(error: unknown): boolean {
+  return error instanceof UnreachableError || error instanceof TimeoutError
+}
+
+/** Calls peers, this one included, and remembers which of them answer and how quickly. */
+export class Messenger {
+  /** A peer has failed to answer in time. */
+  readonly doubted = new Signal<[Contact]>()
+  /** Run before a StaleEpochError reaches the caller, so that its next attempt knows what that peer knows. */
+  learnFrom: (peer: Contact) => Promise<void> = async () => {}
+  private readonly down = new Map<string, { peer: Contact; since: number }>()
+  private readonly roundTripsMs = new Map<string, number>()
+
+  constructor(
+    private readonly env: Env,
+    private readonly selfId: string,
+    private readonly rpc: Rpc,
+    private readonly dispatch: Dispatch,
+  ) {}
+
+  async call<Req, Res>(peer: Contact, method: Method<Req, Res>, request: Req, timeoutMs?: number): Promise<Res> {
+    const { scheduler, timing } = this.env
+    scheduler.throwIfStopped()
+    if (peer.id === this.selfId) return this.dispatch(method, request, { from: peer.id })
+    const began = scheduler.now()
+    try {
+      timeoutMs ??= method.bulk ? 3 * timing.callTimeoutMs : timing.callTimeoutMs
+      const response = await this.rpc.call(peer, method, request, { timeoutMs })
+      this.down.delete(peer.id)
+      if (!method.bulk) this.timed(peer.id, scheduler.now() - began)
+      return response
+    } catch (error) {
+      if (isNetworkFailure(error)) this.avoid(peer)
+      else this.down.delete(peer.id)
+      if (error instanceof StaleEpochError) await this.learnFrom(peer)
+      throw error
+    }
+  }
+
+  /** Routes around the peer until it answers something. */
+  avoid(peer: Contact): void {
+    if (peer.id === this.selfId) return
+    this.down.set(peer.id, { peer, since: this.down.get(peer.id)?.since ?? this.env.scheduler.now() })
+    this.doubted.emit(peer)
+  }
+
+  isDown(peer: Contact): boolean {
+    return this.down.has(peer.id)
+  }
+
+  /** The same peers, those that are thought to be up first. */
+  upFirst<P extends Contact>(peers: P[]): P[] {
+    return peers.toSorted((a, b) => Number(this.isDown(a)) - Number(this.isDown(b)))
+  }
+
+  /** The peers that are being avoided. Those that have had time to be evicted are forgotten. */
+  downPeers(): Contact[] {
+    const oldest = this.env.scheduler.now() - 2 * this.env.timing.graceMs
+    for (const [id, { since }] of this.down) if (since < oldest) this.down.delete(id)
+    return [...this.down.values()].map(({ peer }) => peer)
+  }
+
+  roundTripMs(id: string): number | undefined {
+    return id === this.selfId ? 0 : this.roundTripsMs.get(id)
+  }
+
+  private timed(id: string, sampleMs: number): void {
+    const smoothed = this.roundTripsMs.get(id)
+    if (smoothed === undefined && this.roundTripsMs.size >= MAX_REMEMBERED) this.roundTripsMs.clear()
+    this.roundTripsMs.set(id, smoothed === undefined ? sampleMs : 0.8 * smoothed + 0.2 * sampleMs)
+  }
+}

@@ -1,0 +1,226 @@
+import { Signal } from '../core/collections.ts'
+import { fingerprint } from '../core/digest.ts'
+import { clockwise, compareKeys, contains, hashKey, type Key, type Range } from '../core/keys.ts'
+import type { Env } from '../core/scheduler.ts'
+import { Liveness, type Member, type StoredRing } from '../generated/messages.ts'
+import { ARC_PEERS, type Arc, fromMember, isSilent, type RingPeer, toMember } from './arc.ts'
+
+/** Successors, and predecessors, that a peer keeps track of, not counting silent ones. */
+const LIST_LENGTH = 8
+const MAX_LIST_LENGTH = 4 * LIST_LENGTH
+const MAX_LOST = 64
+
+export interface Neighbour extends RingPeer {
+  /** Since when nobody has vouched for it. */
+  silentSince: number
+  /** It was silent or gone, and has not been told so yet. */
+  missed: boolean
+}
+
+/**
+ * A peer's successor and predecessor lists. Both are read off one set, sorted by token, so that they cannot
+ * contradict each other and rings of one to three peers need no special case. No I/O.
+ */
+export class Neighbourhood {
+  readonly self: RingPeer
+  /** A peer came or went, so arcs have changed. */
+  readonly membersChanged = new Signal()
+  /** As above, or a neighbour's liveness or addresses have changed. */
+  readonly viewChanged = new Signal()
+  /** Clockwise from this peer: successors first, predecessors last. */
+  neighbours: Neighbour[] = []
+  /** The arcs that this peer owns or follows, its own first, then anticlockwise. */
+  arcs: Arc[] = []
+  view: bigint = 0n
+  changedAt: number
+  leaving = false
+  /** Evicted peers. They are tried now and then, which is how two rings find each other again. */
+  private readonly lost = new Map<string, { peer: RingPeer; enMasse: boolean }>()
+  /** Peers that said farewell, and until when hearsay about them is ignored. */
+  private readonly departed = new Map<string, number>()
+  private members: bigint | undefined
+
+  constructor(
+    private readonly env: Env,
+    readonly swarm: string,
+    peerId: string,
+  ) {
+    this.self = fromMember(swarm, { id: peerId, addresses: [], liveness: Liveness.ALIVE })
+    this.changedAt = env.scheduler.now()
+    this.update()
+  }
+
+  get(id: string): Neighbour | undefined {
+    return this.neighbours.find((neighbour) => neighbour.id === id)
+  }
+
+  /** The neighbours that follow this peer with none unknown in between. */
+  successors(): Neighbour[] {
+    return nearest(this.neighbours)
+  }
+
+  lostPeers(): RingPeer[] {
+    return [...this.lost.values()].map(({ peer }) => peer)
+  }
+
+  /** This peer lost half of its neighbourhood at once, and not all of those are back or given up. */
+  get cutOff(): boolean {
+    return [...this.lost.values()].some(({ enMasse }) => enMasse)
+  }
+
+  /** Whether this peer and the neighbours that answer are more than half of the neighbourhood. */
+  get amongMajority(): boolean {
+    const alive = this.neighbours.filter(({ liveness }) => liveness === Liveness.ALIVE).length
+    return 2 * (alive + 1) > this.neighbours.length + 1
+  }
+
+  heldArcs(replicas: number): Arc[] {
+    return this.arcs.slice(0, replicas)
+  }
+
+  held(replicas: number): Range | undefined {
+    const farthest = this.arcs[Math.min(replicas, this.arcs.length) - 1]
+    return farthest && { start: farthest.start, end: this.self.token }
+  }
+
+  arcAt(key: Key): Arc | undefined {
+    return this.arcs.find((arc) => contains(arc, key))
+  }
+
+  /** Takes note of a peer that has just spoken for itself. */
+  heard(peer: RingPeer): void {
+    if (peer.id === this.self.id) return
+    this.departed.delete(peer.id)
+    const wasLost = this.lost.delete(peer.id)
+    const known = this.get(peer.id)
+    if (known === undefined)
+      this.neighbours.push({ ...peer, liveness: Liveness.ALIVE, silentSince: 0, missed: wasLost })
+    else {
+      known.load = peer.load
+      if (known.liveness === Liveness.ALIVE && String(known.addresses) === String(peer.addresses)) return
+      known.missed ||= wasLost
+      known.liveness = Liveness.ALIVE
+      known.addresses = peer.addresses
+    }
+    this.update()
+  }
+
+  /** Takes in what another peer says of others. Returns the neighbours that it disagrees about. */
+  hearsay(members: Member[]): Neighbour[] {
+    const now = this.env.scheduler.now()
+    const disputed: Neighbour[] = []
+    for (const member of members.slice(0, 2 * MAX_LIST_LENGTH)) {
+      if (member.id === this.self.id || (this.departed.get(member.id) ?? now) > now) continue
+      const vouched = member.liveness === Liveness.ALIVE
+      const known = this.get(member.id)
+      if (known === undefined) {
+        if (!vouched && this.lost.has(member.id)) continue
+        const liveness = isSilent(member) ? Liveness.SILENT : Liveness.UNVERIFIED
+        const silentSince = now - member.silentMs
+        this.neighbours.push({ ...fromMember(this.swarm, member), liveness, silentSince, missed: isSilent(member) })
+      } else if (vouched && known.liveness !== Liveness.ALIVE) {
+        // While anyone reaches it, the fault is in our link, and evicting it would only split the views.
+        known.silentSince = now
+        known.addresses = fromMember(this.swarm, member).addresses
+      } else if (isSilent(member) && known.liveness === Liveness.ALIVE) disputed.push(known)
+    }
+    this.update()
+    return disputed
+  }
+
+  suspect(id: string): void {
+    const known = this.get(id)
+    if (known === undefined || isSilent(known)) return
+    this.env.log.info({ peer: id }, 'a neighbour has gone silent')
+    Object.assign(known, { liveness: Liveness.SILENT, silentSince: this.env.scheduler.now(), missed: true })
+    this.update()
+  }
+
+  /** Evicts the neighbours whose grace period is over. */
+  expire(): void {
+    const now = this.env.scheduler.now()
+    for (const [id, until] of this.departed) if (until <= now) this.departed.delete(id)
+    const gone = this.neighbours.filter((peer) => isSilent(peer) && now - peer.silentSince >= this.env.timing.graceMs)
+    if (gone.length === 0) return
+    const enMasse = !this.amongMajority
+    for (const peer of gone) {
+      this.env.log.warn({ peer: peer.id }, 'a neighbour stayed silent; its data will be copied anew')
+      this.lost.set(peer.id, { peer, enMasse })
+    }
+    for (const id of [...this.lost.keys()].slice(0, -MAX_LOST)) this.lost.delete(id)
+    this.neighbours = this.neighbours.filter((peer) => !gone.includes(peer))
+    this.update()
+  }
+
+  /** Removes a peer that will not return. */
+  dismiss(id: string): void {
+    this.departed.set(id, this.env.scheduler.now() + this.env.timing.graceMs)
+    this.neighbours = this.neighbours.filter((peer) => peer.id !== id)
+    if (this.lost.delete(id)) this.viewChanged.emit()
+    this.update()
+  }
+
+  /** Stops counting the lost peers as a part of the swarm that may be running elsewhere. */
+  giveUpLost(): void {
+    for (const entry of this.lost.values()) entry.enMasse = false
+    this.viewChanged.emit()
+  }
+
+  setLeaving(leaving: boolean): void {
+    this.leaving = leaving
+    this.update()
+  }
+
+  describe(): Member[] {
+    const now = this.env.scheduler.now()
+    return this.neighbours.map((peer) => toMember(peer, isSilent(peer) ? now - peer.silentSince : 0))
+  }
+
+  save(): StoredRing {
+    const lost = [...this.lost.values()].map(({ peer, enMasse }) => ({ member: toMember(peer), enMasse }))
+    return { neighbours: this.neighbours.map((peer) => toMember(peer)), lost }
+  }
+
+  restore({ neighbours, lost }: StoredRing): void {
+    this.hearsay(neighbours.map((member) => ({ ...member, liveness: Liveness.UNVERIFIED })))
+    for (const { member, enMasse } of lost) {
+      if (member !== undefined) this.lost.set(member.id, { peer: fromMember(this.swarm, member), enMasse })
+    }
+  }
+
+  private update(): void {
+    const { token } = this.self
+    const sorted = this.neighbours.sort((a, b) => compareKeys(clockwise(token, a.token), clockwise(token, b.token)))
+    const kept = new Set([...nearest(sorted), ...nearest(sorted.toReversed())])
+    this.neighbours = sorted.filter((peer) => kept.has(peer))
+
+    const members = fingerprint(BigInt(this.leaving) + 1n, ...this.neighbours.map((peer) => peer.token))
+    const details = this.neighbours.map(({ liveness, addresses }) => `${liveness} ${addresses}`)
+    const view = fingerprint(members, hashKey(details.join()))
+    if (view === this.view) return
+    this.view = view
+    this.arcs = this.leaving ? [] : arcsOf([this.self, ...this.neighbours])
+    if (members !== this.members) {
+      this.members = members
+      this.changedAt = this.env.scheduler.now()
+      this.membersChanged.emit()
+    }
+    this.viewChanged.emit()
+  }
+}
+
+function nearest(inOrder: Neighbour[]): Neighbour[] {
+  let answering = 0
+  return inOrder.slice(0, MAX_LIST_LENGTH).filter((peer) => (isSilent(peer) ? answering : answering++) < LIST_LENGTH)
+}
+
+/** The arcs that the first peer of the ring owns or follows. */
+function arcsOf(ring: RingPeer[]): Arc[] {
+  const at = (index: number): RingPeer => ring[(index + ring.length) % ring.length]
+  const length = Math.min(ARC_PEERS, ring.length)
+  return Array.from({ length }, (_, depth) => ({
+    start: at(-depth - 1).token,
+    end: at(-depth).token,
+    peers: Array.from({ length }, (_, i) => at(i - depth)),
+  }))
+}
