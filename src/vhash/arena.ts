@@ -26,7 +26,8 @@ class Arena {
   claim(bytes: number): number {
     const { memory } = this.kernel
     if (this.#used + bytes > memory.buffer.byteLength) {
-      const missing = bytes + SPARE_BYTES - memory.buffer.byteLength
+      // Any two callers must fit together, or taking turns would have them copy their rows in at every call.
+      const missing = 2 * bytes + SPARE_BYTES - memory.buffer.byteLength
       if (missing > 0) memory.grow(Math.ceil(missing / PAGE_BYTES))
       this.generation++
       this.#used = 0

@@ -49,9 +49,9 @@ export function withinBudget(
   )
 }
 
-/** How many regions a query weighs: more when they are small beside its neighbourhood. */
-export function rankWidthFor(regions: number): number {
-  return Math.min(regions, MAX_RANK_WIDTH, Math.max(48, Math.round(regions / 20)))
+/** How many regions a query weighs: as many as its neighbours `reach` over, but only a small part of a large model. */
+export function rankWidthFor(regions: number, reach: number): number {
+  return Math.min(regions, MAX_RANK_WIDTH, Math.max(48, Math.min(reach, Math.round(regions / 14))))
 }
 
 /** The likeliest winner first, then others that each differ from it in one respect. All keep to the budgets. */

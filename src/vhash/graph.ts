@@ -1,4 +1,8 @@
+import type { Codebook } from './codebook.ts'
 import { membersOf } from './lowest.ts'
+
+/** Which of a point's nearest regions it joins, as pairs of ranks. */
+const NEARBY_PAIRS = [0, 1, 0, 1, 0, 2, 0, 3, 0, 4, 0, 5, 1, 2, 1, 3]
 
 /** An undirected graph of regions. The edges of node i are those from `starts[i]` up to `starts[i + 1]`. */
 export interface Graph {
@@ -8,10 +12,16 @@ export interface Graph {
   weights: Float64Array
 }
 
-/** Joins two regions by the number of links between their points. */
-export function regionGraph(links: readonly number[], regionOf: Int32Array, masses: Int32Array): Graph {
-  const regions = new Int32Array(links.length)
-  for (let i = 0; i < links.length; i++) regions[i] = regionOf[links[i]]
+/**
+ * Joins two regions by the number of links between their points, and of points that lie near both. The second kind
+ * is plentiful where a sparse sample leaves the first to chance.
+ */
+export function regionGraph(links: readonly number[], { regionOf, masses, nearby }: Codebook): Graph {
+  const pairs = NEARBY_PAIRS.filter((_, i) => NEARBY_PAIRS[i | 1] < nearby[0].length)
+  const regions = new Int32Array(links.length + pairs.length * nearby.length)
+  let filled = 0
+  for (const point of links) regions[filled++] = regionOf[point]
+  for (const near of nearby) for (const rank of pairs) regions[filled++] = near[rank]
   const starts = new Int32Array(masses.length + 1)
   const ends: number[] = []
   const weights: number[] = []

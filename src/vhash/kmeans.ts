@@ -23,11 +23,12 @@ export function kMeans(points: Table, count: number, wanted: number): Clusters {
   // Two steps take a point from its pivot to the nearest seed, or close to it.
   for (let step = 0; step < 2; step++) reassign(points, { centroids: seeds, home, sizes }, around)
   const clusters = { centroids: seeds, home, sizes }
-  recentre(points, clusters)
+  const recentre = follower(points, clusters)
+  recentre()
   for (let round = 0; round < ROUNDS; round++) {
     if (round % ROUNDS_PER_SURVEY === 1) around = surroundings(clusters.centroids, REACH)
     if (reassign(points, clusters, around) === 0) break
-    recentre(points, clusters)
+    recentre()
   }
   return withoutEmpty(clusters)
 }
@@ -73,16 +74,32 @@ function reassign(points: Table, { centroids, home, sizes }: Clusters, around: I
   return moved
 }
 
-function recentre(points: Table, { centroids, home, sizes }: Clusters): void {
-  const sum = new Float64Array(points.dimensions)
-  membersOf(home, centroids.count).forEach((members, cluster) => {
-    sizes[cluster] = members.length
-    if (members.length === 0) return
-    sum.fill(0)
-    for (const point of members) points.addTo(sum, point)
-    for (let i = 0; i < sum.length; i++) sum[i] /= members.length
-    centroids.pack(cluster, sum)
-  })
+/** Returns a function that moves each centroid to the mean of its points, at a cost only for the points that moved. */
+function follower(points: Table, { centroids, home, sizes }: Clusters): () => void {
+  const sums = Array.from(sizes, () => new Float64Array(points.dimensions))
+  const countedIn = new Int32Array(home.length).fill(-1)
+  const mean = new Float64Array(points.dimensions)
+  return () => {
+    const changed = new Set<number>()
+    const count = (point: number, cluster: number, sign: number): void => {
+      points.addTo(sums[cluster], point, sign)
+      sizes[cluster] += sign
+      changed.add(cluster)
+    }
+    for (let point = 0; point < home.length; point++) {
+      if (countedIn[point] === home[point]) continue
+      if (countedIn[point] >= 0) count(point, countedIn[point], -1)
+      count(point, home[point], 1)
+      countedIn[point] = home[point]
+    }
+    for (const cluster of changed) {
+      if (sizes[cluster] === 0) continue
+      const sum = sums[cluster]
+      const share = 1 / sizes[cluster]
+      for (let i = 0; i < mean.length; i++) mean[i] = sum[i] * share
+      centroids.pack(cluster, mean)
+    }
+  }
 }
 
 function withoutEmpty({ centroids, home, sizes }: Clusters): Clusters {

@@ -24,9 +24,11 @@ export function lowestFor(wanted: number): Lowest {
 export function keepLowest(source: Float64Array, count: number, into: Lowest): number {
   const { indexes, values } = into
   const last = indexes.length - 1
+  const likely = indexes.length >= MIN_FOR_BUCKETS ? roughlyLowest(source, count, indexes.length) : undefined
   let kept = 0
   let bar = Number.POSITIVE_INFINITY
-  for (let i = 0; i < count; i++) {
+  for (let n = 0, end = likely?.length ?? count; n < end; n++) {
+    const i = likely === undefined ? n : likely[n]
     const value = source[i]
     if (value >= bar) continue
     let at = kept > last ? last : kept++
@@ -39,6 +41,40 @@ export function keepLowest(source: Float64Array, count: number, into: Lowest): n
     if (kept > last) bar = values[last]
   }
   return kept
+}
+
+const MIN_FOR_BUCKETS = 24
+const BUCKETS = 512
+const bucketEnds = new Int32Array(BUCKETS + 1)
+
+/**
+ * The indexes of at least the `wanted` lowest values, nearly in order, which makes sorting them by insertion linear.
+ * A counting sort of the values below the mean; nothing if too few are.
+ */
+function roughlyLowest(source: Float64Array, count: number, wanted: number): Int32Array | undefined {
+  let least = Number.POSITIVE_INFINITY
+  let sum = 0
+  for (let i = 0; i < count; i++) {
+    if (source[i] < least) least = source[i]
+    if (Number.isFinite(source[i])) sum += source[i]
+  }
+  const scale = BUCKETS / (sum / count - least)
+  if (!(scale > 0 && scale < Number.POSITIVE_INFINITY)) return undefined
+  bucketEnds.fill(0)
+  for (let i = 0; i < count; i++) {
+    const bucket = (source[i] - least) * scale
+    bucketEnds[bucket < BUCKETS ? (bucket | 0) + 1 : 0]++
+  }
+  bucketEnds[0] = 0
+  let used = 0
+  for (; used < BUCKETS && bucketEnds[used] < wanted; used++) bucketEnds[used + 1] += bucketEnds[used]
+  if (bucketEnds[used] < wanted) return undefined
+  const indexes = new Int32Array(bucketEnds[used])
+  for (let i = 0; i < count; i++) {
+    const bucket = (source[i] - least) * scale
+    if (bucket < used) indexes[bucketEnds[bucket | 0]++] = i
+  }
+  return indexes
 }
 
 export function sequence(count: number): Int32Array {

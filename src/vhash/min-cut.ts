@@ -6,7 +6,7 @@ import { membersOf, sequence } from './lowest.ts'
 
 const SMOOTHING_STEPS = 40
 const CUT_SWEEPS = 40
-const MAX_REFINING_SWEEPS = 2000
+const MAX_REFINING_SWEEPS = 1200
 /** Refining needs a few regions to an arc to have anything to trade. */
 const MIN_REGIONS_PER_ARC = 3
 
@@ -33,7 +33,7 @@ export function minCutOrder(graph: Graph, layout: Layout, random: Random): Int32
 
   const shares = new Array<number>(arcs).fill(1 / arcs)
   const parts = { shares, worth: linkWorth((layout.replicas * arcs) / layout.arcs), closed: layout.closed }
-  anneal(graph, arcOf, parts, { sweeps: Math.min(MAX_REFINING_SWEEPS, 2 * count), heat: 0.08 }, random)
+  anneal(graph, arcOf, parts, { sweeps: Math.min(MAX_REFINING_SWEEPS, 2 * count), heat: 0.25 }, random)
 
   const members = membersOf(arcOf, arcs)
   line.place(

@@ -28,11 +28,15 @@ export function pooledLinks({ points }: Sample, { regionOf, nearby, centroids }:
   return links
 }
 
-/**
- * For each held-out query, its nearest other points of the sample, best first. The first queries are searched
- * exhaustively, and show how many regions the rest must search to miss next to nothing.
- */
-export function trueNeighbours({ space, points, training, queries }: Sample, codebook: Codebook): Int32Array[] {
+export interface Truth {
+  /** For each held-out query, its nearest other points of the sample, best first. */
+  neighbours: Int32Array[]
+  /** How many of the regions nearest to a query hold next to all of them. */
+  reach: number
+}
+
+/** The first queries are searched exhaustively, and show how many regions the rest must search. */
+export function trueNeighbours({ space, points, training, queries }: Sample, codebook: Codebook): Truth {
   const { centroids, regionOf } = codebook
   const members = membersOf(regionOf, centroids.count)
   const pool = new Int32Array(points.count)
@@ -66,7 +70,7 @@ export function trueNeighbours({ space, points, training, queries }: Sample, cod
       if (point >= training + pilots) search(point - training, regionsFor(point - training, reach))
     }
   }
-  return truth
+  return { neighbours: truth, reach }
 }
 
 function gather(pool: Int32Array, members: Int32Array[], regions: Int32Array): Int32Array {

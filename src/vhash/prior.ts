@@ -26,6 +26,23 @@ export function depthFor(k: number, sparsity: number): number {
   return (k + RANK_OFFSET) / sparsity - RANK_OFFSET
 }
 
+/**
+ * The neighbours in the sample helped to shape the regions and their order, so they are missed less often than other
+ * records are. Raising the rate to a power a little below 1 matched the difference on image and word vectors alike.
+ */
+const OPTIMISM = 0.08
+/** About two thirds of a standard error, since a query's misses come in bunches. */
+const CAUTION = 0.4
+/** Few queries say little, so the weights are then taken at their word. */
+const ENOUGH_QUERIES = 200
+
+/** What to expect at a level, given what `queries` held-out queries missed and the share of records never seen. */
+export function cautiousMiss(measured: number, level: number, queries: number, unseen: number): number {
+  const miss = measured ** (1 - OPTIMISM * Math.sqrt(unseen)) + CAUTION * Math.sqrt(measured / (queries + 1))
+  const trust = Math.min(1, Math.sqrt(queries / ENOUGH_QUERIES))
+  return Math.min(1, trust * miss + (1 - trust) * (1 - level))
+}
+
 /** The share of the nearest `k` records expected to be missed at each of `LEVELS`. It never rises. */
 export function expectedMisses({ arcs, sparsity, misses }: Prior, k: number, arcsNow: number): Float64Array {
   const depths = DEPTHS.map((depth) => Math.log(depth + RANK_OFFSET))

@@ -74,10 +74,10 @@ export class Table {
     return this.#bytes.subarray(index * this.#stride, (index + 1) * this.#stride)
   }
 
-  addTo(sum: Float64Array, index: number): void {
+  addTo(sum: Float64Array, index: number, sign: number): void {
     const shorts = this.#shorts
     const from = (index * this.#stride + HEADER_BYTES) / 2
-    const scale = this.scale(index)
+    const scale = sign * this.scale(index)
     for (let i = 0; i < sum.length; i++) sum[i] += scale * shorts[from + i]
   }
 

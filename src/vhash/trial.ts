@@ -9,7 +9,7 @@ import { DEPTHS, LEVELS, stepReaching } from './prior.ts'
 import { Ranker, weigh } from './ranker.ts'
 import type { Sample } from './sample.ts'
 
-const MAX_FITTED_QUERIES = 1500
+const MAX_FITTED_QUERIES = 1000
 const MAX_PLANNED_PEERS = 64
 
 /** A held-out query as the planner would see it, and the answer that it should get. */
@@ -30,11 +30,12 @@ export function weighQueries(
 ): { coefficients: Float64Array; queries: Query[] } {
   const shares = sharesOf(startsOf(intervalWidths([...codebook.masses])))
   const ranker = new Ranker(sample.space.metric, { ...codebook, shares }, width)
-  const described = sample.queries.map((vector) => {
+  const describe = (vector: Float32Array): { regions: Int32Array; features: Float64Array } => {
     ranker.describe(sample.space.probe(vector))
     return { regions: ranker.nearest.indexes.slice(), features: ranker.features.slice() }
-  })
-  const examples = described.slice(0, MAX_FITTED_QUERIES).map(({ regions, features }, query) => {
+  }
+  const fitted = sample.queries.slice(0, MAX_FITTED_QUERIES).map(describe)
+  const examples = fitted.map(({ regions, features }, query) => {
     const found = new Float64Array(width)
     for (const point of truth[query].subarray(0, depth)) {
       const rank = regions.indexOf(codebook.regionOf[point])
@@ -43,7 +44,8 @@ export function weighQueries(
     return { features, found }
   })
   const coefficients = fitWeights(examples)
-  const queries = described.map(({ regions, features }, query) => {
+  const queries = sample.queries.map((vector, query) => {
+    const { regions, features } = fitted[query] ?? describe(vector)
     const weights = new Float64Array(width)
     weigh(features, coefficients, weights)
     return { point: sample.training + query, regions, weights, neighbours: truth[query] }

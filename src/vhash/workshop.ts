@@ -11,8 +11,8 @@ import { intervalWidths, startsOf } from './intervals.ts'
 import type { Layout } from './layout.ts'
 import { membersOf } from './lowest.ts'
 import { minCutOrder } from './min-cut.ts'
-import { pooledLinks, trueNeighbours } from './neighbours.ts'
-import { DEPTHS, depthFor, LEVELS, SPANS } from './prior.ts'
+import { pooledLinks, type Truth, trueNeighbours } from './neighbours.ts'
+import { cautiousMiss, DEPTHS, depthFor, LEVELS, SPANS } from './prior.ts'
 import { type Sample, sampleFrom } from './sample.ts'
 import { type PlacementScore, placementScore } from './score.ts'
 import { tourOrder } from './tour.ts'
@@ -21,12 +21,11 @@ import { curvesOf, type Placement, peersForRecall, placementOf, type Query, weig
 
 /** Candidates are compared on this many queries; the winner is calibrated on all. */
 const COMPARING_QUERIES = 1500
-/** With fewer held-out queries than this, the prior leans towards taking the weights at their word. */
-const PRIOR_QUERIES = 20
 
 interface Regions {
   codebook: Codebook
   coefficients: Float64Array
+  rankWidth: number
   queries: Query[]
   orders: Map<string, Int32Array>
 }
@@ -50,7 +49,7 @@ export class Workshop {
   /** How many neighbours in the sample stand for a usual query's; a few at least, as one alone is too noisy. */
   readonly #depth: number
   readonly #regions = new Map<string, Regions>()
-  #neighbours: { links: number[]; truth: Int32Array[] } | undefined
+  #neighbours: { links: number[]; truth: Truth } | undefined
 
   constructor(set: TrainingSet) {
     this.#set = set
@@ -65,7 +64,7 @@ export class Workshop {
     const { codebook } = regions
     const order = remembered(regions.orders, `${wanted.order} ${wanted.twoOptPasses}`, () => {
       if (wanted.order === 'tour') return tourOrder(codebook.centroids, wanted.twoOptPasses)
-      const graph = regionGraph(this.#neighboursBy(codebook).links, codebook.regionOf, codebook.masses)
+      const graph = regionGraph(this.#neighboursBy(codebook).links, codebook)
       return minCutOrder(graph, this.#layout, seededRandom(this.#set.seed + 1))
     })
     const placement = placementOf(codebook, order, cdfOf(codebook, [...order.keys()], wanted))
@@ -82,7 +81,7 @@ export class Workshop {
 
   encode(draft: Draft, candidates: number): Uint8Array {
     const { configuration } = draft
-    const { codebook, coefficients, queries } = draft.regions
+    const { codebook, coefficients, queries, rankWidth } = draft.regions
     const { seed, arcs, ringSize, replicas, metric, dimensions, vectors } = this.#set
     const order = [...draft.order]
     return encodeArtifact({
@@ -93,7 +92,7 @@ export class Workshop {
       spreads: Float64Array.from(order, (region) => codebook.spreads[region]),
       cdf: cdfOf(codebook, order, configuration),
       distortion: codebook.distortion,
-      rankWidth: rankWidthFor(order.length),
+      rankWidth,
       coefficients,
       prior: { arcs, sparsity: this.#sparsity, misses: this.#misses(draft) },
       provenance: {
@@ -116,12 +115,12 @@ export class Workshop {
     })
   }
 
-  #misses({ regions, placement }: Draft): Float64Array {
+  #misses({ regions, placement, configuration }: Draft): Float64Array {
+    const unseen = 1 - configuration.synopsisSize / this.sample.records
     const curves = SPANS.flatMap((span) => {
       const queries = span === 1 ? regions.queries : regions.queries.slice(0, COMPARING_QUERIES)
-      const trust = Math.min(1, queries.length / (queries.length + PRIOR_QUERIES) + queries.length / 50_000)
       const { misses } = curvesOf(queries, placement, { ...this.#layout, arcs: this.#layout.arcs * span })
-      return misses.flatMap((curve) => LEVELS.map((level, i) => trust * curve[i] + (1 - trust) * (1 - level)))
+      return misses.flatMap((curve) => LEVELS.map((level, i) => cautiousMiss(curve[i], level, queries.length, unseen)))
     })
     return Float64Array.from(curves)
   }
@@ -130,13 +129,14 @@ export class Workshop {
     return remembered(this.#regions, `${synopsisSize} ${regions}`, () => {
       const codebook = learnCodebook(this.sample, synopsisSize, regions)
       const { truth } = this.#neighboursBy(codebook)
-      const width = rankWidthFor(codebook.centroids.count)
-      return { codebook, orders: new Map(), ...weighQueries(this.sample, codebook, truth, width, this.#depth) }
+      const rankWidth = rankWidthFor(codebook.centroids.count, truth.reach)
+      const weighed = weighQueries(this.sample, codebook, truth.neighbours, rankWidth, this.#depth)
+      return { codebook, rankWidth, orders: new Map(), ...weighed }
     })
   }
 
   /** Neighbours belong to the sample, so the first codebook, which is the finest, finds them for all. */
-  #neighboursBy(codebook: Codebook): { links: number[]; truth: Int32Array[] } {
+  #neighboursBy(codebook: Codebook): { links: number[]; truth: Truth } {
     this.#neighbours ??= {
       links: pooledLinks(this.sample, codebook).concat(this.sample.links),
       truth: trueNeighbours(this.sample, codebook),
