@@ -50,6 +50,9 @@ export function anneal(graph: Graph, partOf: Int32Array, parts: Parts, schedule:
     return sum
   }
 
+  const totalWorth = (): number => partOf.reduce((sum, part, node) => sum + worthAt(node, part), 0)
+  const start = { partOf: partOf.slice(), worth: totalWorth() }
+
   const looseness = Math.min(0.1, count / masses.length)
   for (let sweep = 0; sweep < schedule.sweeps; sweep++) {
     const done = (sweep + 1) / schedule.sweeps
@@ -77,4 +80,6 @@ export function anneal(graph: Graph, partOf: Int32Array, parts: Parts, schedule:
     }
     for (let part = 0; part < count; part++) prices[part] += 0.05 * stiffness * excess[part]
   }
+  // In few dimensions the start is often close to the best, and heat only leaves scars.
+  if (totalWorth() < start.worth) partOf.set(start.partOf)
 }

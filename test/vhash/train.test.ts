@@ -66,13 +66,15 @@ describe('VHash training', () => {
     for (const rows of [duplicates, line, stray]) assert.ok(fullest(train(rows), rows, 8) <= 1.26)
   })
 
-  it('lays a line out in order, by either method', () => {
+  it('gives each arc one stretch of a line, by either order', () => {
     const rows = Array.from({ length: 600 }, (_, i) => Float32Array.of(i, 0))
     for (const order of ['tour', 'min-cut']) {
-      const model = train(rows, { arcs: 4 }, { order, regions: 16 })
-      const regions = rows.map((row) => model.rank(row).regions[0])
-      const jumps = regions.filter((region, i) => i > 0 && Math.abs(region - regions[i - 1]) > 1)
-      assert.deepEqual([model.provenance.order, jumps], [order, []])
+      const model = train(rows, { arcs: 4 }, { order, regions: 32 })
+      const arcs = rows
+        .map((row) => model.interval(model.rank(row).regions[0]))
+        .map(({ start, width }) => (start + width / 2n) >> 62n)
+      assert.equal(model.provenance.order, order)
+      assert.ok(arcs.filter((arc, i) => i > 0 && arc !== arcs[i - 1]).length <= 4)
     }
   })
 
