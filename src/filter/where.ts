@@ -5,7 +5,7 @@ import { parseInstant } from './instant.ts'
 import { compileKey } from './key.ts'
 import type { Condition, Filter, Scalar } from './types.ts'
 
-const PAIR = /^((?:"[^"]*"|[^"=<>!]|!(?!=))+)(==?|!=|<=|>=|<|>)(.*)$/s
+const PAIR = /^((?:"[^"]*"|[^"=<>!]|!(?!=))+)(=|!=|<=|>=|<|>)(.*)$/s
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/
 const BOUNDS: Record<string, string> = { '<': 'lt', '<=': 'lte', '>': 'gt', '>=': 'gte' }
 
@@ -33,7 +33,7 @@ export function whereFilter(pairs: readonly string[]): Filter {
     const text = spacedKey.endsWith(' ') ? spacedText.trimStart() : spacedText
     compileKey(key, 'the key of --where')
     if (operator === '!=') return { must_not: [equals(key, text)] }
-    if (operator.startsWith('=')) return equals(key, text)
+    if (operator === '=') return equals(key, text)
     const bound = numberIn(text) ?? (parseInstant(text) === undefined ? undefined : text)
     if (bound === undefined)
       throw new InvalidInputError(

@@ -6,6 +6,7 @@ import { note, type Reading, refuseFile, refuseRow } from './reading.ts'
 /** No row of a text format is longer. It bounds the memory that a file with no line ends can take. */
 export const MAX_ROW_CHARS = 32 * 1024 * 1024
 const SAMPLE_CHARS = 1024 * 1024
+const JSON_LINE = /^ *(?:\{ *"[^\n]*\}|\[ *[-\d][^\n]*\])\r?\n/
 const ENCODING_SAMPLE_BYTES = 64 * 1024
 
 // Read as Windows-1252, other code pages give runs of accents, unused codes, or signs and capitals inside words.
@@ -42,7 +43,7 @@ export async function* decode(reading: Reading): AsyncGenerator<string> {
   let offset = 0
   description.encoding = decoder?.encoding ?? 'utf-8'
   for (;;) {
-    const bytes = await input.peek(ENCODING_SAMPLE_BYTES)
+    const bytes = await input.peekLines(ENCODING_SAMPLE_BYTES)
     let length = bytes.length
     if (decoder === undefined && !isAscii(bytes)) {
       length = bytes.findIndex((byte) => byte > 127)
@@ -89,12 +90,18 @@ export async function openText(reading: Reading): Promise<Text> {
   const source = decode(reading)
   const parts: string[] = []
   let whole = false
+  let mayBeJson = !reading.input.rereadable && /^(?:jsonl?)?$/.test(reading.options.format ?? '')
   for (let length = 0; length < SAMPLE_CHARS && !whole; ) {
     const next = await source.next()
     if (next.done) whole = true
     else {
       parts.push(next.value)
       length += next.value.length
+      if (mayBeJson && next.value.includes('\n')) {
+        // JSON Lines need no sample, so the rows of a slow pipe can go on as they come.
+        if (JSON_LINE.test(parts.join(''))) break
+        mayBeJson = false
+      }
     }
   }
   async function* chunks(): AsyncGenerator<string> {

@@ -104,6 +104,16 @@ export class Input {
     return this.held.subarray(0, length)
   }
 
+  /** Like `peek`, but it does not wait for more once it has whole lines. */
+  async peekLines(length: number): Promise<Buffer> {
+    for (let searched = 0; ; ) {
+      const bytes = await this.peek(Math.min(length, Math.max(searched + 1, this.held.length)))
+      if (bytes.length === length || bytes.length === searched) return bytes
+      if (bytes.includes(0x0a, searched)) return bytes.subarray(0, bytes.lastIndexOf(0x0a) + 1)
+      searched = bytes.length
+    }
+  }
+
   async read(length: number): Promise<Buffer> {
     const bytes = await this.peek(length)
     this.held = this.held.subarray(bytes.length)

@@ -67,13 +67,15 @@ function unmarkedBinary(head: Buffer, size: number | undefined): Format | undefi
 
 /** The binary format of the input, or nothing if it is text. */
 export async function binaryFormat(input: Input): Promise<Format | undefined> {
+  const named = BINARY_EXTENSIONS.get(input.extension)
+  // JSON shows at once, and a slow pipe may take long to fill the head.
+  if (named === undefined && /^[[{][ -\xff\r\n]{7}/.test((await input.peek(8)).toString('latin1'))) return undefined
   const head = await input.peek(HEAD_BYTES)
   const start = head.toString('latin1', 0, 32)
   const marked = MARKS.find(([mark]) => start.startsWith(mark))?.[1]
   if (marked !== undefined) return marked
   const foreign = FOREIGN_MARKS.find(([mark]) => start.startsWith(mark))
   if (foreign !== undefined) refuseFile(`it is ${foreign[1]}`)
-  const named = BINARY_EXTENSIONS.get(input.extension)
   if (named !== undefined) return named
   const found = unmarkedBinary(head, head.length < HEAD_BYTES ? head.length : input.size)
   const controls = head.subarray(0, 1024).filter((byte) => byte < 9).length

@@ -6,6 +6,8 @@ import { checkedOptions } from './options.ts'
 import { RowReader } from './row-reader.ts'
 import type { Description, ReadOptions, RecordSource, Row } from './types.ts'
 
+const LINGER_MS = 200
+
 class Source implements RecordSource {
   private readonly main: RowReader
   private readonly payloads?: RowReader
@@ -74,17 +76,33 @@ class Source implements RecordSource {
   }
 
   async *batches(): AsyncGenerator<Row[]> {
-    let batch: Row[] = []
-    let bytes = 0
-    for await (const row of this) {
-      batch.push(row)
-      bytes += this.main.bytes + (this.payloads?.bytes ?? 0)
-      if (batch.length < BATCH_ROWS && bytes < BATCH_BYTES) continue
-      yield batch
-      batch = []
-      bytes = 0
+    let next: Promise<Row | undefined> = Promise.resolve(this.first)
+    let timer: NodeJS.Timeout | undefined
+    this.first = undefined
+    try {
+      for (let first = await next; first !== undefined; first = await next) {
+        // The rows of a slow pipe go on without waiting for a full batch.
+        const linger = new Promise<undefined>((resolve) => {
+          if (!this.rereadable) timer = setTimeout(resolve, LINGER_MS, undefined)
+        })
+        const batch: Row[] = []
+        let bytes = 0
+        for (let row: Row | undefined = first; row !== undefined; ) {
+          batch.push(row)
+          bytes += this.main.bytes + (this.payloads?.bytes ?? 0)
+          next = this.next()
+          if (batch.length === BATCH_ROWS || bytes >= BATCH_BYTES) break
+          row = await (this.rereadable ? next : Promise.race([linger, next]))
+        }
+        clearTimeout(timer)
+        // A fault of the next row surfaces when that row is awaited, if it ever is.
+        next.catch(() => {})
+        yield batch
+      }
+    } finally {
+      clearTimeout(timer)
+      await this.close()
     }
-    if (batch.length > 0) yield batch
   }
 
   progress(): number | undefined {

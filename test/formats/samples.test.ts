@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { readdirSync, readFileSync } from 'node:fs'
+import { PassThrough } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import { checkRecords, describeSource, openRecords } from '../../src/formats/index.ts'
 import {
@@ -103,11 +104,23 @@ describe('sample files', () => {
       }
       const source = await openRecords('-', { stdin: endless() })
       for await (const batch of source.batches()) {
-        assert.equal(batch.length, 4096)
+        assert.ok(batch.length > 0 && batch.length <= 4096)
         break
       }
       assert.ok(sent * line.length * 4096 < 2e6 && !source.rereadable)
     }
+  })
+
+  it('passes on the JSON Lines of a slow pipe as they come', async () => {
+    const stdin = new PassThrough()
+    stdin.write('{"id":"é","vector":[1]}\n{"id":"b",')
+    const batches = (await openRecords('-', { stdin })).batches()[Symbol.asyncIterator]()
+    const nextIds = async () => (await batches.next()).value.map((row) => row.id)
+    assert.deepEqual(await nextIds(), ['é'])
+    stdin.write('"vector":[2]}\n')
+    assert.deepEqual(await nextIds(), ['b'])
+    await batches.return()
+    assert.ok(stdin.destroyed)
   })
 
   it('stops when told to', async () => {

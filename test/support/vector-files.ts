@@ -1,11 +1,15 @@
 // The sample files, and ways to read bytes as if they were a file.
 import assert from 'node:assert/strict'
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { fileURLToPath } from 'node:url'
 import { openRecords } from '../../src/formats/index.ts'
+
+// Loaded through tsx, the megabytes of h5wasm take seconds to transform. This puts them in the module cache as they are.
+createRequire(import.meta.url)(fileURLToPath(import.meta.resolve('h5wasm/node')))
 
 export const fixture = (name: string) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url))
 export const SAME = readdirSync(fixture('same'))
