@@ -28,8 +28,11 @@ async function buildMessages(scratch) {
   // Any Uint8Array will do as a bytes field, not only one that is typed as backed by an ArrayBuffer.
   const output = join(scratch, 'messages.ts')
   const code = (await readFile(output, 'utf8')).replaceAll(': Uint8Array<ArrayBuffer>\n', ': Uint8Array\n')
-  // protons-runtime reads a fixed64 as signed.
-  await writeFile(output, code.replaceAll('reader.fixed64()', 'BigInt.asUintN(64, reader.fixed64())'))
+  const patched = code
+    .replaceAll('reader.fixed64()', 'readFixed64(reader)')
+    .replaceAll('w.fixed64(', 'writeFixed64(w, ')
+    .replaceAll('uint8ArrayAlloc(0)', 'NO_BYTES')
+  await writeFile(output, `import { NO_BYTES, readFixed64, writeFixed64 } from '../core/fields.ts'\n${patched}`)
 }
 
 async function buildKernels(scratch) {

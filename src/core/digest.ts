@@ -1,10 +1,13 @@
 import { InvalidInputError } from './errors.ts'
 
 export const BUCKETS = 256
+const EMPTY = new BigUint64Array(BUCKETS)
 
 /** A set's fingerprints, XORed into buckets. Two peers find where their sets differ by comparing buckets. */
 export class Digest {
-  readonly buckets: BigUint64Array = new BigUint64Array(BUCKETS)
+  /** The XOR of all fingerprints. */
+  total: bigint = 0n
+  private buckets: BigUint64Array = EMPTY
 
   static bucketOf(hash: bigint): number {
     return Number(hash & 0xffn)
@@ -12,11 +15,9 @@ export class Digest {
 
   /** Adds a fingerprint, or takes it out again. */
   toggle(hash: bigint, fingerprint: bigint): void {
+    if (this.buckets === EMPTY) this.buckets = EMPTY.slice()
     this.buckets[Digest.bucketOf(hash)] ^= fingerprint
-  }
-
-  total(): bigint {
-    return this.buckets.reduce((total, bucket) => total ^ bucket, 0n)
+    this.total ^= fingerprint
   }
 
   bytes(): Uint8Array {

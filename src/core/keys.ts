@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 
 /** A point on the ring: an unsigned 64-bit integer. */
 export type Key = bigint
@@ -40,20 +40,29 @@ export function highest(first: bigint, ...others: bigint[]): bigint {
 }
 
 export function sha256(data: string | Uint8Array): Buffer {
-  return createHash('sha256').update(data).digest()
+  return hash('sha256', data, 'buffer')
 }
 
 /** The first 8 bytes, big-endian, of the SHA-256 of the text as UTF-8. */
 export function hashKey(text: string): Key {
-  return sha256(text).readBigUInt64BE()
+  // Hex, because a string costs less to make than a Buffer.
+  return BigInt(`0x${hash('sha256', text).slice(0, 16)}`)
 }
 
 export function hex(key: bigint): string {
   return key.toString(16).padStart(16, '0')
 }
 
+const MAX_CACHED_TOKENS = 4096
+const tokens = new Map<string, Key>()
+
+/** Cached, as every heartbeat and lookup names the same few peers. */
 export function peerToken(swarm: string, peerId: string): Key {
-  return hashKey(`peer/${swarm}/${peerId}`)
+  const text = `peer/${swarm}/${peerId}`
+  const cached = tokens.get(text)
+  if (cached !== undefined) return cached
+  if (tokens.size >= MAX_CACHED_TOKENS) tokens.clear()
+  return tokens.set(text, hashKey(text)).get(text) as Key
 }
 
 export function scopeKey(name: string): Key {

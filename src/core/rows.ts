@@ -1,4 +1,5 @@
 import type { Row } from '../generated/messages.ts'
+import { NO_BYTES } from './fields.ts'
 import { compareKeys, type Key } from './keys.ts'
 
 /** Orders the rows of one id: its version (time, writer), then its placement (epoch, key). */
@@ -16,7 +17,7 @@ export interface Stamped extends Stamp {
   ageMs: number
 }
 
-export const NO_BYTES: Uint8Array = new Uint8Array(0)
+export { NO_BYTES }
 export const NO_KEYS: Key[] = []
 
 export function compareVersions(a: Pick<Stamp, 'time' | 'writer'>, b: Pick<Stamp, 'time' | 'writer'>): number {

@@ -23,8 +23,6 @@ function hashOf(scope: Scope): bigint {
 /** Every scope's settings and epochs. Each peer has all of it, and heartbeats carry only its digest. */
 export class Catalogue {
   readonly changed = new Signal<[Scope]>()
-  /** Digest of all entries. */
-  total: bigint = 0n
   private readonly byId = new Map<bigint, Scope>()
   private readonly byName = new Map<string, Scope[]>()
   private readonly digest = new Digest()
@@ -34,6 +32,11 @@ export class Catalogue {
     private readonly journal: Journal,
     private readonly messenger: Messenger,
   ) {}
+
+  /** Digest of all entries. */
+  get total(): bigint {
+    return this.digest.total
+  }
 
   /** From that peer, or from any. */
   isPulling(peer?: Contact): boolean {
@@ -138,7 +141,6 @@ export class Catalogue {
     if (change === 0n) return
     scope.entry = entry
     this.digest.toggle(hashOf(scope), change)
-    this.total ^= change
     this.byId.set(scope.id, scope)
     const namesakes = [...new Set([...(this.byName.get(scope.name) ?? []), scope])]
     namesakes.sort((a, b) => compareKeys(a.entry.createdAt, b.entry.createdAt) || compareKeys(a.id, b.id))

@@ -95,7 +95,7 @@ export class HandOver {
     )
     await this.store.journal.barrier()
     const rows = this.store.table(table)
-    const digest = rows.digest(replicas, arc).total()
+    const digest = rows.digest(replicas, arc).total
     const copied = answers.every((answer) => answer.status === 'fulfilled' && answer.value.copied === digest)
     if (!copied || holdsSome() || claimed !== String(since.entries(arc).map(Object.values))) return false
 

@@ -40,7 +40,7 @@ export class RepairService {
   ) {}
 
   digestOf(shelf: Shelf): bigint {
-    return this.store.table(shelf.table).digest(shelf.replicas, shelf).total()
+    return this.store.table(shelf.table).digest(shelf.replicas, shelf).total
   }
 
   async compareWith(peer: Contact, shelves: Shelf[]): Promise<ShelfSummary[]> {
