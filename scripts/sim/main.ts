@@ -54,9 +54,9 @@ const [first, last] = flags.seed === undefined ? flags.seeds : [flags.seed, flag
 const failing: number[] = []
 let errors: unknown[] = []
 process.on('unhandledRejection', (error) => errors.push(error))
+if (flags.break !== undefined) MUTATIONS[flags.break]()
 
 for (let seed = first; seed <= last; seed++) {
-  let undo = (): void => {}
   const { violations, history, swarm, trace } = await runSeed(seed, {
     peers: flags.peers,
     faults: flags.faults,
@@ -65,10 +65,8 @@ for (let seed = first; seed <= last; seed++) {
     log: flags.log ? (line) => console.log(line) : undefined,
     prepare(prepared) {
       errors = prepared.errors
-      if (flags.break !== undefined) undo = MUTATIONS[flags.break](prepared)
     },
   })
-  undo()
   summary.add(history)
   messages += swarm.network.traffic.total().messages
   const [violation] = violations

@@ -1,33 +1,41 @@
-// Deliberate faults in the peers' conduct, which the checker has to catch. Each returns what undoes it.
-import { methods } from '../../src/core/methods.ts'
+// Deliberate faults in the peers, which the checker has to catch. Each returns what undoes it.
 import type { Cancel } from '../../src/core/ports.ts'
-import type * as pb from '../../src/generated/messages.ts'
-import type { SimSwarm } from './swarm.ts'
+import { Puller } from '../../src/replication/puller.ts'
+import { Quorum } from '../../src/ring/quorum.ts'
+import { LocatorStore } from '../../src/store/locator-store.ts'
+
+function patch<T, K extends keyof T>(target: T, name: K, change: (original: T[K]) => T[K]): Cancel {
+  const original = target[name]
+  target[name] = change(original)
+  return () => {
+    target[name] = original
+  }
+}
 
 export const MUTATIONS = {
-  /** Holders say that they have stored a record, and do so a second later. */
-  acknowledgement(swarm) {
-    swarm.network.interceptor = async ({ method, request, to }, deliver) => {
-      if (method !== methods.put) return deliver(request)
-      swarm.peers[to].endpoint.process.after(1000, () => deliver(request).catch(() => {}))
-      return {}
-    }
-    return () => {}
-  },
+  /** A write is acknowledged once its owner has it. The other holders get it only by repair. */
+  acknowledgement: () =>
+    patch(Quorum.prototype, 'write', (write) => {
+      return function (this: Quorum, group, call) {
+        return write.call(this, { ...group, holders: group.holders.slice(0, 1) }, call) as Promise<never[]>
+      }
+    }),
 
-  /** Holders never tell of a deletion. */
-  tombstones(swarm) {
-    swarm.network.interceptor = async ({ request }, deliver) => {
-      const response = (await deliver(request)) as Partial<pb.Rows>
-      return response.rows === undefined ? response : { ...response, rows: response.rows.filter((row) => !row.deleted) }
-    }
-    return () => {}
-  },
+  /** A deletion removes the locator and leaves no tombstone, so a holder that missed it brings the locator back. */
+  tombstones: () =>
+    patch(LocatorStore.prototype, 'merge', (merge) => {
+      return async function (this: LocatorStore, rows, homes) {
+        const news = await merge.call(this, rows, homes)
+        await this.remove([...this.tombstones])
+        return news
+      }
+    }),
 
-  /** New holders are sent nothing, and take that for all there is. */
-  'hand-over'(swarm) {
-    swarm.network.interceptor = async ({ method, request }, deliver) =>
-      method === methods.diff ? { rows: [], nextBucket: 256 } : deliver(request)
-    return () => {}
-  },
-} satisfies Record<string, (swarm: SimSwarm) => Cancel>
+  /** A new holder copies nothing, yet answers for its range and lets the old holder go. Routine repair still works. */
+  'hand-over': () =>
+    patch(Puller.prototype, 'pull', (pull) => {
+      return async function (this: Puller, source, shelf, routine) {
+        if (routine) await pull.call(this, source, shelf, routine)
+      }
+    }),
+} satisfies Record<string, () => Cancel>

@@ -23,16 +23,20 @@ const TIMING: Partial<Timing> = {
 const DIMENSIONS = 4
 const LAG_MS = 10_000
 const SETTLE_LIMIT_MS = 300_000
-const CALM_MS = 6000
-const STORM_MS = 30_000
+const CALM_MS = 4000
+const STORM_MS = 24_000
 const CLIENTS = 4
-const CLIENT_PAUSE_MS = 300
+const CLIENT_PAUSE_MS = 500
 
 export interface SeedOptions extends Pick<SimOptions, 'latency' | 'index' | 'log'> {
   /** By default 3 to 32, mostly few. */
   peers?: number
   /** By default a random choice of them. */
   faults?: readonly FaultName[]
+  /** Of the main scope. By default mostly 3. */
+  replicas?: number
+  /** One storm of this length, in place of one or two of the usual. */
+  stormMs?: number
   /** Called before the first peer starts. */
   prepare?(swarm: SimSwarm): void
 }
@@ -49,11 +53,11 @@ export interface Outcome {
 export async function runSeed(seed: number, options: SeedOptions = {}): Promise<Outcome> {
   const random = seededRandom(Math.imul(seed, 0x2c1b3c6d))
   const anyOf = <T>(items: readonly T[]): T => items[Math.floor(random() * items.length)]
-  const drawnPeers = FEWEST_PEERS + Math.floor((MOST_PEERS - FEWEST_PEERS + 1) * random() ** 3)
+  const drawnPeers = FEWEST_PEERS + Math.floor((MOST_PEERS - FEWEST_PEERS + 1) * random() ** 5)
   const drawnLatency = syntheticLatency(seed, anyOf([1, 40, 40, 150]))
   // Leaving kinds out lets the others reach states that they would otherwise be knocked out of.
   const drawnFaults = FAULTS.filter((name) => name === 'crash' || random() < (name === 'blackout' ? 0.25 : 0.6))
-  const { peers = drawnPeers, latency = drawnLatency, faults = drawnFaults, index, log } = options
+  const { peers = drawnPeers, latency = drawnLatency, faults = drawnFaults, stormMs, index, log } = options
   const swarm = new SimSwarm({ seed, timing: TIMING, patienceMs: SETTLE_LIMIT_MS, latency, index, log })
   const skewMs = anyOf([0, 0, 2000, 600_000])
   const history: History = {
@@ -70,7 +74,7 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
     return { name, ids, weight, droppable, settings }
   }
   const plans = [
-    plan('main', anyOf([60, 200]), 3, anyOf([3, 3, 3, 3, 3, 3, 5, 2, 1]), false),
+    plan('main', anyOf([50, 150]), 3, options.replicas ?? anyOf([3, 3, 3, 3, 3, 3, 5, 2, 1]), false),
     plan('side', 30, 1, 3, true),
   ]
   const stage = {
@@ -85,8 +89,8 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
 
   const storm = async (): Promise<void> => {
     await swarm.runFor(CALM_MS)
-    const meanGapMs = anyOf([2000, 4000, 8000])
-    for (const end = swarm.now + STORM_MS; swarm.now < end; await swarm.runFor(2 * meanGapMs * random())) {
+    const meanGapMs = anyOf([1500, 3000, 6000])
+    for (const end = swarm.now + (stormMs ?? STORM_MS); swarm.now < end; await swarm.runFor(2 * meanGapMs * random())) {
       if (faults.length > 0) nemesis.strike(anyOf(faults))
     }
   }
@@ -106,7 +110,11 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
     for (let i = 0; i < peers; i++) swarm.add({ skewMs: nemesis.anySkew() })
     await swarm.settle(SETTLE_LIMIT_MS)
     await workload.createMissing(swarm.peers[0])
-    for (let storms = anyOf([1, 1, 2]); storms > 0 && violations.length === 0; storms--) {
+    for (
+      let storms = stormMs === undefined ? anyOf([1, 1, 1, 2]) : 1;
+      storms > 0 && violations.length === 0;
+      storms--
+    ) {
       let over = false
       const clients = workload.run(CLIENTS, CLIENT_PAUSE_MS, () => over)
       await storm()

@@ -32,7 +32,7 @@ export interface SimOptions {
 export class SimSwarm {
   /** By number, gone ones included. */
   readonly peers: SimPeer[] = []
-  /** What peers threw that nobody should have: each is a bug. */
+  /** What peers logged as errors, or threw and should not have: each is a bug. */
   readonly errors: unknown[] = []
   readonly network: Network
   readonly scheduler: Scheduler
@@ -61,8 +61,10 @@ export class SimSwarm {
       network: this.network,
       timing: this.timing,
       bootstrap: () => this.peers.find((peer) => !peer.gone),
-      log: (peer, level, fields, message) =>
-        log?.(`${(this.now / 1000).toFixed(3)} ${peer.id} ${level} ${message} ${JSON.stringify(fields)}`, level),
+      log: (peer, level, fields, message) => {
+        if (level === 'error') onError(fields.stack ?? message)
+        log?.(`${(this.now / 1000).toFixed(3)} ${peer.id} ${level} ${message} ${JSON.stringify(fields)}`, level)
+      },
     }
   }
 

@@ -11,7 +11,7 @@ import { ABSENT, GARBLED, type History, type Operation, type Stamped } from './h
 const CLUSTERS = 6
 /** A power of two, so that a stamp survives as a float32 coordinate. */
 const STAMP_SCALE = 2 ** -22
-const MOST_PER_CALL = 8
+const MOST_PER_CALL = 6
 
 export interface Ingress {
   id: string

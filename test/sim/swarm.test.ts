@@ -1,0 +1,46 @@
+import assert from 'node:assert/strict'
+import { MUTATIONS } from '../../scripts/sim/mutations.ts'
+import { runSeed } from '../../scripts/sim/run-seed.ts'
+import { SimSwarm } from '../../scripts/sim/swarm.ts'
+
+describe('the simulator', () => {
+  it('replays a seed exactly, and finds the promises kept', async () => {
+    const options = { peers: 3, faults: ['crash', 'freeze', 'partition'], stormMs: 5000 }
+    const [first, again] = [await runSeed(1, options), await runSeed(1, options)]
+    assert.deepEqual(first.violations, [])
+    assert.ok(first.history.faults.length > 0)
+    assert.ok(first.history.operations.filter(({ error }) => error === undefined).length > 30)
+    assert.equal(again.trace, first.trace)
+  })
+
+  it('runs a scenario on real indexes and without codecs', async () => {
+    const swarm = await SimSwarm.of(2, { index: 'hnsw', encode: false })
+    const [a, b] = swarm.peers
+    await (await a.database.scope('notes', { dimensions: 2 })).upsert([{ id: 'x', vector: [3, 4] }])
+    for (const peer of swarm.peers) swarm.restart(peer, { newAddress: true })
+    await swarm.settle()
+    const { hits } = await (await b.database.scope('notes')).query([0, 0])
+    await swarm.close()
+    assert.deepEqual([hits, swarm.errors], [[{ id: 'x', distance: 5, payload: {} }], []])
+  })
+
+  for (const [name, faults, replicas] of [
+    ['acknowledgement', ['crash'], 3],
+    ['tombstones', ['crash'], 3],
+    ['hand-over', ['join'], 1],
+  ]) {
+    it(`catches peers with broken ${name}`, async () => {
+      const undo = MUTATIONS[name]()
+      try {
+        // Which seed shows it first shifts with every change to the peer.
+        for (let seed = 1; seed <= 20; seed++) {
+          const { violations } = await runSeed(seed, { peers: 3, faults, replicas, stormMs: 6000 })
+          if (violations.some(({ promise }) => promise < 4)) return
+        }
+        assert.fail('no seed showed a wrong read')
+      } finally {
+        undo()
+      }
+    })
+  }
+})
