@@ -107,7 +107,9 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
 
   try {
     options.prepare?.(swarm)
-    for (let i = 0; i < peers; i++) swarm.add({ skewMs: nemesis.anySkew() })
+    // Starting all at once is a harder test of the ring, and costs twice as many messages.
+    const atOnce = random() < 0.2
+    for (let i = 0; i < peers; i++) await swarm[atOnce ? 'add' : 'join']({ skewMs: nemesis.anySkew() })
     await swarm.settle(SETTLE_LIMIT_MS)
     await workload.createMissing(swarm.peers[0])
     for (
