@@ -88,7 +88,7 @@ function train(replicas: number, seed: number): { model: VHash; summary: string 
   const kilobytes = Math.round(artifact.length / 1024)
   return {
     model,
-    summary: `sample ${size}, ${model.regionCount} regions, ${kilobytes} KiB, ${seconds.toFixed(1)} CPU s`,
+    summary: `sample ${size}, ${model.regionCount} regions (${model.rankWidth} ranked), ${kilobytes} KiB, ${seconds.toFixed(1)} CPU s`,
   }
 }
 

@@ -112,8 +112,22 @@ function corrected(prior: Float64Array, { count, errors, squares }: Evidence): F
   return curve
 }
 
-/** The `ef` of each peer's hnswlib search, such that it loses little beside what the wanted recall allows. */
-export function searchWidth(recall: number, k: number): number {
+/** A query's neighbours lie in this many regions or fewer when the data is easy to search. */
+const EASY_RANK_WIDTH = 48
+const HARDEST = 1.4
+const SMALL_INDEX = 5000
+
+/**
+ * The `ef` at which a small hnswlib index loses about a tenth of what the wanted recall allows. Data whose neighbours
+ * scatter over many regions is harder for a graph too; with no model to tell, it counts as hard.
+ */
+export function searchWidth(recall: number, k: number, model?: VHash): number {
+  const hardness = model === undefined ? HARDEST : Math.sqrt(Math.max(1, model.rankWidth / EASY_RANK_WIDTH))
   const allowed = Math.max(0.002, 1 - recall)
-  return Math.max(k, Math.ceil((2 * k + 28) * (0.05 / allowed) ** 0.6))
+  return Math.max(k, Math.round((2 * k + 22) * Math.min(HARDEST, hardness) * (0.05 / allowed) ** 0.6))
+}
+
+/** The width that keeps the same loss in an index of `size` records, which only the peer that searches it knows. */
+export function widthForSize(ef: number, size: number): number {
+  return Math.round(ef * Math.max(1, size / SMALL_INDEX) ** 0.17)
 }

@@ -12,6 +12,7 @@ import type { Overlay } from '../ring/overlay.ts'
 import type { StoredEntry } from '../store/record-store.ts'
 import type { ScopeIndex } from '../store/scope-indexes.ts'
 import type { Store } from '../store/store.ts'
+import { widthForSize } from './calibrator.ts'
 import { Selections } from './selections.ts'
 
 const MAX_EF = 65_536
@@ -87,13 +88,14 @@ export class LocalSearch {
     if (ef === 0) return { ...(await this.scan(scope, query, k, eligible())), passing: 1 }
 
     const wanted = selected === undefined ? k : Math.max(PROBE, 2 * k)
-    const neighbours = await opened.index.search(query, wanted, Math.max(ef, selected ? 2 * wanted : 0))
+    const width = widthForSize(ef, opened.entries.size)
+    const neighbours = await opened.index.search(query, wanted, Math.max(width, selected ? 2 * wanted : 0))
     const nearest = withEntries(opened, neighbours)
     const passing = nearest.length === 0 ? 0 : nearest.filter(({ entry }) => passes(entry)).length / nearest.length
     const found = nearest.filter(({ entry }) => isEligible(entry))
     if (found.length >= k || neighbours.length < wanted) return { found: found.slice(0, k), passing, complete: true }
     const allowed = new Set(eligible().map(({ label }) => label))
-    const among = allowed.size === 0 ? [] : await opened.index.search(query, k, ef, allowed)
+    const among = allowed.size === 0 ? [] : await opened.index.search(query, k, width, allowed)
     return { found: withEntries(opened, among), passing, complete: true }
   }
 

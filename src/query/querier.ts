@@ -13,6 +13,7 @@ import type { Hit, QueryRequest, QueryResponse } from '../generated/messages.ts'
 import { isSilent, type RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { matcherFor } from '../store/matcher.ts'
+import type { VHash } from '../vhash/vhash.ts'
 import { Calibrator, searchWidth } from './calibrator.ts'
 import { FanOut } from './fan-out.ts'
 import { Frontier } from './frontier.ts'
@@ -34,6 +35,8 @@ export class Querier {
   /** Per scope: the recall that audits found, summed, and their number. */
   readonly audited = new WeakMap<Scope, { recall: number; count: number }>()
   private readonly calibrators = new WeakMap<Epoch, Calibrator>()
+  /** The model that each scope's last query used, which tells how hard its data is to search. */
+  private readonly models = new WeakMap<Scope, VHash | undefined>()
   private readonly loads = new Map<string, number>()
   private usualMs = 0
   private auditing = 0
@@ -111,6 +114,7 @@ export class Querier {
     const { quorum } = this.net
     const { active, draining } = scope
     const epochs = [await quorum.retry(quorum.reading(query.signal), () => this.epochs.get(scope, active))]
+    this.models.set(scope, epochs[0].trained?.model)
     let lacksEpoch = false
     for (const ref of draining) {
       const epoch = await this.epochs.get(scope, ref).catch(() => undefined)
@@ -151,7 +155,7 @@ export class Querier {
 
   private fanOut(scope: Scope, { vector, k, recall, filter, exact, withVectors, signal }: Query): FanOut {
     const { messenger, env } = this.net
-    const ef = exact ? 0 : searchWidth(recall, k)
+    const ef = exact ? 0 : searchWidth(recall, k, this.models.get(scope))
     const scans = exact || filter !== ''
     return new FanOut(this.net, {
       request: { scope: scope.id, epoch: scope.active.tag, vector, k, ef, filter, withVectors },

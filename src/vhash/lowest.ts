@@ -46,10 +46,11 @@ export function keepLowest(source: Float64Array, count: number, into: Lowest): n
 const MIN_FOR_BUCKETS = 24
 const BUCKETS = 512
 const bucketEnds = new Int32Array(BUCKETS + 1)
+let sorted = new Int32Array(0)
 
 /**
  * The indexes of at least the `wanted` lowest values, nearly in order, which makes sorting them by insertion linear.
- * A counting sort of the values below the mean; nothing if too few are.
+ * A counting sort of the values below the mean; nothing if too few are. They last until the next call.
  */
 function roughlyLowest(source: Float64Array, count: number, wanted: number): Int32Array | undefined {
   let least = Number.POSITIVE_INFINITY
@@ -69,7 +70,8 @@ function roughlyLowest(source: Float64Array, count: number, wanted: number): Int
   let used = 0
   for (; used < BUCKETS && bucketEnds[used] < wanted; used++) bucketEnds[used + 1] += bucketEnds[used]
   if (bucketEnds[used] < wanted) return undefined
-  const indexes = new Int32Array(bucketEnds[used])
+  if (sorted.length < count) sorted = new Int32Array(count)
+  const indexes = sorted.subarray(0, bucketEnds[used])
   for (let i = 0; i < count; i++) {
     const bucket = (source[i] - least) * scale
     if (bucket < used) indexes[bucketEnds[bucket | 0]++] = i

@@ -23,6 +23,8 @@ export class VHash {
   readonly dimensions: number
   readonly metric: Metric
   readonly regionCount: number
+  /** How many regions `rank` gives. */
+  readonly rankWidth: number
   /** The mean of `distortion` over vectors that training held out. */
   readonly trainedDistortion: number
   readonly provenance: Provenance
@@ -36,6 +38,7 @@ export class VHash {
     this.dimensions = artifact.centroids.dimensions
     this.metric = artifact.metric
     this.regionCount = artifact.centroids.count
+    this.rankWidth = artifact.rankWidth
     this.trainedDistortion = artifact.distortion
     this.provenance = artifact.provenance
     this.prior = artifact.prior

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { seededRandom } from '../../src/core/random.ts'
 import { distance, METRICS } from '../../src/core/vectors.ts'
-import { Calibrator, searchWidth } from '../../src/query/calibrator.ts'
+import { Calibrator, searchWidth, widthForSize } from '../../src/query/calibrator.ts'
 import { cover } from '../../src/vhash/cover.ts'
 import { keepLowest, lowestFor } from '../../src/vhash/lowest.ts'
 import { trainVHash } from '../../src/vhash/train.ts'
@@ -91,9 +91,14 @@ describe('Calibrator', () => {
     })
   })
 
-  it('widens the local search with the recall and with k, within bounds', () => {
-    assert.equal(searchWidth(0.95, 10), 48)
-    assert.ok(searchWidth(0.8, 10) < 48 && searchWidth(0.99, 10) > 96 && searchWidth(1, 10) < 500)
+  it('widens the local search with the recall, k, the hardness of the data and the size of the index', () => {
+    const widths = [{ rankWidth: 8 }, { rankWidth: 150 }, undefined].map((model) => searchWidth(0.95, 10, model))
+    assert.deepEqual(widths, [42, 59, 59])
+    assert.deepEqual(
+      [0, 5000, 1e6].map((size) => widthForSize(59, size)),
+      [59, 59, 145],
+    )
+    assert.ok(searchWidth(0.8, 10) < 42 && searchWidth(0.99, 10) > 120 && searchWidth(1, 10) < 500)
     assert.ok(searchWidth(0.01, 1000) >= 1000)
   })
 })
