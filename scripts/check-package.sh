@@ -31,7 +31,7 @@ check() {
     "typescript@$(version_of typescript)" "@types/node@$(version_of @types/node)"
   npx --no-install semord demo
   cp "$root/scripts/package-consumer.ts" main.ts
-  npx --no-install tsc --strict --exactOptionalPropertyTypes --noUncheckedIndexedAccess --skipLibCheck \
+  npx --no-install tsc --strict --exactOptionalPropertyTypes --noUncheckedIndexedAccess \
     --module nodenext --target es2022 --types node main.ts
   node main.js
 }

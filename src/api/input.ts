@@ -59,8 +59,8 @@ export function listOf<T>(what: string, values: Iterable<T>): T[] {
   throw new InvalidInputError(`${what} must be an array, not ${shown(values)}`)
 }
 
-/** A checked copy, so that the caller may reuse its buffer at once. Without an id, the vector is a query. */
-export function toVector(value: unknown, dimensions: number, id?: string): Float32Array {
+/** A Float32Array is checked and given back as it is. Without an id, the vector is a query. */
+export function asVector(value: unknown, dimensions: number, id?: string): Float32Array {
   const refuse = (fault: string): InvalidInputError =>
     new InvalidInputError(`${id === undefined ? 'the query vector' : `the vector of record ${quote(id)}`} ${fault}`)
   if (Array.isArray(value)) {
@@ -69,9 +69,15 @@ export function toVector(value: unknown, dimensions: number, id?: string): Float
   } else if (Object.prototype.toString.call(value) !== '[object Float32Array]') {
     throw refuse(`must be a Float32Array or an array of numbers, not ${shown(value)}`)
   }
-  const vector = new Float32Array(value as number[])
+  const vector = Array.isArray(value) ? new Float32Array(value) : (value as Float32Array)
   checkVector(vector, dimensions, id)
   return vector
+}
+
+/** A checked copy, so that the caller may reuse its buffer at once. */
+export function toVector(value: unknown, dimensions: number, id?: string): Float32Array {
+  const vector = asVector(value, dimensions, id)
+  return vector === value ? new Float32Array(vector) : vector
 }
 
 function payloadText(payload: unknown, id: string): string {

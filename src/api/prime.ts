@@ -11,7 +11,7 @@ import { batchesOf } from './calls.ts'
 export async function prime(
   operate: Operate,
   scope: string,
-  vectors: readonly Uint8Array[],
+  vectors: readonly ArrayBufferView[],
   expected: number,
   signal?: AbortSignal,
 ): Promise<number> {
@@ -29,7 +29,8 @@ export async function prime(
   const upload = randomInt(1, 2 ** 32)
   let reached = epoch
   for (const part of parts) {
-    const request = { scope, upload, vectors: Buffer.concat(part), expected, last: part === parts.at(-1) }
+    const bytes = Buffer.concat(part.map((view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength)))
+    const request = { scope, upload, vectors: bytes, expected, last: part === parts.at(-1) }
     reached = (await operate(methods.prime, request, signal)).epoch
   }
   return reached

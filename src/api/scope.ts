@@ -9,6 +9,7 @@ import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
 import { batchesOf, mapSome } from './calls.ts'
 import {
+  asVector,
   checkLabel,
   checkOptions,
   filterText,
@@ -98,12 +99,12 @@ export class Scope {
     checkOptions(options)
     checkInteger('the expected count', expectedCount, 0, Number.MAX_SAFE_INTEGER)
     const vectors = listOf('the sample', sample).map((vector, i) =>
-      vectorBytes(toVector(vector, this.dimensions, `${i} of the sample`)),
+      asVector(vector, this.dimensions, `${i} of the sample`),
     )
     return { epoch: await this.#prime(vectors, expectedCount, options.signal) }
   }
 
-  #prime(vectors: Uint8Array[], expected: number, signal?: AbortSignal): Promise<number> {
+  #prime(vectors: ArrayBufferView[], expected: number, signal?: AbortSignal): Promise<number> {
     const epoch = prime(this.#operate, this.name, vectors, expected, signal)
     this.#priming = epoch.catch(() => {})
     return epoch
@@ -122,7 +123,14 @@ export class Scope {
 
   async #query(vector: Float32Array, settings: QuerySettings, signal?: AbortSignal): Promise<QueryResult> {
     const request = { scope: this.name, vector: vectorBytes(vector), ...settings }
-    return toQueryResult(await this.#operate(methods.query, request, signal), settings.withVectors)
+    const response = await this.#operate(methods.query, request, signal)
+    // Hits that did not fit the answer came without their contents. One that has been deleted since is left out.
+    const trimmed = response.hits.filter((hit) => hit.trimmed).map((hit) => hit.id)
+    const items = new Map((await this.#get(trimmed, settings.withVectors, signal)).map((item) => [item.id, item]))
+    const hits = response.hits
+      .filter((hit) => !hit.trimmed || items.has(hit.id))
+      .map((hit) => ({ ...hit, ...items.get(hit.id) }))
+    return toQueryResult({ ...response, hits }, settings.withVectors)
   }
 
   /** The records found, in the order asked. */
@@ -131,15 +139,18 @@ export class Scope {
   async get(ids: Iterable<string>, options: GetOptions = {}): Promise<BareRecord[]> {
     checkOptions(options, ['withVectors'])
     const withVectors = flag('withVectors', options.withVectors, true)
-    const wanted = toIds(ids)
-    const records: BareRecord[] = []
-    for (let done = 0; done < wanted.length; ) {
-      const request = { scope: this.name, ids: wanted.slice(done, done + BATCH_ROWS), withoutVectors: !withVectors }
-      const { items, answered } = await this.#operate(methods.get, request, options.signal)
-      for (const item of items) records.push(toRecord(item, withVectors))
+    return (await this.#get(toIds(ids), withVectors, options.signal)).map((item) => toRecord(item, withVectors))
+  }
+
+  async #get(ids: string[], withVectors: boolean, signal?: AbortSignal): Promise<pb.Item[]> {
+    const found: pb.Item[] = []
+    for (let done = 0; done < ids.length; ) {
+      const request = { scope: this.name, ids: ids.slice(done, done + BATCH_ROWS), withoutVectors: !withVectors }
+      const { items, answered } = await this.#operate(methods.get, request, signal)
+      found.push(...items)
       done += answered
     }
-    return records
+    return found
   }
 
   /** Deletes by id, or every record that passes a filter. `deleted` counts the records that existed. */

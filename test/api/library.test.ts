@@ -101,6 +101,11 @@ describe('the library, on three peers', () => {
     assert.deepEqual(await scope.upsert(records), { inserted: 10, replaced: 0 })
     assert.deepEqual(await scope.get(idsOf(records)), records)
     assert.deepEqual(idsOf(await all(scope.scan())).sort(), idsOf(records))
+    const { hits } = await scope.query([0], { k: 4, withVectors: true })
+    assert.deepEqual(
+      hits,
+      records.slice(0, 4).map((record, distance) => ({ ...record, distance })),
+    )
     await client.drop('large')
   })
 

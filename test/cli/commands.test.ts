@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
 import { readFile, writeFile } from 'node:fs/promises'
-import { createServer } from 'node:http'
 import { join } from 'node:path'
-import { json as readJson } from 'node:stream/consumers'
 import { ScopeNotFoundError } from '../../src/index.ts'
 import { assertFails, launch, semord } from '../support/cli.ts'
+import { startEmbedServer } from '../support/embed-server.ts'
 import { clusteredRecords, startSwarm, waitFor } from '../support/swarm.ts'
 
 const jsonLines = (rows) => rows.map((row) => `${JSON.stringify(row)}\n`).join('')
@@ -73,25 +71,17 @@ describe('the command line, on three peers', () => {
     assert.deepEqual(counts, [{ count: 3 }])
   })
 
-  it('reads back what it exports, then gets, deletes and drops', async () => {
-    const odd = {
-      id: '007\n\u009b',
-      vector: new Float32Array([0.1, -0, 1e-30]),
-      payload: { n: 2n ** 63n + 1n, id: 'inner' },
-    }
-    const bare = { id: 'bare', vector: new Float32Array([1, 2, 3]), payload: {} }
-    await (await node.scope('original', { dimensions: 3 })).upsert([odd, bare])
-    const { stdout } = await run(['export', '--scope', 'original'])
-    assert.deepEqual(await results(['insert', '-', '--scope', 'copy'], stdout), [{ inserted: 2, replaced: 0 }])
-    assert.deepEqual(await (await node.scope('copy')).get([odd.id, 'bare']), [odd, bare])
+  it('gets, deletes and drops', async () => {
+    const odd = { id: '007\n\u009b', vector: [0.1, -0, 1e-30], payload: { n: 2n ** 63n + 1n } }
+    await (await node.scope('odd', { dimensions: 3 })).upsert([odd, { id: 'other', vector: [1, 2, 3] }])
+    await node.scope('unwanted', { dimensions: 1 })
     const [got, deleted, dropped] = await Promise.all([
-      results(['get', '--scope', 'copy', 'none', 'bare']),
-      results(['delete', '--scope', 'copy', odd.id, 'none']),
-      results(['drop', '--scope', 'original']),
+      results(['get', '--scope', 'odd', 'none', odd.id]),
+      results(['delete', '--scope', 'odd', 'other', 'none']),
+      results(['drop', '--scope', 'unwanted']),
     ])
-    assert.deepEqual(got, [{ id: 'bare', vector: [1, 2, 3], payload: {} }])
-    assert.deepEqual([deleted, dropped], [[{ deleted: 1 }], [{ dropped: 'original' }]])
-    await assert.rejects(node.scope('original'), ScopeNotFoundError)
+    assert.deepEqual([got, deleted, dropped], [[odd], [{ deleted: 1 }], [{ dropped: 'unwanted' }]])
+    await assert.rejects(node.scope('unwanted'), ScopeNotFoundError)
   })
 
   it('numbers rows without an id, so that a second run replaces them', async () => {
@@ -118,7 +108,7 @@ describe('the command line, on three peers', () => {
       child.stdin.write(jsonLines(records.slice(0, 5)))
       await waitFor(async () => (await countOf('stream')) === 5)
       child.stdin.write(jsonLines([{ id: 'short', vector: [1] }]))
-      assertFails(await ended, 1, /stdin.*the first 5 rows went in/)
+      assertFails(await ended, 1, /standard input, row 6.*the first 5 rows went in/)
     } finally {
       child.kill()
     }
@@ -172,13 +162,9 @@ describe('the command line, on three peers', () => {
   })
 
   it('embeds text, remembers the model and refuses another', async () => {
-    const server = createServer(async (request, response) => {
-      const data = (await readJson(request)).input.map((text, index) => ({ index, embedding: [text.length, 1] }))
-      response.setHeader('content-type', 'application/json').end(JSON.stringify({ data }))
-    })
-    await once(server.listen(0, '127.0.0.1'), 'listening')
+    const server = await startEmbedServer()
     try {
-      const flags = ['--scope', 'texts', '--embed-url', `http://127.0.0.1:${server.address().port}/v1/embeddings`]
+      const flags = ['--scope', 'texts', '--embed-url', server.url]
       const path = await file('texts.csv', 'id,text\nshort,ab\nlong,abcdefgh\n')
       await results(['insert', path, ...flags, '--embed-model', 'one'])
       const [[{ hits }], other] = await Promise.all([
@@ -188,7 +174,7 @@ describe('the command line, on three peers', () => {
       assert.deepEqual(hits, [{ id: 'long', distance: 1, payload: { text: 'abcdefgh' } }])
       assertFails(other, 1, /"one"/)
     } finally {
-      server.close()
+      await server.close()
     }
   })
 

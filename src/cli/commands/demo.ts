@@ -10,7 +10,7 @@ export function demo(program: Command): void {
     .command('demo [file]')
     .description('start a small swarm, load a sample or your file, query it and exit')
     .option('--peers <n>', 'how many peers', integer(1, MAX_PEERS), 8)
-    .option('--replicas <n>', 'copies of each record', integer(1, MAX_REPLICAS), 2)
+    .option('--replicas <n>', 'copies of each record', integer(1, MAX_REPLICAS), 1)
     .addOption(metricOption('how distance is measured').default('l2'))
     .option('--payloads <file>', "a file whose n-th row gives the n-th vector's id and payload")
     .addOption(jsonOption())

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { DEFAULT_PORT, type NodeOptions } from '../../node/options.ts'
-import { addresses, readEnvironment } from '../environment.ts'
+import { addresses, EnvironmentCommand } from '../environment.ts'
 import { integer, loopback } from '../options.ts'
 import { note, print, printJson } from '../output.ts'
 import { addPeerOptions, type PeerFlags } from '../peer-options.ts'
@@ -30,8 +30,8 @@ async function run({ json, joinTimeout, listen = [loopback(DEFAULT_PORT)], ...op
 }
 
 export function start(program: Command): void {
-  const command = program
-    .command('start')
+  const command = new EnvironmentCommand('start')
+    .copyInheritedSettings(program)
     .description('run a peer')
     .requiredOption('--data <dir>', "the folder for the peer's identity and records")
     .option('--listen <multiaddr>', `where to listen; repeatable (default: ${loopback(DEFAULT_PORT)})`, addresses)
@@ -48,5 +48,5 @@ export function start(program: Command): void {
     .option('--relay <multiaddr>', 'a circuit relay through which others reach this peer; repeatable', addresses)
     .option('--relay-server', 'relay connections for others')
     .option('--join-timeout <seconds>', 'how long a first start tries to join', integer(1, MAX_JOIN_SECONDS))
-  readEnvironment(command).action(run)
+  program.addCommand(command.action(run))
 }

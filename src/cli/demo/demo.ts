@@ -28,6 +28,8 @@ interface Trial extends QueryResult {
 }
 
 const SCOPE = 'demo'
+// Quicker rounds than a real network needs, so that the ring settles at once.
+const TIMING = { heartbeatMs: 300 }
 const QUERIES_SHOWN = 8
 const LOAD_BAR_WIDTH = 24
 const CELL_WIDTH = 28
@@ -132,7 +134,13 @@ export async function runDemo(file: string | undefined, flags: DemoFlags): Promi
   try {
     await withProgress('Starting peers', async (report) => {
       while (nodes.length < flags.peers) {
-        nodes.push(await createNode({ data: join(folder, String(nodes.length)), bootstrap: nodes[0]?.addresses }))
+        nodes.push(
+          await createNode({
+            data: join(folder, String(nodes.length)),
+            bootstrap: nodes[0]?.addresses,
+            timing: TIMING,
+          }),
+        )
         report('', nodes.length / flags.peers)
       }
     })

@@ -5,7 +5,7 @@ import { BATCH_BYTES, BATCH_ROWS } from '../../core/limits.ts'
 
 const BATCHES_IN_FLIGHT = 3
 // What a small record costs beyond its bytes, as objects on the heap.
-const RECORD_OVERHEAD_BYTES = 256
+const RECORD_OVERHEAD_BYTES = 1024
 
 export function sizeOf({ vector, payload }: Omit<StoredRecord, 'id'>): number {
   return vector.byteLength + stringifyJson(payload).length + RECORD_OVERHEAD_BYTES
