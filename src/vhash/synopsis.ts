@@ -5,7 +5,7 @@ import { Table } from './table.ts'
 
 const LINKS_PER_VECTOR = 3
 /** Bounds on the numbers packed and on the products taken: each is some milliseconds of the event loop. */
-const MAX_VALUES = 400_000
+const MAX_VALUES = 250_000
 const MAX_PRODUCTS = 80_000_000
 /** What a pair costs besides its dimensions, in products. */
 const PAIR_OVERHEAD = 100
