@@ -49,7 +49,9 @@ async function servicesFor(settings: NodeSettings, relayed: boolean): Promise<Se
     ])
     // A network on one LAN or machine has only private addresses, which the DHT drops by default.
     const lan = settings.bootstrap.every((address) => isPrivate(address))
-    services.dht = kadDHT(lan ? { peerInfoMapper: passthroughMapper, clientMode: settings.listen.length === 0 } : {})
+    const onLan = { peerInfoMapper: passthroughMapper, clientMode: settings.listen.length === 0 }
+    // Every query waits for the first self-query, which itself waits for a peer.
+    services.dht = kadDHT({ initialQuerySelfInterval: 1, ...(lan ? onLan : {}) })
     Object.assign(services, { ping: ping(), autoNAT: autoNAT(), identifyPush: identifyPush() })
   }
   return services as Services

@@ -20,6 +20,8 @@ const BYTES_FOR_ONE_CALLER = 64 * MIB
 // An honest caller has two streams for each protocol, and twice that while it changes connections.
 const MAX_STREAMS_PER_CALLER = 64
 const MAX_STREAMS_PER_PROTOCOL = 16
+// Each stream may hold a yamux window outside the budgets, and new PeerIds cost nothing to make.
+const MAX_CLIENT_STREAMS = 2048
 
 export interface ServerInit {
   host: Host
@@ -101,7 +103,16 @@ export class Server {
     }
     const session = new Session(stream, { from, protocol }, this.context)
     sessions.add(session)
+    this.limitClientStreams()
     void session.run().then(() => sessions.delete(session))
+  }
+
+  /** Closes the stream that has been quiet longest, so that a crowd of idle ones cannot keep a newcomer out. */
+  private limitClientStreams(): void {
+    if (this.callers.size * MAX_STREAMS_PER_CALLER <= MAX_CLIENT_STREAMS) return
+    const all = [...this.callers.values()].flatMap(({ sessions }) => [...sessions])
+    const clients = all.filter((session) => !session.ended && !this.context.gate.isMember(session.origin))
+    if (clients.length > MAX_CLIENT_STREAMS) clients.reduce((a, b) => (b.activeAt < a.activeAt ? b : a)).close()
   }
 
   private sweep(silentMs: number): void {

@@ -31,6 +31,7 @@ export interface SessionContext {
 export class Session {
   /** When a frame last came in, or an answer last made headway, by `performance.now()`. */
   activeAt = performance.now()
+  ended = false
   private readonly frames: FrameStream
   private readonly running = new Map<number, Running>()
   private budgets: Budget[] = []
@@ -40,11 +41,10 @@ export class Session {
   private charged = 0
   private unsent = 0
   private wake?: () => void
-  private ended = false
 
   constructor(
     private readonly stream: Stream,
-    private readonly origin: Origin,
+    readonly origin: Origin,
     private readonly context: SessionContext,
   ) {
     this.frames = new FrameStream(context.counters)

@@ -37,18 +37,23 @@ describe('on a libp2p network that is not ours', () => {
     return node
   }
   const addressOf = (node) => node.getMultiaddrs()[0].toString()
-  const newSwarm = async (options) => swarms[swarms.push(await startSwarm(0, options)) - 1]
+  async function newSwarm(options) {
+    const swarm = await startSwarm(0, options)
+    swarms.push(swarm)
+    return swarm
+  }
 
   it('finds its own members through the DHT, and no others', async () => {
     const dht = () => ({ dht: kadDHT({ clientMode: false, peerInfoMapper: passthroughMapper }) })
     const [x, y] = [await plainNode(dht()), await plainNode(dht())]
     await x.dial(y.getMultiaddrs())
     await waitFor(() => x.services.dht.routingTable.size > 0 && y.services.dht.routingTable.size > 0)
-    for (const swarm of ['red', 'blue']) {
+    const found = async (swarm) => {
       const members = await newSwarm({ swarm, public: true })
       for (const [index, entry] of [x, y].entries()) await members.start(index, { bootstrap: [addressOf(entry)] })
       await (await members.nodes[0].scope('s', { dimensions: 1 })).upsert([{ id: swarm, vector: [1] }])
     }
+    await Promise.all(['red', 'blue'].map(found))
     for (const members of swarms) {
       const { peers, swarm } = await members.settled()
       assert.deepEqual(peers.map(({ peerId }) => peerId).sort(), members.nodes.map(({ peerId }) => peerId).sort())
