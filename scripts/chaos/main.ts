@@ -7,7 +7,7 @@ import { Command } from 'commander'
 import { messageOf } from '../../src/core/errors.ts'
 import { sampleOf, seededRandom } from '../../src/core/random.ts'
 import { TIMING_PRESETS } from '../../src/core/timing.ts'
-import { positive } from '../sim/arguments.ts'
+import { fraction, positive } from '../sim/arguments.ts'
 import { checkHistory } from '../sim/checker.ts'
 import { checkFinalState } from '../sim/final-state.ts'
 import { describeFault, explain, type Fault, type History, type Violation } from '../sim/history.ts'
@@ -28,7 +28,7 @@ const WIDE = 2048
 const flags = new Command('npm run chaos --')
   .description('Kills and freezes real peers under load, and checks what their clients saw.')
   .option('--peers <n>', 'processes', positive, 16)
-  .option('--minutes <n>', 'of faults', positive, 10)
+  .option('--minutes <n>', 'of faults', fraction, 10)
   .option('--seed <n>', 'for the choice of faults and calls; their timing is real, so runs still differ', positive, 1)
   .parse()
   .opts<{ peers: number; minutes: number; seed: number }>()

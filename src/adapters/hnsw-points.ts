@@ -8,6 +8,14 @@ const M = 16
 const EF_CONSTRUCTION = 40
 const FIRST_CAPACITY = 512
 const GROWTH = 1.25
+const MAX_SPARES = 2
+
+/** Released objects. Even an emptied one keeps megabytes until it is collected, so churn reuses them. */
+const spares: Array<{ space: hnswlib.SpaceName; native: hnswlib.HierarchicalNSW }> = []
+
+function spaceOf({ metric }: Shape): hnswlib.SpaceName {
+  return metric === 'cosine' ? 'ip' : 'l2'
+}
 
 /**
  * An hnswlib object, whose points are numbered from 0 in the order added. Takes prepared vectors.
@@ -22,22 +30,26 @@ export class Points {
   /** hnswlib takes plain arrays only. */
   private readonly plain: number[]
 
-  private constructor(shape: Shape, radius: number) {
+  private constructor(shape: Shape, radius: number, reusable: typeof spares) {
     this.shape = shape
     this.radius = radius
     this.plain = Array.from({ length: shape.dimensions + (shape.metric === 'dot' ? 1 : 0) }, () => 0)
-    this.native = new hnswlib.HierarchicalNSW(shape.metric === 'cosine' ? 'ip' : 'l2', this.plain.length)
+    const { length } = this.plain
+    const at = reusable.findIndex(
+      ({ space, native }) => space === spaceOf(shape) && native.getNumDimensions() === length,
+    )
+    this.native = at < 0 ? new hnswlib.HierarchicalNSW(spaceOf(shape), length) : reusable.splice(at, 1)[0].native
   }
 
   static empty(shape: Shape, radius: number): Points {
-    const points = new Points(shape, radius)
+    const points = new Points(shape, radius, spares)
     points.native.initIndex(FIRST_CAPACITY, M, EF_CONSTRUCTION)
     return points
   }
 
   /** hnswlib trusts the file, so check it first. */
   static async read(shape: Shape, radius: number, path: string): Promise<Points> {
-    const points = new Points(shape, radius)
+    const points = new Points(shape, radius, [])
     await points.native.readIndex(path)
     return points
   }
@@ -101,9 +113,10 @@ export class Points {
     return { neighbors, distances }
   }
 
-  /** The garbage collector does not see hnswlib's memory, and would be in no hurry to free it. */
+  /** Must be the last call. The garbage collector does not see hnswlib's memory, and would be in no hurry to free it. */
   release(): void {
     this.native.initIndex(1)
+    if (spares.push({ space: spaceOf(this.shape), native: this.native }) > MAX_SPARES) spares.shift()
   }
 
   private fill(vector: Float32Array, scale: number): void {

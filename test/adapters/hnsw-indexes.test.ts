@@ -1,5 +1,14 @@
 import assert from 'node:assert/strict'
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setImmediate as turn } from 'node:timers/promises'
@@ -241,6 +250,18 @@ describe('hnswIndexes', () => {
       assert.match(logged.join(), /could not save/)
       assert.equal((await index.search(vectors[1], 1, 10))[0].label, 1)
       assert.equal((await reopen(2)).labels().length, 2100)
+    })
+
+    it('are not replaced by one that a full disk cut short', async () => {
+      await index.save()
+      index.remove(0)
+      const { points } = index.graph
+      const write = points.write.bind(points)
+      points.write = (path) => write(path).then(() => truncateSync(path, statSync(path).size - 1))
+      await index.save()
+      assert.match(logged.join(), /only part of it/)
+      assert.equal((await reopen(2)).labels().length, 2100)
+      assert.equal(readdirSync(folder).length, 2)
     })
 
     it('go with their index', async () => {
