@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { BusyError } from '../core/errors.ts'
+import { BusyError, TimeoutError, UnavailableError } from '../core/errors.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../core/limits.ts'
 import type { Operate } from '../core/rpc.ts'
 
@@ -28,6 +28,16 @@ export function patiently(operate: Operate): Operate {
       await pause(pauseMs * (0.5 + Math.random()), signal)
       waitedMs += pauseMs
     }
+  }
+}
+
+/** Resolves to nothing where the swarm could not answer just now, but may later. */
+export async function ifAvailable<T>(call: Promise<T>): Promise<T | undefined> {
+  try {
+    return await call
+  } catch (error) {
+    if (error instanceof UnavailableError || error instanceof TimeoutError) return undefined
+    throw error
   }
 }
 

@@ -1,10 +1,10 @@
 import { checkScopeName, checkText } from '../core/checks.ts'
-import { ClosedError, ForbiddenError, TimeoutError, UnavailableError } from '../core/errors.ts'
+import { ClosedError, ForbiddenError } from '../core/errors.ts'
 import { MAX_ID_BYTES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
 import type * as pb from '../generated/messages.ts'
-import { patiently, pause } from './calls.ts'
+import { ifAvailable, patiently, pause } from './calls.ts'
 import { checkOptions, flag, toSettings } from './input.ts'
 import { toDescription, toStatus } from './output.ts'
 import { Scope } from './scope.ts'
@@ -73,10 +73,7 @@ export class Database {
     // Peers are read one after another, so a single reading can miss work that passes between them.
     let wasSettled = false
     for (let pollMs = FIRST_POLL_MS; ; pollMs = Math.min(pollMs * 1.25, LONGEST_POLL_MS)) {
-      const status = await read().catch((error: unknown) => {
-        if (error instanceof UnavailableError || error instanceof TimeoutError) return undefined
-        throw error
-      })
+      const status = await ifAvailable(read())
       if (status?.settled && wasSettled) return status
       if (status !== undefined) options.onProgress?.(status)
       wasSettled = status?.settled ?? false

@@ -3,7 +3,6 @@ import { InvalidInputError, messageOf, SemordError } from '../core/errors.ts'
 /** What to do at the command line, which the library's messages cannot know. */
 const CURES: Record<string, string> = {
   ERR_SCOPE_NOT_FOUND: '`semord scopes` lists the scopes, and `semord insert` creates one',
-  ERR_LISTEN: 'choose another address with --listen, where port 0 picks a free port',
   ERR_UNAVAILABLE: '`semord status` shows which peers are missing',
   ERR_TIMEOUT: 'try again, and see `semord status`',
 }

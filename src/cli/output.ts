@@ -22,8 +22,11 @@ export function printResult(options: OutputOptions, value: unknown, forPeople: s
   return options.json ? printJson(value) : print(forPeople)
 }
 
+const CLEAR_LINE = '\r\u001b[K'
+
 export function note(line: string): void {
-  process.stderr.write(`${printable(line)}\n`)
+  // A line of progress may be in the way. It is drawn again below.
+  process.stderr.write(`${process.stderr.isTTY ? CLEAR_LINE : ''}${printable(line)}\n`)
 }
 
 const BORDERS = ['top', 'bottom'].flatMap((edge) => [edge, `${edge}-mid`, `${edge}-left`, `${edge}-right`])

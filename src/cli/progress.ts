@@ -16,6 +16,7 @@ export async function withProgress<T>(title: string, work: (report: Report) => P
     format: () => printable(line).slice(0, (process.stderr.columns || 80) - 1),
     clearOnComplete: true,
     linewrap: true,
+    forceRedraw: true,
   })
   display.start(1, 0)
   try {

@@ -7,10 +7,6 @@ const LOAD_BAR_WIDTH = 16
 const PENDING_SHOWN = 8
 const SCOPES_SHOWN = 20
 
-export function pendingWork({ pending }: Status): string[] {
-  return [...new Set(pending)]
-}
-
 function peerTable(peers: PeerStatus[]): string[] {
   const fullest = Math.max(...peers.map((peer) => peer.records))
   const rows = peers.map((peer) => [
@@ -47,8 +43,7 @@ function scopeTable(scopes: ScopeStatus[]): string[] {
   return others > 0 ? [...lines, `… and ${counted(others, 'smaller scope')}; --json lists all`] : lines
 }
 
-export function statusLines(status: Status): string[] {
-  const { settled, swarm, peers, scopes } = status
+export function statusLines({ settled, swarm, pending, peers, scopes }: Status): string[] {
   const loads = peers.filter((peer) => peer.reachable).map((peer) => peer.records)
   const total = loads.reduce((sum, records) => sum + records, 0)
   const silent = peers.length - loads.length
@@ -59,7 +54,6 @@ export function statusLines(status: Status): string[] {
   ]
   if (total > 0 && loads.length > 1)
     summary.push(`fullest peer ${((Math.max(...loads) * loads.length) / total).toFixed(2)}× the mean`)
-  const pending = pendingWork(status)
   return [
     `Swarm ${quote(swarm)} is ${settled ? 'settled' : 'not settled'}: ${summary.join(', ')}`,
     ...pending.slice(0, PENDING_SHOWN).map((work) => `  ${work}`),

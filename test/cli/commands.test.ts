@@ -140,6 +140,7 @@ describe('the command line, on three peers', () => {
       [['count', '--scope', 's', '--filter', '{"mustt":[]}'], /mustt/],
       [['delete', '--scope', 'points'], /by their ids or by --filter/],
       [['insert', '-'], /--scope/],
+      [['forget', 'ptrJV1'], /is no PeerId/],
     ]
     await Promise.all(calls.map(async ([args, message]) => assertFails(await run(args), 2, message)))
   })

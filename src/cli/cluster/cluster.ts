@@ -1,7 +1,7 @@
 import { readdir } from 'node:fs/promises'
 import { availableParallelism } from 'node:os'
 import { join, resolve } from 'node:path'
-import { mapSome, pause } from '../../api/calls.ts'
+import { ifAvailable, mapSome, pause } from '../../api/calls.ts'
 import { DEFAULT_PORT } from '../../node/options.ts'
 import { withDatabase } from '../client.ts'
 import { counted } from '../format.ts'
@@ -86,7 +86,7 @@ export class Cluster {
   #awaitRing(peer: string, report: Report): Promise<void> {
     return withDatabase({ peer, swarmKey: this.#options.swarmKey }, async (database) => {
       while (!this.#stopping) {
-        const { peers } = await database.status()
+        const peers = (await ifAvailable(database.status()))?.peers ?? []
         const joined = peers.filter(({ peerId, reachable }) => reachable && this.#running.has(peerId)).length
         if (joined === this.#running.size) return
         report(`${joined} of ${this.#running.size} peers are in the ring`, joined / this.#running.size)

@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs'
 import type { Command } from 'commander'
 import type { Scope } from '../../api/scope.ts'
 import type { Filter } from '../../filter/index.ts'
@@ -20,10 +21,10 @@ export function exportRecords(program: Command): void {
     async (flags: ScopeFlags & FilterFlags) => {
       const filter = filterOf(flags)
       await withScope(flags, (scope) =>
-        // Records on the terminal would run through a line of progress.
-        process.stdout.isTTY
-          ? printAll(scope, filter)
-          : withProgress('Exporting', (report) => printAll(scope, filter, report)),
+        // Records that reach the terminal, also by way of a pipe, would run through a line of progress.
+        fstatSync(process.stdout.fd).isFile()
+          ? withProgress('Exporting', (report) => printAll(scope, filter, report))
+          : printAll(scope, filter),
       )
     },
   )

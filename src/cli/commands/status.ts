@@ -5,7 +5,7 @@ import { type ClientFlags, clientCommand, withDatabase } from '../client.ts'
 import { integer } from '../options.ts'
 import { print, printJson } from '../output.ts'
 import { withProgress } from '../progress.ts'
-import { pendingWork, statusLines } from '../status-view.ts'
+import { statusLines } from '../status-view.ts'
 
 interface StatusFlags extends ClientFlags {
   wait?: boolean
@@ -19,7 +19,7 @@ export function waitUntilSettled(database: Database, seconds?: number): Promise<
   let waitingFor = 'no status has come'
   return withProgress('Settling', async (report) => {
     const onProgress = (status: Status): void => {
-      waitingFor = pendingWork(status)[0] ?? 'a second look'
+      waitingFor = status.pending[0] ?? 'a second look'
       report(waitingFor)
     }
     try {

@@ -1,4 +1,5 @@
 import { pipe } from 'it-pipe'
+import { ifAvailable } from '../../api/calls.ts'
 import type { Database } from '../../api/database.ts'
 import type { Scope } from '../../api/scope.ts'
 import type { ScopeOptions, StoredRecord, UpsertResult } from '../../api/types.ts'
@@ -80,7 +81,8 @@ async function prepare(database: Database, job: ImportJob, opened: RecordSource)
   checkShape(source, dimensions, scope)
   if (job.embedding !== undefined) await scope.setLabel(EMBED_MODEL_LABEL, job.embedding.model)
   const vectors = sample?.vectors() ?? head.rows.map((row) => row.vector)
-  await withProgress('Training the placement', () => scope.prime(vectors, rows ?? vectors.length))
+  // Without it the records are only placed twice.
+  await withProgress('Training the placement', () => ifAvailable(scope.prime(vectors, rows ?? vectors.length)))
   return { scope, source, batches: head.all, rows }
 }
 
