@@ -16,7 +16,7 @@ interface Evidence {
 }
 
 /** Of the misses that a caller allows, this share, up to a cap, is left for the local indexes and for error. */
-const MARGIN_SHARE = 0.18
+const MARGIN_SHARE = 0.22
 const MARGIN_CAP = 0.012
 /** How far off the prior usually is, as a share of the misses that it expects. */
 const PRIOR_ERROR = 0.1

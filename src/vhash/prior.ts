@@ -29,16 +29,28 @@ export function depthFor(k: number, sparsity: number): number {
 /**
  * The neighbours in the sample helped to shape the regions and their order, so they are missed less often than other
  * records are. Raising the rate to a power a little below 1 matched the difference on image and word vectors alike.
+ * The fewer vectors each arc was cut from, the greater it is.
  */
-const OPTIMISM = 0.08
+function optimism(vectorsPerArc: number): number {
+  return 0.085 + Math.min(0.025, 8 / vectorsPerArc)
+}
+
 /** About two thirds of a standard error, since a query's misses come in bunches. */
 const CAUTION = 0.4
 /** Few queries say little, so the weights are then taken at their word. */
 const ENOUGH_QUERIES = 200
 
-/** What to expect at a level, given what `queries` held-out queries missed and the share of records never seen. */
-export function cautiousMiss(measured: number, level: number, queries: number, unseen: number): number {
-  const miss = measured ** (1 - OPTIMISM * Math.sqrt(unseen)) + CAUTION * Math.sqrt(measured / (queries + 1))
+export interface Grounds {
+  queries: number
+  vectorsPerArc: number
+  /** The share of the records that did not shape the model. */
+  unseen: number
+}
+
+/** What to expect at a level, given what the held-out queries missed there. */
+export function cautiousMiss(measured: number, level: number, { queries, vectorsPerArc, unseen }: Grounds): number {
+  const miss =
+    measured ** (1 - optimism(vectorsPerArc) * Math.sqrt(unseen)) + CAUTION * Math.sqrt(measured / (queries + 1))
   const trust = Math.min(1, Math.sqrt(queries / ENOUGH_QUERIES))
   return Math.min(1, trust * miss + (1 - trust) * (1 - level))
 }

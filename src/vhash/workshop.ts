@@ -117,10 +117,12 @@ export class Workshop {
 
   #misses({ regions, placement, configuration }: Draft): Float64Array {
     const unseen = 1 - configuration.synopsisSize / this.sample.records
+    const vectorsPerArc = configuration.synopsisSize / this.#layout.arcs
     const curves = SPANS.flatMap((span) => {
       const queries = span === 1 ? regions.queries : regions.queries.slice(0, COMPARING_QUERIES)
+      const grounds = { queries: queries.length, vectorsPerArc, unseen }
       const { misses } = curvesOf(queries, placement, { ...this.#layout, arcs: this.#layout.arcs * span })
-      return misses.flatMap((curve) => LEVELS.map((level, i) => cautiousMiss(curve[i], level, queries.length, unseen)))
+      return misses.flatMap((curve) => LEVELS.map((level, i) => cautiousMiss(curve[i], level, grounds)))
     })
     return Float64Array.from(curves)
   }
