@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { chmod, link, open, readFile, rename, rm, stat } from 'node:fs/promises'
+import { chmod, link, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import type { PrivateKey } from '@libp2p/interface'
@@ -51,6 +51,7 @@ async function readOrMake(path: string): Promise<Uint8Array> {
     if ((mode & 0o077) !== 0) await chmod(path, OWNER_ONLY).catch(() => {})
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') throw error
+    await mkdir(dirname(path), { recursive: true, mode: 0o700 })
     await writePrivate(path, privateKeyToProtobuf(await generateKeyPair('Ed25519'))).catch((failure) => {
       if (codeOf(failure) !== 'EEXIST') throw failure
     })

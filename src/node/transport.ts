@@ -1,13 +1,17 @@
 import './shim.ts'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
-import type { ConnectionProtector, MessageStream, PrivateKey } from '@libp2p/interface'
+import type { ConnectionProtector, MessageStream, PrivateKey, StreamMessageEvent } from '@libp2p/interface'
 import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
 import { Uint8ArrayList } from 'uint8arraylist'
+import { equals } from 'uint8arrays/equals'
+import { fromString } from 'uint8arrays/from-string'
+import { UnreachableError } from '../core/errors.ts'
 import { DIAL_MS } from '../wire/dial.ts'
 
 const KIB = 1024
+const OPENING = fromString('\x13/multistream/1.0.0\n')
 // A yamux header in a Noise message.
 const SEALED_HEADER_BYTES = 2 + 12 + 16
 
@@ -58,7 +62,7 @@ function joinWrites<T extends MessageStream>(connection: T): T {
   }
   const flushLater = (): void => {
     try {
-      if (held.byteLength > 0 && connection.writeStatus === 'writable') flush()
+      if (held.byteLength > 0 && connection.status === 'open') flush()
     } catch (error) {
       connection.abort(error as Error)
     }
@@ -66,20 +70,39 @@ function joinWrites<T extends MessageStream>(connection: T): T {
   connection.send = (data) => {
     const first = held.byteLength === 0
     held.append(data)
-    if (data.byteLength > SEALED_HEADER_BYTES || connection.writeStatus !== 'writable') return flush()
+    if (data.byteLength > SEALED_HEADER_BYTES || connection.status !== 'open') return flush()
     if (first) setImmediate(flushLater)
     return !connection.writableNeedsDrain
   }
   return connection
 }
 
+/**
+ * With different keys each end reads noise, and would often take it for the length of a message and wait for the rest.
+ * Every libp2p connection opens with the same bytes, so anything else ends it at once.
+ */
+function expectOpening<T extends MessageStream>(connection: T): T {
+  // A listener would take the data away from the reader that libp2p has yet to attach.
+  const dispatch = connection.dispatchEvent.bind(connection)
+  connection.dispatchEvent = (event) => {
+    if (event.type !== 'message') return dispatch(event)
+    connection.dispatchEvent = dispatch
+    const bytes = (event as StreamMessageEvent).data.subarray().subarray(0, OPENING.byteLength)
+    if (equals(bytes, OPENING.subarray(0, bytes.byteLength))) return dispatch(event)
+    connection.abort(new UnreachableError('the other end does not speak libp2p, or has another swarm key'))
+    return false
+  }
+  return connection
+}
+
 /** The protector is libp2p's one hook between a socket and Noise, so it is there even without a key. */
 async function protectorFor(psk?: Uint8Array): Promise<ConnectionProtector> {
-  if (psk === undefined) return { protect: async (connection) => joinWrites(connection) }
+  if (psk === undefined) return { protect: async (connection) => joinWrites(expectOpening(connection)) }
   const { preSharedKey } = await import('@libp2p/pnet')
   const pnet = preSharedKey({ psk, timeout: DIAL_MS })()
   return {
-    protect: async (connection, options) => joinWrites(keepCipherSmall(await pnet.protect(connection, options))),
+    protect: async (connection, options) =>
+      joinWrites(expectOpening(keepCipherSmall(await pnet.protect(connection, options)))),
   }
 }
 
@@ -95,7 +118,7 @@ export async function transportOptions({ privateKey, psk, relayed }: TransportIn
     privateKey,
     transports,
     connectionEncrypters: [noise()],
-    // A paused stream may hold one window, and is reset if that passes its 4 MiB read buffer.
+    // A stream that is held back may still take in one window.
     streamMuxers: [yamux({ maxEarlyStreams: 64, streamOptions: { maxStreamWindowSize: 512 * KIB } })],
     connectionProtector: () => protector,
     // Heartbeats watch the members. The monitor would drop a peer that is merely busy, and it costs CPU at rest.

@@ -11,6 +11,13 @@ export const DIAL_MS = 30_000
 // How long an address that neither answers nor refuses holds up the next one.
 const STAGGER_MS = 1500
 const MAX_ADDRESSES = 16
+const HANDSHAKE_FAILURES = [
+  'EncryptionFailedError',
+  'UnexpectedEOFError',
+  'StreamResetError',
+  'StreamClosedError',
+  'StreamStateError',
+]
 
 /** The address leads back to the node that dialled it. */
 export class OwnAddressError extends UnreachableError {}
@@ -25,7 +32,7 @@ function reasonOf(error: unknown): string {
   // A swarm key that differs shows only as noise in the handshake.
   const hint = 'check the address, and that both ends have the same swarm key or none'
   if (name === 'TimeoutError' || name === 'AbortError') return `it did not answer in time; ${hint}`
-  if (name === 'EncryptionFailedError' || name === 'UnexpectedEOFError' || code === 'ECONNRESET')
+  if (HANDSHAKE_FAILURES.includes(name ?? '') || code === 'ECONNRESET' || code === 'EPIPE')
     return `the handshake failed; ${hint}`
   return printable(messageOf(error))
 }
@@ -41,10 +48,20 @@ export async function dialAddress(
   signal: AbortSignal,
 ): Promise<Connection> {
   const where = `cannot reach ${printable(address)}`
-  let connection: Connection
+  // Where another peer has taken the address over, each try would leave one more connection to that peer.
+  let connection = host
+    .getConnections()
+    .find(
+      ({ status, remoteAddr, remotePeer }) =>
+        id !== undefined &&
+        `${remotePeer}` !== id &&
+        status === 'open' &&
+        !isRelayed(address) &&
+        `${remoteAddr}` === `${address}/p2p/${remotePeer}`,
+    )
   try {
     const target = id !== undefined && isRelayed(address) ? `${address}/p2p/${id}` : address
-    connection = await host.dial(multiaddr(target), { signal, force: true })
+    connection ??= await host.dial(multiaddr(target), { signal, force: true })
   } catch (cause) {
     if (/dial self/i.test(messageOf(cause))) throw new OwnAddressError(`${where}: it is this peer's own address`)
     throw new UnreachableError(`${where}: ${reasonOf(cause)}`, { cause })

@@ -67,12 +67,15 @@ export class FrameStream {
   onSent?: () => void
   private stream?: Stream
   private queue: Outgoing[] = []
+  private withdrawn = 0
   private flushDue = false
 
   constructor(private readonly counters: Counters) {}
 
   attach(stream: Stream): void {
     this.stream = stream
+    // A paused stream still takes in one window, and someone else's node may allow yamux's default of 16 MiB.
+    stream.maxReadBufferLength = Math.max(stream.maxReadBufferLength, 17 * 1024 * 1024)
     // `onDrain()` waits only once in a stream's life, and the stream sends its own backlog just after this event.
     stream.addEventListener('drain', () => this.flushSoon())
     this.flush()
@@ -95,7 +98,11 @@ export class FrameStream {
     if (outgoing.sent > 0) return false
     this.queuedBytes -= outgoing.bytes.byteLength
     outgoing.bytes = NOTHING
-    if (this.queuedBytes === 0) this.queue = []
+    // Calls to a frozen peer are queued and withdrawn without end.
+    if (2 * ++this.withdrawn > this.queue.length) {
+      this.queue = this.queue.filter(({ bytes }) => bytes !== NOTHING)
+      this.withdrawn = 0
+    }
     return true
   }
 

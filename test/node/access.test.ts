@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { mkdir, readFile, stat, writeFile } from 'node:fs/promises'
+import { readFile, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { parseAllowList } from '../../src/node/allow-list.ts'
 import { generateSwarmKey, loadSwarmKey, peerIdOfIdentity, writeSwarmKey } from '../../src/node/keys.ts'
@@ -19,7 +19,7 @@ describe('who gets in', () => {
     await swarm.start(0, { swarmKey })
     const hint = { code: 'ERR_UNREACHABLE', message: /same swarm key/ }
     const strangers = [undefined, generateSwarmKey()].flatMap((key, i) => [
-      swarm.connect({ swarmKey: key, connectTimeoutMs: 500 }),
+      swarm.connect({ swarmKey: key, connectTimeoutMs: 600_000 }),
       swarm.start(1 + i, { swarmKey: key, joinTimeoutMs: 500 }),
     ])
     await Promise.all(strangers.map((attempt) => assert.rejects(attempt, hint)))
@@ -50,10 +50,7 @@ describe('who gets in', () => {
   it('gives each listed peer its role, and follows changes to the list', async () => {
     const allow = join(swarm.folder, 'allow')
     const identity = join(swarm.folder, 'client.key')
-    const memberId = async (index) => {
-      await mkdir(swarm.dataOf(index))
-      return peerIdOfIdentity(join(swarm.dataOf(index), 'identity.key'))
-    }
+    const memberId = (index) => peerIdOfIdentity(join(swarm.dataOf(index), 'identity.key'))
     const [a, b, client] = [await memberId(0), await memberId(1), await peerIdOfIdentity(identity)]
     await writeFile(allow, `# ours\n${a} member\n${client} reader # the app\n`)
     const own = await (await swarm.start(0, { allow })).scope('s', { dimensions: 1 })

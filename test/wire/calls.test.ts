@@ -125,7 +125,9 @@ describe('calls between peers', () => {
 
   it('takes no other peer for the one that it called', async () => {
     const [a, b, c] = [await endpoint(), await endpoint({ dispatch: echo }), await endpoint()]
-    await assert.rejects(a.call({ ...b.contact, id: c.contact.id }, methods.openScope, {}), /the peer there is/)
+    for (let i = 0; i < 3; i++)
+      await assert.rejects(a.call({ ...b.contact, id: c.contact.id }, methods.openScope, {}), /the peer there is/)
+    assert.equal(a.host.getConnections().length, 1)
     await assert.rejects(a.call({ ...b.contact, id: 'nobody' }, methods.openScope, {}), UnreachableError)
     await assert.rejects(a.call(c, methods.openScope, {}), /does not run Semord/)
   })
