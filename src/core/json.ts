@@ -6,7 +6,7 @@ export type Json = null | boolean | number | bigint | string | Json[] | { [key: 
 export type Payload = { [key: string]: Json }
 
 const MAYBE_LARGE_INTEGER = /(?<![\d."])\d{16}/
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
+const NUMBER = /-?\d[\d.eE+-]*/
 const INTEGER = /^-?\d{16,}$/
 // Far above what a payload may have, and far below what the stack takes. It also ends a cycle.
 const MAX_DEPTH = 512
@@ -19,6 +19,15 @@ export function isJsonObject(value: unknown): value is Payload {
 export function setKey<T>(target: { [key: string]: T }, key: string, value: T): void {
   if (key !== '__proto__') target[key] = value
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
+}
+
+/** Rewrites tokens of JSON text. A pattern that matched whole strings would overflow the stack on a long one. */
+export function replaceOutsideStrings(text: string, tokens: RegExp, rewrite: (token: string) => string): string {
+  let inString = false
+  return text.replace(new RegExp(`"|\\\\.|${tokens.source}`, 'g'), (token) => {
+    if (token === '"') inString = !inString
+    return inString || token === '"' || token[0] === '\\' ? token : rewrite(token)
+  })
 }
 
 /** Walks two parses of one text, and takes an integer's digits from the parse in which they were quoted. */
@@ -46,7 +55,7 @@ export function parseJson(text: string): unknown {
     throw new InvalidInputError(`not valid JSON: ${printable(messageOf(error))}`, { cause: error })
   }
   if (!MAYBE_LARGE_INTEGER.test(text)) return value
-  const quoted = text.replace(STRING_OR_NUMBER, (token) =>
+  const quoted = replaceOutsideStrings(text, NUMBER, (token) =>
     INTEGER.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
   )
   return quoted.length === text.length ? value : restoreIntegers(value, JSON.parse(quoted))

@@ -62,7 +62,7 @@ function compileHasId(list: unknown, place: string, context: Context): Predicate
   countListed(list, place, context)
   const ids = new Set(
     listOf(list, place).map((id, index) =>
-      typeof id === 'string' || typeof id === 'bigint' || Number.isSafeInteger(id)
+      typeof id === 'string' || (typeof id === 'bigint' && Number.isFinite(Number(id))) || Number.isSafeInteger(id)
         ? String(id)
         : expected(`${place}[${index}]`, 'a string or an exact integer', id),
     ),

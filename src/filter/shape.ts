@@ -10,10 +10,10 @@ export function refuse(place: string, fault: string): never {
 }
 
 export function expected(place: string, wanted: string, value: unknown): never {
-  let given = String(typeof value === 'function' ? 'a function' : typeof value === 'object' ? null : value)
+  let given = `a ${typeof value}`
   if (typeof value === 'string') given = quote(value)
-  else if (Array.isArray(value)) given = 'an array'
-  else if (isJsonObject(value)) given = 'an object'
+  else if (typeof value === 'number' || typeof value === 'boolean' || value === null) given = String(value)
+  else if (typeof value === 'object') given = Array.isArray(value) ? 'an array' : 'an object'
   return refuse(place, value === undefined ? `is missing; it must be ${wanted}` : `must be ${wanted}, not ${given}`)
 }
 

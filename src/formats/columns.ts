@@ -1,7 +1,7 @@
 // Finds the id, the vector and the text among named columns, for every format that has them.
 import { isJsonObject, type Payload, setKey } from '../core/json.ts'
 import { quote } from '../core/text.ts'
-import { looksLikeVector, vectorOf, vectorOfElements } from './numbers.ts'
+import { isNumeric, looksLikeVector, vectorOf, vectorOfElements } from './numbers.ts'
 import { type Entry, type Reading, refuseRow } from './reading.ts'
 import { idOf, jsonOf } from './values.ts'
 
@@ -24,6 +24,7 @@ export const TEXT_NAMES = [
 const PAYLOAD_NAMES = ['payload', 'metadata', 'metadatas']
 // What pandas calls the row numbers that it saves.
 const INDEX_NAME = /^(?:|unnamed: 0(?:\.\d+)?|__index_level_0__)$/
+const SURELY_A_VECTOR = 16
 const NUMBERED = /^(.*?)(?<!\d)(\d{1,5})\]?$/s
 
 /** Positions in a row's values. */
@@ -108,10 +109,16 @@ export function guessVector(names: string[], values: unknown[], id?: number): nu
     names,
     free.filter((at) => !lists.includes(at)),
   )
-  if (numbered.length > 2) return numbered
-  if (named.length > 0) return only(named)
   const hinted = lists.filter((at) => /emb|vec/i.test(names[at]))
-  if (lists.length > 0) return only(hinted.length > 0 ? hinted : lists)
+  if (hinted.length > 0) return only(hinted)
+  // A few numbered columns may as well be address1 and address2, or the answers to a survey.
+  const spread = numbered.some((at) => typeof values[at] === 'number' || isNumeric(String(values[at])))
+  if (spread && numbered.length >= SURELY_A_VECTOR) return numbered
+  if (named.some((at) => typeof values[at] !== 'number' && !isNumeric(String(values[at])))) return only(named)
+  if (spread && lists.length > 0) return only([...lists, numbered[0]])
+  if (spread) return numbered
+  if (named.length > 0) return only(named)
+  if (lists.length > 0) return only(lists)
   if (numbered.length > 0) return numbered
   const axes = ['x', 'y', 'z'].map((axis) => find(names, [axis]))
   return axes[0] === undefined || axes[1] === undefined ? undefined : axes.filter((at) => at !== undefined)

@@ -95,13 +95,14 @@ function* hdf5Rows(reading: Reading, library: Library, file: File, { size }: See
 }
 
 export async function* readHdf5(reading: Reading): AsyncGenerator<Entry> {
-  const stored = await reading.input.seekable()
+  const stored = await reading.input.seekable(true)
   const library = await h5wasm.ready
   // Otherwise the library prints its faults and goes on.
   library.activate_throwing_error_handler()
   try {
     const file = new h5wasm.File(resolve(stored.path), 'r')
     reading.input.onClose(() => file.close())
+    await stored.unlink()
     yield* hdf5Rows(reading, library, file, stored)
   } catch (error) {
     if (error instanceof SemordError) throw error

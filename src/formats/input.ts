@@ -1,5 +1,4 @@
-import { closeSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs'
-import { open } from 'node:fs/promises'
+import { mkdtemp, open, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { addAbortSignal, pipeline, Readable } from 'node:stream'
@@ -14,6 +13,8 @@ export interface SeekableFile {
   path: string
   size: number
   read(position: number, length: number): Promise<Buffer>
+  /** Says that the path is no longer needed. */
+  unlink(): Promise<void>
 }
 
 /** The bytes of a file or of standard input, unzipped. It holds only what has been peeked at. */
@@ -130,11 +131,22 @@ export class Input {
     })()
   }
 
-  /** The input as a file to seek in, given that none has been read. A pipe or gzip goes to a temporary file first. */
-  async seekable(): Promise<SeekableFile> {
-    const path = this.size === undefined ? await this.spool() : this.path
-    const handle = await open(path)
+  /**
+   * The input as a file to seek in, given that none has been read. A pipe or gzip goes to a temporary file first.
+   * That loses its name at once, so that a kill leaves nothing behind, unless the reader opens it `byPath`.
+   */
+  async seekable(byPath: boolean = false): Promise<SeekableFile> {
+    const folder = this.size === undefined ? await mkdtemp(join(tmpdir(), 'semord-input-')) : undefined
+    const path = folder === undefined ? this.path : join(folder, 'data')
+    const unlink = async (): Promise<void> => {
+      // Windows may refuse while the file is open; closing tries again.
+      if (folder !== undefined) await rm(folder, { recursive: true, force: true }).catch(() => {})
+    }
+    this.onClose(unlink)
+    const handle = await open(path, folder === undefined ? 'r' : 'w+')
     this.onClose(() => handle.close())
+    if (!byPath) await unlink()
+    if (folder !== undefined) await writeFile(handle, this.chunks())
     const { size } = await handle.stat()
     const read = async (position: number, length: number): Promise<Buffer> => {
       this.options.signal?.throwIfAborted()
@@ -145,25 +157,7 @@ export class Input {
       if (bytesRead < length) refuseFile('it shrank while it was being read')
       return bytes
     }
-    return { path, size, read }
-  }
-
-  private async spool(): Promise<string> {
-    const folder = mkdtempSync(join(tmpdir(), 'semord-input-'))
-    const remove = (): void => rmSync(folder, { recursive: true, force: true })
-    process.once('exit', remove)
-    this.onClose(() => {
-      process.off('exit', remove)
-      remove()
-    })
-    const path = join(folder, 'data')
-    const descriptor = openSync(path, 'w')
-    try {
-      for await (const chunk of this.chunks()) writeFileSync(descriptor, chunk)
-    } finally {
-      closeSync(descriptor)
-    }
-    return path
+    return { path, size, read, unlink }
   }
 
   progress(): number | undefined {

@@ -46,7 +46,9 @@ export function refuseFile(cause: string, row?: number): never {
 }
 
 export function note(reading: Reading, sentence: string): void {
-  if (!reading.description.notes.includes(sentence)) reading.description.notes.push(sentence)
+  if (reading.description.notes.includes(sentence)) return
+  reading.description.notes.push(sentence)
+  reading.options.onNote?.(sentence)
 }
 
 export function checkDimensions(dimensions: number): void {

@@ -17,10 +17,15 @@ class Source implements RecordSource {
     const { payloads, idColumn, signal, stdin, encoding, separator, decimal } = options
     if (path === '-' && payloads === '-')
       throw new InvalidInputError('the vectors and --payloads cannot both be standard input')
+    const onNote = (sentence: string): void => options.onNote?.(`--payloads: ${sentence}`)
     const wanted = options.embed ? 'text' : 'vector'
     this.main = new RowReader(path, payloads === undefined ? options : { ...options, idColumn: undefined }, wanted)
     if (payloads !== undefined)
-      this.payloads = new RowReader(payloads, { idColumn, signal, stdin, encoding, separator, decimal }, 'nothing')
+      this.payloads = new RowReader(
+        payloads,
+        { idColumn, signal, stdin, encoding, separator, decimal, onNote },
+        'nothing',
+      )
   }
 
   get name(): string {

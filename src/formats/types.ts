@@ -45,6 +45,8 @@ export interface ReadOptions {
   purpose?: 'insert' | 'query'
   /** What `-` reads. The default is the standard input of the process. */
   stdin?: AsyncIterable<Uint8Array>
+  /** Told of each of the description's notes as it arises. Some arise only late in a file. */
+  onNote?: (sentence: string) => void
   signal?: AbortSignal
 }
 

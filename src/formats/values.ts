@@ -1,9 +1,9 @@
 // Ids and payload values, from what a file's parser gives.
-import { type Json, type Payload, parseJson, setKey } from '../core/json.ts'
-import { MAX_PAYLOAD_DEPTH } from '../core/limits.ts'
+import { type Json, type Payload, parseJson, replaceOutsideStrings, setKey } from '../core/json.ts'
+import { MAX_PAYLOAD_BYTES, MAX_PAYLOAD_DEPTH } from '../core/limits.ts'
 import { refuseRow } from './reading.ts'
 
-const STRING_OR_NOT_FINITE = /"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity/g
+const NOT_FINITE = /NaN|Infinity/
 const PYTHON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|'([^'\\]*(?:\\.[^'\\]*)*)'|True|False|None|nan/g
 const PYTHON_WORDS: Record<string, string> = { True: 'true', False: 'false', None: 'null', nan: 'null' }
 
@@ -12,16 +12,14 @@ export function parseLooseJson(text: string): unknown {
   try {
     return parseJson(text)
   } catch (error) {
-    if (!/NaN|Infinity/.test(text)) throw error
-    const spelled = (word: string): string =>
-      word[0] === '"' ? word : word === 'NaN' ? 'null' : word.replace('Infinity', '1e999')
-    return parseJson(text.replace(STRING_OR_NOT_FINITE, spelled))
+    if (!NOT_FINITE.test(text)) throw error
+    return parseJson(replaceOutsideStrings(text, NOT_FINITE, (word) => (word === 'NaN' ? 'null' : '1e999')))
   }
 }
 
 /** The list or dictionary in a cell, as JSON or as Python prints it; nothing if the cell holds neither. */
 export function structureIn(cell: string): Json | undefined {
-  if (!/^[[{]/.test(cell) || !/[\]}]$/.test(cell)) return undefined
+  if (cell.length > MAX_PAYLOAD_BYTES || !/^[[{]/.test(cell) || !/[\]}]$/.test(cell)) return undefined
   const json = cell.replace(PYTHON_TOKEN, (token, quoted?: string) =>
     quoted === undefined
       ? (PYTHON_WORDS[token] ?? token)

@@ -55,6 +55,10 @@ describe('JSON', () => {
     assert.equal(value, 9007199254740993n)
   })
 
+  it('parses a string of millions of escapes beside a large integer', () => {
+    assert.equal(parseJson(`["${'\\n'.repeat(4e6)}",9007199254740993]`)[1], 9007199254740993n)
+  })
+
   it('reads back whatever it writes', () => {
     const large = fc.bigInt(2n ** 53n, 2n ** 90n).chain((n) => fc.constantFrom(n, -n))
     const text = fc.string({ unit: fc.constantFrom('"', '\\', ',', '[', 'é', '12345678901234567') })

@@ -88,6 +88,17 @@ describe('tables', () => {
     assert.match(description.notes.join('\n'), /"n" is stored as text, because "1,234".*\n.*"day" holds dates/)
   })
 
+  it('prefers a list that is named like a vector to a few numbered columns', async () => {
+    for (const table of ['q1,q2,q3,ada_embedding\n1,2,3,[4]', 'line1,line2,line3,features\na,b,c,[4]'])
+      assert.deepEqual((await readPiped(table))[0].vector, [4])
+  })
+
+  it('tells of a note that arises late in the file', async () => {
+    const notes = []
+    await readPiped(`${TABLE}Total,,2.5,2.25\n`, { onNote: (sentence) => notes.push(sentence) })
+    assert.deepEqual(notes, ['A row of totals was skipped.'])
+  })
+
   it('keeps a record that is only called Total', async () =>
     assert.equal((await readPiped(`${TABLE}Total,,1,1\n`)).length, 3))
 
@@ -103,6 +114,7 @@ describe('tables', () => {
       ['7 0.5 0.25\n2 1.5 2.5', /may be ids or a dimension/, { idColumn: 'none' }, [7, 0.5, 0.25]],
       ['0,1\n2,3', /--header yes or no/, { header: 'no' }, [0, 1]],
       ['vector,embedding\n[1],[2]', /could each be the vector/, { vectorColumn: 'EMBEDDING' }, [2]],
+      ['q1,q2,q3,features\n1,2,3,[4]', /"features", "q1" could each be/, { vectorColumn: 'features' }, [4]],
       ['a0,a1,b0,b1\n1,2,3,4', /may begin at "a0" or at "b0"/, { vectorColumn: 'b*' }, [3, 4]],
       ['age,height,label\n1,2,3', /no vector was found/, { vectorColumn: 'age..height' }, [1, 2]],
       [Buffer.from('id,vector\n\xcf\xf0\xe8\xe2\xe5\xf2,[1]', 'latin1'), /--encoding/, { encoding: 'cp1251' }, [1]],

@@ -11,10 +11,8 @@ import { withProgress } from '../progress.ts'
 export type VectorRow = Row & { vector: Float32Array }
 
 /** Opens a file, and tells the user what was skipped or assumed. */
-export async function openFile(file: string, options: ReadOptions): Promise<RecordSource> {
-  const source = await openRecords(file, options)
-  for (const line of source.description.notes) note(line)
-  return source
+export function openFile(file: string, options: ReadOptions): Promise<RecordSource> {
+  return openRecords(file, { ...options, onNote: note })
 }
 
 export function vectorRows(source: RecordSource, embedder?: Embedder): AsyncIterable<VectorRow[]> {
