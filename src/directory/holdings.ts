@@ -2,11 +2,12 @@ import { checkInteger, required } from '../core/checks.ts'
 import { Signal } from '../core/collections.ts'
 import { InvalidInputError, MovedError, UnavailableError } from '../core/errors.ts'
 import { contains, highest, type Key, type Range } from '../core/keys.ts'
-import { MAX_REPLICAS } from '../core/limits.ts'
+import { DEFAULT_REPLICAS, MAX_REPLICAS } from '../core/limits.ts'
 import { type ArcRef, Table } from '../generated/messages.ts'
 import { type Arc, refTo } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Claims } from '../store/claims.ts'
+import type { Claims, ShelfClaims } from '../store/claims.ts'
+import type { Catalogue } from './catalogue.ts'
 import type { Scope } from './scope-entry.ts'
 import type { SwarmTime } from './swarm-time.ts'
 
@@ -19,13 +20,16 @@ export class Holdings {
   /** Set while this peer's locators may include some whose deletion the swarm has forgotten. */
   doubtful = false
   private member = false
+  private readonly replicasInUse = new Set([DEFAULT_REPLICAS])
   private lapsedAt = 0
 
   constructor(
     private readonly net: Overlay,
     private readonly claims: Claims,
     private readonly time: SwarmTime,
+    catalogue: Catalogue,
   ) {
+    catalogue.changed.on(({ replicas }) => this.use(replicas))
     net.ring.membersChanged.on(() => this.adopt())
   }
 
@@ -48,8 +52,15 @@ export class Holdings {
     this.fellBehind.emit()
   }
 
+  /** The other shelves are empty everywhere: only their claims are kept, for the day that a scope needs them. */
+  shelvesInUse(table?: Table): ShelfClaims[] {
+    return this.claims.shelves.filter(
+      (shelf) => this.replicasInUse.has(shelf.replicas) && (table ?? shelf.table) === shelf.table,
+    )
+  }
+
   isCurrent(): boolean {
-    return this.claims.shelves.every(({ replicas, current }) => {
+    return this.shelvesInUse().every(({ replicas, current }) => {
       const held = this.net.ring.held(replicas)
       return held === undefined || current.covers(held)
     })
@@ -97,6 +108,13 @@ export class Holdings {
   /** A claim that reaches back this far covers all that the scope still has. */
   wholeAfter({ entry }: Scope): bigint {
     return highest(entry.createdAt, this.time.forgiven)
+  }
+
+  private use(replicas: number): void {
+    if (this.replicasInUse.has(replicas)) return
+    this.replicasInUse.add(replicas)
+    this.lapsedAt = this.net.env.scheduler.now()
+    this.fellBehind.emit()
   }
 
   /** From now on, writes to newly held keys come here. What came before has to be copied from the other holders. */

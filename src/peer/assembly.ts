@@ -80,8 +80,8 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const store = new Store(env, options.storage, options.indexes)
 
   const time = new SwarmTime(net, store.journal, new HybridClock(options.clock))
-  const holdings = new Holdings(net, store.claims, time)
   const catalogue = new Catalogue(store.journal, messenger)
+  const holdings = new Holdings(net, store.claims, time, catalogue)
   const announcer = new Announcer(net, catalogue)
   const locators = new Locators(net)
   const regions = new RegionDirectory(net, catalogue)

@@ -31,13 +31,9 @@ export class HandOver {
 
   start(): void {
     const { ring, env } = this.net
-    const loop = env.scheduler.loop('hand-over', env.timing.heartbeatMs, () => this.round())
-    const look = (): void => {
-      this.causes++
-      loop.wake()
-    }
-    ring.membersChanged.on(look)
-    this.store.claims.changed.on(() => this.causes++)
+    env.scheduler.loop('hand-over', env.timing.heartbeatMs, () => this.round())
+    for (const signal of [ring.membersChanged, this.store.claims.changed, this.holdings.fellBehind])
+      signal.on(() => this.causes++)
     const rows = this.store.table(this.table)
     rows.changed.on((before, after) => {
       const held = after && ring.held(replicasOf(after.scope))
@@ -48,7 +44,7 @@ export class HandOver {
   private async round(): Promise<void> {
     if (!this.busy || !this.holdings.isMember) return
     const causes = this.causes
-    const shelves = this.store.claims.shelves.filter(({ table }) => table === this.table)
+    const shelves = this.holdings.shelvesInUse(this.table)
     const done = await Promise.all(shelves.map((shelf) => this.clear(shelf)))
     if (done.every(Boolean)) this.handled = causes
   }

@@ -47,7 +47,6 @@ export class Repair {
   private dirty = true
   private changedAt = 0
   private last = { endedAt: Number.NEGATIVE_INFINITY, tookMs: 0 }
-  private readonly replicasInUse = new Set<number>()
   private loop?: Loop
 
   constructor(
@@ -60,13 +59,11 @@ export class Repair {
   }
 
   start(): void {
-    const { net, store, catalogue, holdings, service } = this.parts
+    const { net, store, holdings, service } = this.parts
     const { scheduler, timing } = net.env
     const soil = (): void => {
       this.dirty = true
     }
-    for (const { replicas } of catalogue.live()) this.replicasInUse.add(replicas)
-    catalogue.changed.on(({ replicas }) => this.replicasInUse.add(replicas))
     store.table(this.table).changed.on(() => {
       this.changedAt = scheduler.now()
       soil()
@@ -96,15 +93,12 @@ export class Repair {
   }
 
   private tasks(routine: boolean): Task[] {
-    const { net, store } = this.parts
+    const { net, holdings } = this.parts
     const tasks: Task[] = []
-    for (const { table, replicas, current } of store.claims.shelves) {
-      const held = net.ring.held(replicas)
-      const compared = routine && this.replicasInUse.has(replicas)
-      if (table !== this.table || held === undefined || (!compared && current.covers(held))) continue
+    for (const { table, replicas, current } of holdings.shelvesInUse(this.table)) {
       for (const arc of net.ring.heldArcs(replicas)) {
         const behind = !current.covers(arc)
-        if (!behind && !compared) continue
+        if (!behind && !routine) continue
         const peers = behind ? arc.peers : holdersOf(arc, replicas)
         const sources = peers.filter((peer) => peer !== net.ring.self && !isSilent(peer))
         tasks.push({

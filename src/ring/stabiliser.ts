@@ -16,7 +16,8 @@ import type { Router } from './router.ts'
 export type Gossip = Pick<Heartbeat, 'clock' | 'catalogue' | 'forgiven' | 'age'>
 
 // In heartbeats.
-const FINGER_PERIOD = 5
+const ROUND_ROBIN_PERIOD = 4
+const FINGER_PERIOD = 10
 const LOST_PERIOD = 3
 const SEED_PERIOD = 30
 
@@ -29,6 +30,8 @@ export class Stabiliser {
   private readonly exchanges = new SharedRuns<string, void>()
   /** Per neighbour: its view as last taken in, ours at that time, and ours as it last acknowledged it. */
   private readonly seen = new WeakMap<Neighbour, { theirs: bigint; oursThen: bigint; acknowledged: bigint }>()
+  /** Per neighbour: when it was last sent a heartbeat or an answer, and with which view. */
+  private readonly contact = new WeakMap<Neighbour, { at: number; toldView: bigint }>()
   private readonly disputed = new Set<string>()
   private beats?: Loop
   private lastTickAt: number
@@ -100,13 +103,24 @@ export class Stabiliser {
     const answering = this.ring.neighbours.filter((peer) => !isSilent(peer))
     const unsure = answering.filter(({ id, liveness }) => liveness === Liveness.UNVERIFIED || this.disputed.has(id))
     this.disputed.clear()
-    for (const peer of new Set([answering[0], answering.at(-1), ...unsure])) this.exchange(peer)
+    // The predecessor calls on its own, so it is given longer.
+    const adjacent = [this.ifDue(answering[0], 0.9), this.ifDue(answering.at(-1), 2)]
+    for (const peer of new Set([...adjacent, ...unsure])) this.exchange(peer)
+  }
+
+  private ifDue(peer: Neighbour | undefined, heartbeats: number): Neighbour | undefined {
+    const { scheduler, timing } = this.env
+    const last = peer && this.contact.get(peer)
+    const recent = last?.toldView === this.ring.view && scheduler.now() - last.at < heartbeats * timing.heartbeatMs
+    return recent ? undefined : peer
   }
 
   /** The slower checks: one other neighbour in turn, and everyone who has stopped answering. */
   private probe(tick: number): void {
     const { neighbours } = this.ring
-    if (neighbours.length > 2) this.exchange(neighbours[1 + (this.turn++ % (neighbours.length - 2))])
+    if (neighbours.length > 2 && tick % ROUND_ROBIN_PERIOD === 0) {
+      this.exchange(neighbours[1 + (this.turn++ % (neighbours.length - 2))])
+    }
     for (const peer of neighbours) if (isSilent(peer)) this.exchange(peer)
     const lost = this.ring.lostPeers()
     if (tick % LOST_PERIOD === 0) for (const peer of sampleOf(lost, 2, this.env.random)) this.rejoinThrough(peer)
@@ -175,6 +189,7 @@ export class Stabiliser {
     const wanted = seen === undefined || seen.oursThen !== ring.view || ring.neighbours.some(isSilent)
     const missedYou = known?.missed ?? false
     if (known?.liveness === Liveness.ALIVE) known.missed = false
+    if (known) this.contact.set(known, { at: this.env.scheduler.now(), toldView: ring.view })
     return {
       ...this.gossip(),
       swarm: ring.swarm,
