@@ -39,6 +39,6 @@ function isBuilt() {
 
 if (!isInstalled()) {
   console.error('Installing dependencies. hnswlib is compiled on the way, which takes a minute or two.')
-  npm('install', '--include=dev', '--no-save', '--no-audit', '--no-fund')
+  npm('install', '--include=dev', '--no-save', '--no-audit', '--no-fund', '--loglevel=error')
 }
 if (!isBuilt()) npm('run', '--silent', 'build')
