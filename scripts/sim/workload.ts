@@ -12,6 +12,7 @@ const CLUSTERS = 6
 /** A power of two, so that a stamp survives as a float32 coordinate. */
 const STAMP_SCALE = 2 ** -22
 const MOST_PER_CALL = 6
+const STALL_MS = 1500
 
 export interface Ingress {
   id: string
@@ -84,14 +85,21 @@ export class Workload {
   /** Runs clients until `done`, and waits for their last calls. */
   async run(clients: number, pauseMs: number, done: () => boolean): Promise<void> {
     const { stage } = this
+    const calls: Promise<unknown>[] = []
     const client = async (): Promise<void> => {
       while (!done()) {
         const ingresses = stage.ingresses()
-        if (ingresses.length > 0) await this.act(this.anyOf(ingresses), this.anyPlan())
+        if (ingresses.length > 0) {
+          const call = this.act(this.anyOf(ingresses), this.anyPlan())
+          calls.push(call)
+          // Clients that waited out every stalled call would be idle just when there is a fault to find.
+          await Promise.race([call, stage.sleep(STALL_MS)])
+        }
         await stage.sleep(2 * pauseMs * stage.random())
       }
     }
     await Promise.all(Array.from({ length: clients }, client))
+    await Promise.all(calls)
   }
 
   /** Creates the scopes that are not known to exist. */
