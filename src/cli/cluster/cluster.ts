@@ -5,6 +5,7 @@ import { ifAvailable, mapSome, pause } from '../../api/calls.ts'
 import { DEFAULT_PORT } from '../../node/options.ts'
 import { withDatabase } from '../client.ts'
 import { counted } from '../format.ts'
+import { type HttpFlags, httpArgument } from '../http-options.ts'
 import { loopback } from '../options.ts'
 import { note } from '../output.ts'
 import type { PeerFlags } from '../peer-options.ts'
@@ -12,17 +13,29 @@ import type { Report } from '../progress.ts'
 import { PeerProcess, type RunningPeer } from './peer-process.ts'
 import { readPorts, writePorts } from './ports.ts'
 
-export interface ClusterOptions extends PeerFlags {
+export interface ClusterOptions extends PeerFlags, HttpFlags {
   peers?: number
   port?: number
 }
 
+export const DEFAULT_HTTP_PORT = 7374
 const DEFAULT_PEERS = 8
 const POLL_MS = 250
 // Peers that start together share the cores, so each is slow to answer the next.
 const JOIN_SECONDS = 120
 
 const portOf = ({ address }: RunningPeer): number => Number(/\/tcp\/(\d+)/.exec(address)?.[1])
+
+/** The arguments to try in turn: each port, with each of the other choices. */
+function attemptsOf(ports: number[], choices: string[][]): string[][] {
+  return [...new Set(ports)].flatMap((port) => choices.map((args) => [`--listen=${loopback(port)}`, ...args]))
+}
+
+function httpChoices({ http }: HttpFlags): string[][] {
+  if (http === false) return [[]]
+  const addresses = http ? [http] : [DEFAULT_HTTP_PORT, 0].map((port) => ({ host: '127.0.0.1', port }))
+  return addresses.map((address) => [httpArgument(address)])
+}
 
 /** A swarm on loopback, with one process for each peer. */
 export class Cluster {
@@ -38,6 +51,11 @@ export class Cluster {
     this.#data = resolve(options.data)
   }
 
+  /** The URL that the first peer serves HTTP at, if it does. */
+  get http(): string | null {
+    return this.#processes.find((child) => child.http !== null)?.http ?? null
+  }
+
   /** Resolves once every peer is in the ring. */
   async start(report: Report): Promise<RunningPeer[]> {
     const ports = await readPorts(this.#data)
@@ -46,10 +64,11 @@ export class Cluster {
     if (count < folders)
       note(`The folder holds ${counted(folders, 'peer')}. Records that only the others have will be missing.`)
 
-    const first = await this.#startPeer(0, port === undefined ? [DEFAULT_PORT, ports[0] ?? 0, 0] : [port], [])
+    const firstPorts = port === undefined ? [DEFAULT_PORT, ports[0] ?? 0, 0] : [port]
+    const first = await this.#startPeer(0, attemptsOf(firstPorts, httpChoices(this.#options)))
     const indexes = Array.from({ length: count - 1 }, (_, i) => i + 1)
     const others = await mapSome(indexes, availableParallelism() + 1, async (index) => {
-      const peer = await this.#startPeer(index, [ports[index] ?? 0, 0], [`--bootstrap=${first.address}`])
+      const peer = await this.#startPeer(index, attemptsOf([ports[index] ?? 0, 0], [[`--bootstrap=${first.address}`]]))
       report(`${this.#running.size} of ${count} peers`, this.#running.size / count)
       return peer
     })
@@ -59,15 +78,13 @@ export class Cluster {
     return peers
   }
 
-  /** Tries the ports in turn. */
-  async #startPeer(index: number, ports: number[], args: string[]): Promise<RunningPeer> {
+  async #startPeer(index: number, [args, ...otherAttempts]: string[][]): Promise<RunningPeer> {
     if (this.#stopping) throw new Error('the cluster is stopping')
-    const { swarm, swarmKey, timing, logLevel } = this.#options
+    const { swarm, swarmKey, timing, logLevel, apiKey } = this.#options
     const given = { swarm, 'swarm-key': swarmKey, timing, 'log-level': logLevel, 'join-timeout': JOIN_SECONDS }
     const shared = Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`))
-    const [port, ...otherPorts] = new Set(ports)
     const data = join(this.#data, `peer-${String(index).padStart(2, '0')}`)
-    const child = new PeerProcess(data, [`--listen=${loopback(port)}`, ...shared, ...args])
+    const child = new PeerProcess(data, [...shared, ...args], apiKey)
     this.#processes.push(child)
     try {
       const peer = await child.serving
@@ -78,8 +95,8 @@ export class Cluster {
       })
       return peer
     } catch (error) {
-      if (otherPorts.length === 0) throw error
-      return this.#startPeer(index, otherPorts, args)
+      if (otherAttempts.length === 0) throw error
+      return this.#startPeer(index, otherAttempts)
     }
   }
 

@@ -23,14 +23,17 @@ export class PeerProcess {
   readonly serving: Promise<RunningPeer>
   /** Resolves to what went wrong, if anything did. */
   readonly ended: Promise<string | undefined>
+  /** Its HTTP address, once it serves. */
+  http: string | null = null
   readonly #child: ChildProcess
 
-  constructor(data: string, args: string[]) {
+  constructor(data: string, args: string[], apiKey?: string) {
     this.name = basename(data)
     // Variables meant for a lone peer, such as SEMORD_BOOTSTRAP, must not reach every peer of a cluster.
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('SEMORD_')))
     const child = fork(MAIN, ['start', '--json', `--data=${data}`, ...args], {
-      env,
+      // Other users of the machine can read a process's arguments, but not its environment.
+      env: { ...env, SEMORD_API_KEY: apiKey },
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     })
     this.#child = child
@@ -48,7 +51,8 @@ export class PeerProcess {
     })
     this.serving = new Promise((resolve, reject) => {
       createInterface(child.stdout as Readable).once('line', (line) => {
-        const { peerId, addresses } = JSON.parse(line)
+        const { peerId, addresses, http } = JSON.parse(line)
+        this.http = http
         resolve({ peerId, address: addresses[0], pid: child.pid as number, data })
       })
       this.ended.then((fault) => reject(new Error(`${this.name} did not start: ${fault ?? 'it was stopped'}`)))

@@ -1,7 +1,8 @@
 import type { Command } from 'commander'
 import { DEFAULT_PORT } from '../../node/options.ts'
-import { Cluster, type ClusterOptions } from '../cluster/cluster.ts'
+import { Cluster, type ClusterOptions, DEFAULT_HTTP_PORT } from '../cluster/cluster.ts'
 import { counted } from '../format.ts'
+import { apiKeyOption, httpLines, httpOption } from '../http-options.ts'
 import { integer, loopback, MAX_PORT } from '../options.ts'
 import { note, print, printJson, table } from '../output.ts'
 import { addPeerOptions } from '../peer-options.ts'
@@ -16,10 +17,12 @@ async function run(flags: ClusterOptions): Promise<void> {
   try {
     const peers = await withProgress('Starting', (report) => Promise.race([cluster.start(report), stopped]))
     if (peers === undefined) return
-    if (flags.json) await printJson({ peers })
+    const { http } = cluster
+    if (flags.json) await printJson({ peers, http })
     else {
       const rows = peers.map(({ data, pid, address }) => [data, String(pid), address])
       await print(...table(['DATA', '>PID', 'ADDRESS'], rows))
+      if (http !== null) await print('', ...httpLines(http))
       const isDefault = peers[0].address.startsWith(`${loopback(DEFAULT_PORT)}/`)
       const reach = isDefault ? 'Other commands reach them by default' : 'Give other commands any address as --peer'
       note('')
@@ -38,5 +41,8 @@ export function cluster(program: Command): void {
     .requiredOption('--data <dir>', "the folder for the peers' folders")
     .option('--peers <n>', 'how many peers (default: as many as last time, or 8)', integer(1, MAX_PEERS))
     .option('--port <port>', `the first peer's port (default: ${DEFAULT_PORT} if it is free)`, integer(0, MAX_PORT))
+    .addOption(httpOption(`the first peer's dashboard and HTTP API (default: ${DEFAULT_HTTP_PORT} if it is free)`))
+    .option('--no-http', 'serve no HTTP')
+    .addOption(apiKeyOption())
   addPeerOptions(command, 'warn').action(run)
 }

@@ -1,31 +1,44 @@
 import type { Command } from 'commander'
+import type { SemordNode } from '../../node/create-node.ts'
 import { DEFAULT_PORT, type NodeOptions } from '../../node/options.ts'
 import { addresses, EnvironmentCommand } from '../environment.ts'
+import { apiKeyOption, type HttpFlags, httpLines, httpOption } from '../http-options.ts'
 import { integer, loopback } from '../options.ts'
 import { note, print, printJson } from '../output.ts'
 import { addPeerOptions, type PeerFlags } from '../peer-options.ts'
 import { stopRequested } from '../stopping.ts'
 
-interface StartFlags extends PeerFlags, Omit<NodeOptions, keyof PeerFlags> {
+interface StartFlags extends PeerFlags, HttpFlags, Omit<NodeOptions, keyof PeerFlags> {
   joinTimeout?: number
 }
 
 const MAX_JOIN_SECONDS = 7 * 24 * 60 * 60
 
-async function run({ json, joinTimeout, listen = [loopback(DEFAULT_PORT)], ...options }: StartFlags): Promise<void> {
+async function run({ json, joinTimeout, http, apiKey, ...options }: StartFlags): Promise<void> {
   const stopped = stopRequested()
-  const { createNode } = await import('../../node/create-node.ts')
-  const joinTimeoutMs = joinTimeout === undefined ? undefined : joinTimeout * 1000
-  // A peer that has yet to join has acknowledged nothing, so it needs no closing.
-  const node = await Promise.race([createNode({ ...options, listen, joinTimeoutMs }), stopped])
-  if (node === undefined) return
+  const server = http ? await (await import('../../http/index.ts')).listenHttp({ ...http, apiKey }) : undefined
+  let node: SemordNode | undefined
   try {
-    const { peerId, addresses } = node
-    if (json) await printJson({ peerId, addresses, http: null })
-    else await print('The peer is serving at', ...addresses.map((address) => `  ${address}`))
-    await Promise.race([stopped, node.left.then(() => note('The peer has left the swarm.'))])
+    const { createNode } = await import('../../node/create-node.ts')
+    const { listen = [loopback(DEFAULT_PORT)] } = options
+    const joinTimeoutMs = joinTimeout === undefined ? undefined : joinTimeout * 1000
+    const starting = createNode({ ...options, listen, joinTimeoutMs, metrics: server !== undefined })
+    // A peer that has yet to join has acknowledged nothing, so it needs no closing.
+    const joined = await Promise.race([starting, stopped])
+    if (joined === undefined) return
+    node = joined
+    server?.serve(joined, { metrics: () => joined.metrics(), ready: () => joined.ready })
+
+    const { peerId, addresses } = joined
+    if (json) await printJson({ peerId, addresses, http: server?.url ?? null })
+    else {
+      await print('The peer is serving at', ...addresses.map((address) => `  ${address}`))
+      if (server) await print(...httpLines(server.url))
+    }
+    await Promise.race([stopped, joined.left.then(() => note('The peer has left the swarm.'))])
   } finally {
-    await node.close()
+    await server?.close()
+    await node?.close()
   }
 }
 
@@ -37,6 +50,9 @@ export function start(program: Command): void {
     .option('--listen <multiaddr>', `where to listen; repeatable (default: ${loopback(DEFAULT_PORT)})`, addresses)
     .option('--bootstrap <multiaddr>', 'a peer to join through; repeatable', addresses)
   addPeerOptions(command, 'info')
+    .optionsGroup('HTTP (off unless asked for):')
+    .addOption(httpOption("serve the dashboard, Qdrant's API, health checks and metrics there"))
+    .addOption(apiKeyOption())
     .optionsGroup('Who gets in (beyond loopback, one of these or --swarm-key is needed):')
     .option('--allow <file>', 'only the PeerIds listed there, each as member, writer or reader')
     .option('--open', 'anyone may join, read and write')

@@ -1,0 +1,44 @@
+// Qdrant's envelopes, for results and for errors.
+import type { Context } from 'hono'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import { messageOf, SemordError } from '../core/errors.ts'
+import { stringifyJson } from '../core/json.ts'
+
+export class HttpError extends Error {
+  readonly status: ContentfulStatusCode
+
+  constructor(status: ContentfulStatusCode, message: string) {
+    super(message)
+    this.status = status
+  }
+}
+
+const STATUS_BY_CODE: Record<string, ContentfulStatusCode> = {
+  ERR_INVALID_INPUT: 400,
+  ERR_FORBIDDEN: 403,
+  ERR_SCOPE_NOT_FOUND: 404,
+  ERR_SCOPE_EXISTS: 409,
+  ERR_BUSY: 429,
+  ERR_CLOSED: 503,
+  ERR_UNAVAILABLE: 503,
+  ERR_UNREACHABLE: 503,
+  ERR_TIMEOUT: 504,
+  ERR_STORAGE: 507,
+}
+
+function envelope(c: Context, fields: object, status: ContentfulStatusCode): Response {
+  const time = (performance.now() - c.get('startedMs')) / 1000
+  return c.body(stringifyJson({ ...fields, time }), status, { 'content-type': 'application/json' })
+}
+
+export function answer(c: Context, result: unknown): Response {
+  return envelope(c, { result, status: 'ok' }, 200)
+}
+
+export function answerError(error: unknown, c: Context): Response {
+  const coded = error instanceof SemordError ? STATUS_BY_CODE[error.code] : undefined
+  const status = error instanceof HttpError ? error.status : (coded ?? 500)
+  if (status === 429 || status === 503) c.header('retry-after', '1')
+  if (status === 401) c.header('www-authenticate', 'Bearer')
+  return envelope(c, { status: { error: messageOf(error) } }, status)
+}

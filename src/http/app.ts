@@ -1,0 +1,61 @@
+import { Hono } from 'hono'
+import { quote } from '../core/text.ts'
+import type { Database } from '../index.ts'
+import { answerError, HttpError } from './answers.ts'
+import { refuseWebPages, requireKey } from './guard.ts'
+
+export interface Monitoring {
+  /** Prometheus text for /metrics. */
+  metrics?: () => Promise<string>
+  /** Whether /readyz says yes. */
+  ready?: () => boolean
+}
+
+export interface Served extends Monitoring {
+  database: Database
+}
+
+declare module 'hono' {
+  interface ContextVariableMap {
+    startedMs: number
+    database: Database
+  }
+}
+
+/** The order matters: each guard covers the routes below it. */
+export function createApp(apiKey: string | undefined, served: () => Served | undefined): Hono {
+  const app = new Hono({ strict: false })
+  app.use((c, next) => {
+    c.set('startedMs', performance.now())
+    c.header('x-content-type-options', 'nosniff')
+    c.header('cross-origin-resource-policy', 'same-origin')
+    c.header('cache-control', 'no-store')
+    return next()
+  })
+  if (apiKey === undefined) app.use(refuseWebPages)
+
+  app.on('GET', ['/healthz', '/livez'], (c) => c.text('alive\n'))
+  app.get('/readyz', (c) => {
+    const isReady = served() !== undefined && served()?.ready?.() !== false
+    return isReady ? c.text('ready\n') : c.text('not ready\n', 503)
+  })
+
+  if (apiKey !== undefined) app.use(requireKey(apiKey))
+  app.use((c, next) => {
+    const database = served()?.database
+    if (database === undefined) throw new HttpError(503, 'the peer is still joining its swarm')
+    c.set('database', database)
+    return next()
+  })
+  app.get('/metrics', async (c) => {
+    const text = await served()?.metrics?.()
+    if (text === undefined) return c.notFound()
+    return c.body(text, 200, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' })
+  })
+
+  app.notFound((c) =>
+    answerError(new HttpError(404, `Semord does not support ${c.req.method} ${quote(c.req.path)}`), c),
+  )
+  app.onError(answerError)
+  return app
+}
