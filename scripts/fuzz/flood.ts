@@ -2,7 +2,7 @@
 // are refused, the peer's memory, and how an honest client fares meanwhile.
 import '../../src/node/shim.ts'
 import assert from 'node:assert/strict'
-import { spawn } from 'node:child_process'
+import { fork, spawn } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
@@ -68,46 +68,60 @@ async function misbehave(address: string, { bytes, unread }: (typeof CASES)[stri
   return times
 }
 
-const data = await mkdtemp(join(tmpdir(), 'semord-flood-'))
-const cli = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
-const flags = ['--listen', '/ip4/127.0.0.1/tcp/0', '--rate-limit', `${RATE_LIMIT}`, '--log-level', 'error', '--json']
-const peer = spawn(process.execPath, [cli, 'start', '--data', data, ...flags], { stdio: ['ignore', 'pipe', 'inherit'] })
-try {
-  const [address] = JSON.parse(`${await once(peer.stdout, 'data')}`).addresses
-  const client = await connect(address)
-  const scope = await client.scope('s', { dimensions: 784 })
-  const vector = (): Float32Array => Float32Array.from({ length: 784 }, Math.random)
-  await scope.upsert(Array.from({ length: 1000 }, (_, i) => ({ id: `${i}`, vector: vector() })))
-  await client.status({ wait: true })
-
-  const rows: Record<string, object> = {}
-  for (const [name, attempt] of [['nothing', undefined], ...Object.entries(CASES)] as const) {
-    let over = false
-    const refusals = (attempt === undefined ? sleep(CASE_MS, []) : misbehave(address, attempt)).finally(() => {
-      over = true
-    })
-    const queries: number[] = []
-    let peakBytes = 0
-    for (; !over; await sleep(20)) {
-      const startedAt = performance.now()
-      assert.equal((await scope.query(vector())).hits.length, 10)
-      queries.push(performance.now() - startedAt)
-      peakBytes = Math.max(peakBytes, (await client.status()).peers[0].memoryBytes)
-    }
-    const times = await refusals
-    rows[name] = {
-      'streams refused': times.length,
-      'median ms to refusal': median(times),
-      'honest queries': queries.length,
-      'their median ms': median(queries),
-      'peak MB': Math.round(peakBytes / 1e6),
-    }
-  }
-  console.table(rows)
-  assert.equal(await scope.count(), 1000)
-  await client.close()
-} finally {
-  peer.kill()
-  await once(peer, 'exit')
-  await rm(data, { recursive: true })
+/** In another process, so that the honest client's times are the peer's doing alone. */
+async function misbehaveApart(address: string, name: string): Promise<number[]> {
+  const [times] = await once(fork(fileURLToPath(import.meta.url), [address, name]), 'message')
+  return times
 }
+
+async function main(): Promise<void> {
+  const data = await mkdtemp(join(tmpdir(), 'semord-flood-'))
+  const cli = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+  const flags = ['--listen', '/ip4/127.0.0.1/tcp/0', '--rate-limit', `${RATE_LIMIT}`, '--log-level', 'error', '--json']
+  const peer = spawn(process.execPath, [cli, 'start', '--data', data, ...flags], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  })
+  try {
+    const [address] = JSON.parse(`${await once(peer.stdout, 'data')}`).addresses
+    const client = await connect(address)
+    const scope = await client.scope('s', { dimensions: 784 })
+    const vector = (): Float32Array => Float32Array.from({ length: 784 }, Math.random)
+    await scope.upsert(Array.from({ length: 1000 }, (_, i) => ({ id: `${i}`, vector: vector() })))
+    await client.status({ wait: true })
+
+    const rows: Record<string, object> = {}
+    for (const name of ['nothing', ...Object.keys(CASES)]) {
+      let over = false
+      const refusals = (name in CASES ? misbehaveApart(address, name) : sleep(CASE_MS, [])).finally(() => {
+        over = true
+      })
+      const queries: number[] = []
+      let peakBytes = 0
+      for (; !over; await sleep(20)) {
+        const startedAt = performance.now()
+        assert.equal((await scope.query(vector())).hits.length, 10)
+        queries.push(performance.now() - startedAt)
+        peakBytes = Math.max(peakBytes, (await client.status()).peers[0].memoryBytes)
+      }
+      const times = await refusals
+      rows[name] = {
+        'streams refused': times.length,
+        'median ms to refusal': median(times),
+        'honest queries': queries.length,
+        'their median ms': median(queries),
+        'their slowest ms': Math.round(Math.max(...queries)),
+        'peak MB': Math.round(peakBytes / 1e6),
+      }
+    }
+    console.table(rows)
+    assert.equal(await scope.count(), 1000)
+    await client.close()
+  } finally {
+    peer.kill()
+    await once(peer, 'exit')
+    await rm(data, { recursive: true })
+  }
+}
+
+if (process.send === undefined) await main()
+else process.send(await misbehave(process.argv[2], CASES[process.argv[3]]), () => process.disconnect())

@@ -77,7 +77,7 @@ async function fuzzFrames(
     const origin = { from: sample.from.id, protocol: method.protocol, swarm: asMember ? 'sim' : undefined }
     const admitted = gate.admit(origin, frame.method, 0)
     if (admitted === methods.leave || admitted === ownMethods.carry) return
-    await answer(sample.to.peer.dispatch, admitted, frame.body, new Running(origin, 0, frame.timeoutMs))
+    await answer(sample.to.peer.dispatch, admitted, frame.body, new Running(origin, [], 0, frame.timeoutMs))
   }
   let open = 0
   for (let sent = 0; sent < count; await swarm.runFor(BATCH_MS)) {

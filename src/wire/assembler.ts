@@ -17,7 +17,6 @@ const SILENT_MS = 60_000
 interface Transfer {
   method: AnyMethod
   call: Running
-  budgets: Budget[]
   size: number
   pieces: Uint8Array[]
   received: number
@@ -70,9 +69,8 @@ export class Assembler {
     const now = performance.now()
     const method = this.gate.admit({ ...origin, protocol: part.protocol as Protocol }, part.method, now)
     if (method === ownMethods.carry) throw new InvalidInputError('a part cannot carry parts')
-    const call = new Running(origin, now, part.timeoutMs)
-    const budgets = this.budgetsOf(origin)
-    const transfer = { method, call, budgets, size: part.size, pieces: [], received: 0, touchedAt: now, charged: 0 }
+    const call = new Running(origin, this.budgetsOf(origin), now, part.timeoutMs)
+    const transfer = { method, call, size: part.size, pieces: [], received: 0, touchedAt: now, charged: 0 }
     this.hold(transfer, CALL_BYTES)
     this.transfers.set(key, transfer)
     return transfer
@@ -83,16 +81,19 @@ export class Assembler {
     try {
       const bytes = await answer(this.dispatch, transfer.method, concat(transfer.pieces.splice(0)), transfer.call)
       if (transfer.call.aborted !== undefined) throw transfer.call.aborted
+      transfer.call.release()
       this.hold(transfer, bytes.byteLength > CALL_BYTES ? bytes.byteLength : 0)
       return bytes
     } finally {
+      transfer.call.release()
       transfer.touchedAt = performance.now()
     }
   }
 
   private hold(transfer: Transfer, bytes: number): void {
-    if (bytes > 0 && !affords(transfer.budgets, bytes)) throw new BusyError('this peer holds too many calls; try again')
-    charge(transfer.budgets, bytes)
+    if (bytes > 0 && !affords(transfer.call.budgets, bytes))
+      throw new BusyError('this peer holds too many calls; try again')
+    charge(transfer.call.budgets, bytes)
     transfer.charged += bytes
   }
 
@@ -100,7 +101,7 @@ export class Assembler {
     const transfer = this.transfers.get(key)
     if (transfer === undefined) return
     this.transfers.delete(key)
-    charge(transfer.budgets, -transfer.charged)
+    charge(transfer.call.budgets, -transfer.charged)
     transfer.call.abort(new ClosedError('the caller no longer waits'))
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Stream } from '@libp2p/interface'
 import { ClosedError, InvalidInputError, SemordError, UnreachableError } from '../core/errors.ts'
 import type { AnyMethod } from '../core/methods.ts'
@@ -15,6 +16,8 @@ const MAX_SLOTS = 512
 const MAX_RUNNING_BYTES = 16 * MIB
 const MAX_UNSENT_BYTES = 4 * MIB
 const SLOTS_PER_BULK_CALL = 8
+// One window holds tens of thousands of small frames, and other callers must not wait for them all.
+const FRAMES_PER_TURN = 64
 // How long a refusal has to reach the caller before the stream is reset.
 const LINGER_MS = 1000
 
@@ -35,6 +38,7 @@ export class Session {
   private readonly frames: FrameStream
   private readonly running = new Map<number, Running>()
   private budgets: Budget[] = []
+  private received = 0
   private slots = 0
   private runningBytes = 0
   private arrivingBytes = 0
@@ -152,7 +156,8 @@ export class Session {
     else if (this.running.has(frame.id)) throw new InvalidInputError(`the id ${frame.id} is in use by another call`)
     else void this.serve(frame, this.activeAt)
     this.settle()
-    return this.full ? this.room() : undefined
+    if (this.full) return this.room()
+    return ++this.received % FRAMES_PER_TURN === 0 ? nextTurn() : undefined
   }
 
   private greet(swarm: string): void {
@@ -163,7 +168,7 @@ export class Session {
   }
 
   private async serve({ id, method: number, body, timeoutMs }: Frame, startedAt: number): Promise<void> {
-    const call = new Running(this.origin, startedAt, timeoutMs)
+    const call = new Running(this.origin, this.budgets, startedAt, timeoutMs)
     let method: AnyMethod | undefined
     try {
       method = this.context.gate.admit(this.origin, number, startedAt)
@@ -171,7 +176,7 @@ export class Session {
       this.slots += method.bulk ? SLOTS_PER_BULK_CALL : 1
       this.runningBytes += body.byteLength
       const bytes = await answer(this.context.dispatch, method, body, call)
-      checkRoom(this.budgets, bytes.byteLength)
+      if (bytes.byteLength > call.reserved) checkRoom(this.budgets, bytes.byteLength)
       if (call.aborted === undefined) this.frames.send({ id, body: bytes })
     } catch (error) {
       if (call.aborted === undefined) this.fail(id, this.presentable(error, method))
@@ -183,6 +188,7 @@ export class Session {
     this.activeAt = performance.now()
     this.count(method, this.activeAt - startedAt)
     this.settle()
+    call.release()
   }
 
   private fail(id: number, { code, message }: SemordError): void {

@@ -110,9 +110,23 @@ describe('what the wire refuses', () => {
     assert.equal(decodeBounded(Row, Row.encode({ vector: new Uint8Array(2 ** 20) }), 'row').vector.length, 2 ** 20)
   })
 
+  it('makes large reads wait their turn, and fails none of them', async () => {
+    let [running, most] = [0, 0]
+    const dispatch = async () => {
+      most = Math.max(most, ++running)
+      await new Promise((resolve) => setTimeout(resolve, 5))
+      running--
+      return { items: [{ vector: new Uint8Array(100_000) }] }
+    }
+    const [a, b] = [await endpoint({ client: true }), await endpoint({ dispatch })]
+    await Promise.all(Array.from({ length: 80 }, () => a.call(b, methods.scan, { limit: 1000 })))
+    assert.ok(most > 1 && most <= 16, `${most} at once`)
+    assert.equal(b.server.heldBytes, 0)
+  })
+
   it('caps what it holds for a caller that reads no answers', async () => {
     let answered = 0
-    const items = [{ vector: new Uint8Array(4 * 2 ** 20) }]
+    const items = [{ vector: new Uint8Array(4_000_000) }]
     const dispatch = async (method) => (method === methods.scan && ++answered ? { items } : {})
     const [a, other, b] = [await endpoint(), await endpoint(), await endpoint({ dispatch })]
     const { stream } = await rawStream(a, b.contact, undefined, false)
@@ -120,7 +134,7 @@ describe('what the wire refuses', () => {
     stream.send(Buffer.concat(Array.from({ length: 500 }, (_, i) => encodeFrame({ id: i + 1, method: 41 }))))
     await until(() => answered > 0)
     for (let i = 0; i < 20; i++) await other.call(b, methods.count, {})
-    assert.ok(b.server.heldBytes <= 64 * 2 ** 20 && answered <= 64, `${b.server.heldBytes} bytes, ${answered} answers`)
+    assert.ok(b.server.heldBytes <= 64 * 2 ** 20 && answered <= 16, `${b.server.heldBytes} bytes, ${answered} answers`)
     await a.close()
     await until(() => b.server.heldBytes === 0)
   })
