@@ -1,5 +1,6 @@
 import { Signal } from '../core/collections.ts'
 import type { HybridClock } from '../core/hybrid-clock.ts'
+import { lowest } from '../core/keys.ts'
 import type { Stamped } from '../core/rows.ts'
 import { StoredTime, type SwarmAge } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
@@ -68,18 +69,20 @@ export class SwarmTime {
 
   observeAge(theirs: SwarmAge | undefined): void {
     const mine = this.age()
-    if (theirs === undefined || !Number.isFinite(theirs.ms) || theirs.ms <= mine.ms) return
+    if (theirs === undefined || !Number.isFinite(theirs.ms)) return
     const { timing } = this.net.env
     const horizonMs = theirs.ms - OVERSLEPT_SHARE * timing.tombstoneMs
     const related = theirs.origin === mine.origin
-    this.origin = theirs.origin
-    this.rebase(theirs.ms)
+    // Ages that differ by no more than a message's delay do not say which swarm is the older.
+    if (Math.abs(theirs.ms - mine.ms) <= timing.callTimeoutMs) this.origin = lowest(mine.origin, theirs.origin)
+    else if (theirs.ms > mine.ms) this.origin = theirs.origin
+    if (theirs.ms > mine.ms) this.rebase(theirs.ms)
     if (related && mine.ms < horizonMs) {
       // What a peer wrote while cut off has reached nobody, so its absence elsewhere is no sign of a deletion.
       const sharedUpToMs = this.net.ring.cutOff ? mine.ms - 4 * timing.callTimeoutMs : horizonMs
       this.doubtUpToMs = Math.max(sharedUpToMs, this.doubtUpToMs ?? sharedUpToMs)
       this.overslept.emit()
-    } else if (related) return
+    } else if (this.origin === mine.origin) return
     this.saveSoon()
   }
 

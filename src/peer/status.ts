@@ -7,6 +7,9 @@ import { PeerStatus, type ScopeStatus, type StatusResponse } from '../generated/
 import { fromMember, type RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 
+/** Of each peer's scopes, the answer names only the largest, to stay small. */
+const SCOPES_PER_PEER = 64
+
 /** Asks every peer of the ring how it is. This is the one operation that needs them all. */
 export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<StatusResponse> {
   const peers = await visitAll(net)
@@ -48,7 +51,10 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
     settled: reasons.length === 0,
     pending: reasons,
     swarm: net.ring.swarm,
-    peers: peers.map((peer) => ({ ...peer, scopes: [] })),
+    peers: peers.map((peer) => ({
+      ...peer,
+      scopes: peer.scopes.sort((a, b) => b.stored - a.stored).slice(0, SCOPES_PER_PEER),
+    })),
     scopes: scopes.sort((a, b) => (a.name < b.name ? -1 : 1)),
   }
 }

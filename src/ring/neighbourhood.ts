@@ -11,8 +11,10 @@ const MAX_LIST_LENGTH = 4 * LIST_LENGTH
 const MAX_LOST = 64
 
 export interface Neighbour extends RingPeer {
-  /** Since when nobody has vouched for it. */
+  /** Unless it is alive: since when nobody has vouched for it. */
   silentSince: number
+  /** When it last spoke to this peer, or was vouched for. */
+  vouchedAt: number
   /** It was silent or gone, and has not been told so yet. */
   missed: boolean
 }
@@ -93,10 +95,12 @@ export class Neighbourhood {
     this.departed.delete(peer.id)
     const wasLost = this.lost.delete(peer.id)
     const known = this.get(peer.id)
+    const vouchedAt = this.env.scheduler.now()
     if (known === undefined)
-      this.neighbours.push({ ...peer, liveness: Liveness.ALIVE, silentSince: 0, missed: wasLost })
+      this.neighbours.push({ ...peer, liveness: Liveness.ALIVE, silentSince: 0, vouchedAt, missed: wasLost })
     else {
       known.load = peer.load
+      known.vouchedAt = vouchedAt
       if (known.liveness === Liveness.ALIVE && String(known.addresses) === String(peer.addresses)) return
       known.missed ||= wasLost
       known.liveness = Liveness.ALIVE
@@ -113,16 +117,25 @@ export class Neighbourhood {
       if (member.id === this.self.id || (this.departed.get(member.id) ?? now) > now) continue
       const vouched = member.liveness === Liveness.ALIVE
       const known = this.get(member.id)
+      const silentSince = now - member.silentMs
       if (known === undefined) {
-        if (!vouched && this.lost.has(member.id)) continue
+        if (!vouched && (this.lost.has(member.id) || member.silentMs >= this.env.timing.graceMs)) continue
         const liveness = isSilent(member) ? Liveness.SILENT : Liveness.UNVERIFIED
-        const silentSince = now - member.silentMs
-        this.neighbours.push({ ...fromMember(this.swarm, member), liveness, silentSince, missed: isSilent(member) })
+        const vouchedAt = vouched ? now : Number.NEGATIVE_INFINITY
+        this.neighbours.push({
+          ...fromMember(this.swarm, member),
+          liveness,
+          silentSince,
+          vouchedAt,
+          missed: isSilent(member),
+        })
       } else if (vouched && known.liveness !== Liveness.ALIVE) {
         // While anyone reaches it, the fault is in our link, and evicting it would only split the views.
-        known.silentSince = now
+        known.silentSince = known.vouchedAt = now
         known.addresses = fromMember(this.swarm, member).addresses
       } else if (isSilent(member) && known.liveness === Liveness.ALIVE) disputed.push(known)
+      // The earliest suspicion counts, so that all neighbours evict it at the same moment.
+      else if (isSilent(member)) known.silentSince = Math.max(known.vouchedAt, Math.min(known.silentSince, silentSince))
     }
     this.update()
     return disputed
@@ -132,7 +145,9 @@ export class Neighbourhood {
     const known = this.get(id)
     if (known === undefined || isSilent(known)) return
     this.env.log.info({ peer: id }, 'a neighbour has gone silent')
-    Object.assign(known, { liveness: Liveness.SILENT, silentSince: this.env.scheduler.now(), missed: true })
+    if (known.liveness === Liveness.ALIVE) known.silentSince = this.env.scheduler.now()
+    known.liveness = Liveness.SILENT
+    known.missed = true
     this.update()
   }
 
@@ -173,7 +188,7 @@ export class Neighbourhood {
 
   describe(): Member[] {
     const now = this.env.scheduler.now()
-    return this.neighbours.map((peer) => toMember(peer, isSilent(peer) ? now - peer.silentSince : 0))
+    return this.neighbours.map((peer) => toMember(peer, peer.liveness === Liveness.ALIVE ? 0 : now - peer.silentSince))
   }
 
   save(): StoredRing {

@@ -1,0 +1,196 @@
+import assert from 'node:assert/strict'
+import { assertHolds, idsOf, measureQueries } from '../support/contents.ts'
+import { assertHealed, DIMENSIONS, filledSwarm, inRingOrder, onFirstCall, statusOf } from '../support/simulated.ts'
+import { clusteredRecords } from '../support/swarm.ts'
+
+const vectorsOf = (records) => records.map(({ vector }) => vector)
+const renamed = (records, prefix) => records.map((record) => ({ ...record, id: prefix + record.id }))
+
+describe('a simulated swarm under faults', () => {
+  it('goes on answering while a peer is frozen for 15 s, and moves no data', async () => {
+    const { swarm, scope, records } = await filledSwarm(6, 120)
+    swarm.network.traffic.reset()
+    const thaw = swarm.freeze(swarm.peers[3])
+    for (const end = swarm.now + 15_000; swarm.now < end; await swarm.runFor(500)) {
+      const { recall, partial } = await measureQueries(scope, records, vectorsOf(records.slice(0, 8)), { recall: 1 })
+      assert.ok(recall > 0.99 && partial === 0)
+    }
+    thaw()
+    await swarm.settle()
+    for (const method of ['fetch', 'put', 'move', 'handOver'])
+      assert.ok(!swarm.network.traffic.byMethod.has(method), method)
+  })
+
+  it('answers at once after two neighbours die, and copies their data anew after the grace period', async () => {
+    const { swarm, scope, records } = await filledSwarm(8, 240)
+    const ring = await inRingOrder(swarm)
+    for (const step of [2, 3]) swarm.lose(ring[(ring.indexOf(swarm.peers[0]) + step) % 8])
+    const { recall, partial } = await measureQueries(scope, records, vectorsOf(records.slice(0, 48)))
+    assert.ok(recall >= 0.93 && partial === 0, `recall ${recall}, ${partial} partial`)
+    await assertHealed(swarm, records)
+  })
+
+  it('says when the only copy is away, and is whole again once it is back or given up', async () => {
+    const { swarm, scope, records } = await filledSwarm(4, 120, { replicas: 1 })
+    const victim = swarm.peers[2]
+    const everything = () => scope.query(records[0].vector, { k: 1000, exact: true })
+    const assertPartial = async () => {
+      assert.equal((await everything()).partial, true)
+      await assert.rejects(scope.count(), { code: 'ERR_UNAVAILABLE' })
+      await assert.rejects(scope.get(idsOf(records)), { code: 'ERR_UNAVAILABLE' })
+      assert.equal((await statusOf(swarm)).settled, false)
+    }
+    swarm.crash(victim)
+    await assertPartial()
+    await swarm.runFor(30_000)
+    await assertPartial()
+    swarm.restart(victim)
+    await assertHealed(swarm, records, 1)
+
+    await assert.rejects(swarm.peers[0].database.forget(victim.id), /is running/)
+    swarm.lose(victim)
+    const left = new Set(idsOf((await everything()).hits))
+    assert.ok(left.size > 60 && left.size < 120)
+    await swarm.peers[0].database.forget(victim.id)
+    await assertHealed(
+      swarm,
+      records.filter(({ id }) => left.has(id)),
+      1,
+    )
+  })
+
+  it('merges the writes of both sides of a partition', async () => {
+    const { swarm, scope, records } = await filledSwarm(6, 90)
+    const other = await swarm.peers[5].database.scope('s')
+    const mend = swarm.partition(swarm.peers.slice(3))
+    await swarm.runFor(40_000)
+    const moved = { id: records[0].id, vector: records[5].vector }
+    await scope.upsert([...renamed(records.slice(0, 20), 'a'), moved])
+    await other.upsert(renamed(records.slice(0, 20), 'b'))
+    await other.delete(idsOf(records.slice(60)))
+    await swarm.peers[0].database.scope('clash', { dimensions: 2 })
+    await (await swarm.peers[5].database.scope('clash', { dimensions: DIMENSIONS })).upsert(records.slice(0, 3))
+    mend()
+    const added = ['a', 'b'].flatMap((prefix) => renamed(records.slice(0, 20), prefix))
+    await assertHealed(swarm, [moved, ...records.slice(1, 60), ...added])
+    const loser = (await swarm.peers[1].database.scopes()).find(({ name }) => name.startsWith('conflict-'))
+    await assertHolds(swarm.peers[1].database, loser.name, records.slice(0, 3))
+  })
+
+  it('lets the later write win when clocks are minutes apart', async () => {
+    const { swarm, scope, records } = await filledSwarm(4, 20)
+    const slow = await swarm.peers[1].database.scope('s')
+    swarm.peers[0].skewMs = 600_000
+    swarm.peers[1].skewMs = -600_000
+    await scope.upsert(records)
+    const updated = { id: records[0].id, vector: records[9].vector }
+    await slow.upsert([updated])
+    await slow.delete([records[1].id])
+    await assertHealed(swarm, [updated, ...records.slice(2)])
+  })
+
+  it('refuses writes on full disks, goes on serving, and takes writes again when there is room', async () => {
+    const { swarm, scope, records } = await filledSwarm(3, 20)
+    const more = renamed(records.slice(0, 2), 'new')
+    swarm.peers[1].disk.full = true
+    await scope.upsert([more[0]])
+    swarm.peers[0].disk.full = swarm.peers[2].disk.full = true
+    await assert.rejects(scope.upsert([more[1]]), { code: 'ERR_STORAGE' })
+    assert.equal((await scope.query(records[4].vector)).partial, false)
+    assert.deepEqual(idsOf(await scope.get(idsOf(records))), idsOf(records))
+    swarm.heal()
+    await scope.upsert([more[1]])
+    await assertHealed(swarm, [...records, ...more])
+  })
+
+  for (const step of ['commit', 'settle']) {
+    it(`finishes an update whose ingress dies before it can ${step}`, async () => {
+      const { swarm, scope, records } = await filledSwarm(8, 160)
+      const updated = { id: records[0].id, vector: records[5].vector }
+      swarm.network.interceptor = (call, pass) => {
+        if (call.from !== 0 || call.method.name !== step) return pass(call.request)
+        swarm.lose(swarm.peers[0])
+        return new Promise(() => {})
+      }
+      await assert.rejects(scope.upsert([updated]))
+      await assertHealed(swarm, [updated, ...records.slice(1)])
+    })
+  }
+
+  for (const end of ['from', 'to']) {
+    it(`finishes a hand-over although the ${end === 'from' ? 'receiver' : 'giver'} is killed in it`, async () => {
+      const { swarm, records } = await filledSwarm(2, 200, { replicas: 1 })
+      const kill = onFirstCall(
+        swarm,
+        ({ method }) => method.name === 'fetch',
+        (call) => swarm.restart(swarm.peers[call[end]]),
+      )
+      for (let i = 0; i < 3; i++) swarm.add()
+      await assertHealed(swarm, records, 1)
+      assert.ok(kill.happened)
+    })
+  }
+
+  describe('whose deletions are remembered for two minutes', () => {
+    const timing = { graceMs: 10_000, tombstoneMs: 120_000, heartbeatMs: 2000 }
+
+    it('takes none back from a peer that was away for longer', async () => {
+      const { swarm, scope, records } = await filledSwarm(5, 60, { timing })
+      swarm.crash(swarm.peers[4])
+      await scope.delete(idsOf(records.slice(30)))
+      await swarm.runFor(200_000)
+      assert.equal(swarm.peers[0].peer.parts.store.locators.tombstones.size, 0)
+      swarm.restart(swarm.peers[4])
+      await assertHealed(swarm, records.slice(0, 30))
+    })
+
+    it('keeps what a peer wrote while it was cut off for longer', async () => {
+      const { swarm, scope, records } = await filledSwarm(3, 20, { timing })
+      const alone = await swarm.peers[2].database.scope('s')
+      await swarm.runFor(30_000)
+      const mend = swarm.partition([swarm.peers[2]])
+      await swarm.runFor(30_000)
+      await alone.upsert(renamed(records.slice(0, 5), 'offline'))
+      await scope.delete(idsOf(records.slice(10)))
+      await swarm.runFor(200_000)
+      mend()
+      await assertHealed(swarm, [...records.slice(0, 10), ...renamed(records.slice(0, 5), 'offline')])
+    })
+
+    it('loses nothing when it is all off for longer, and one peer returns long before the rest', async () => {
+      const { swarm, scope, records } = await filledSwarm(5, 60, { timing })
+      await scope.delete(idsOf(records.slice(50)))
+      for (const peer of swarm.peers) swarm.crash(peer)
+      await swarm.runFor(1_000_000)
+      swarm.restart(swarm.peers[0])
+      await swarm.runFor(200_000)
+      swarm.heal()
+      await assertHealed(swarm, records.slice(0, 50))
+    })
+
+    it('levels off through 50 rounds of adding and deleting 1,000 records', async () => {
+      const { swarm, scope } = await filledSwarm(1, 0, { timing, encode: false })
+      const { store } = swarm.peers[0].peer.parts
+      const records = clusteredRecords(1000, DIMENSIONS)
+      const sizes = []
+      for (let round = 0; round < 50; round++) {
+        await scope.upsert(renamed(records, `${round}`))
+        await scope.delete(idsOf(renamed(records, `${round}`)))
+        await swarm.runFor(30_000)
+        sizes.push(store.locators.table.all().length + store.records.table.all().length)
+      }
+      assert.ok(Math.max(...sizes) <= 6000, `${sizes}`)
+      await swarm.runFor(200_000)
+      const keys = async () => {
+        const found = []
+        for await (const entries of store.journal.storage.scan('')) found.push(...entries.map(([key]) => key))
+        return found.filter((key) => !/^(peer|scope)\//.test(key))
+      }
+      assert.deepEqual(await swarm.run(keys()), [])
+      assert.deepEqual(
+        [...swarm.peers[0].indexes.values()].map(({ size }) => size),
+        [0],
+      )
+    })
+  })
+})
