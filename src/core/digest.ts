@@ -34,7 +34,7 @@ export class Digest {
     items: Iterable<T>,
     hashOf: (item: T) => bigint,
     limit: number,
-  ): { items: T[]; nextBucket: number } {
+  ): { items: T[]; listed: Uint8Array; nextBucket: number } {
     if (theirBytes.length !== BUCKETS * 8) throw new InvalidInputError(`a digest has ${BUCKETS * 8} bytes`)
     const theirs = new BigUint64Array(new Uint8Array(theirBytes).buffer)
     const groups = Array.from(this.buckets, (mine, i): T[] | undefined => (mine === theirs[i] ? undefined : []))
@@ -44,7 +44,8 @@ export class Digest {
     let found: T[] = []
     let nextBucket = firstBucket
     while (nextBucket < BUCKETS && found.length < limit) found = found.concat(groups[nextBucket++] ?? [])
-    return { items: found, nextBucket }
+    const listed = [...groups.keys()].slice(firstBucket, nextBucket).filter((bucket) => groups[bucket] !== undefined)
+    return { items: found, listed: Uint8Array.from(listed), nextBucket }
   }
 }
 

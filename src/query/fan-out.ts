@@ -5,7 +5,7 @@ import { RangeMap } from '../core/range-map.ts'
 import type { SearchRequest, SearchResponse } from '../generated/messages.ts'
 import { isSilent, type RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import { cover } from '../vhash/cover.ts'
+import { type CoverOptions, cover, type Piece } from '../vhash/cover.ts'
 import type { Frontier, Target } from './frontier.ts'
 
 /** Weights are sums of floats. */
@@ -56,6 +56,8 @@ export class FanOut {
       this.options.signal?.throwIfAborted()
       if (this.fatal !== undefined) throw this.fatal
       if (this.expireStaleHints(frontiers)) for (const frontier of frontiers) await frontier.locate()
+      // The plan has gone as made, so another would add nothing.
+      else if (!this.surprised && first === undefined) return
     }
   }
 
@@ -107,27 +109,32 @@ export class FanOut {
     return [...chosen.values()]
   }
 
-  private extend(chosen: Map<string, RingPeer>, { targets, level }: Frontier, limit: number): void {
+  private extend(chosen: Map<string, RingPeer>, { targets, level, anchor }: Frontier, limit: number): void {
     const peers = new Map<string, RingPeer>()
-    const pieces: Array<{ weight: number; holders: string[] }> = []
+    const pieces: Array<Piece<string>> = []
+    let anchorHolders: readonly string[] = []
     let covered = 0
     let lost = 0
     for (const target of targets) {
-      if (this.isCovered(target) || target.holders.some((id) => chosen.has(id))) {
+      if (this.isCovered(target) || (chosen.size > 0 && target.holders.some((id) => chosen.has(id)))) {
         covered += target.weight
         continue
       }
-      let holders = this.usable(target)
+      let usable = this.usable(target)
       // A peer that is thought to be down may be back, and is worth a try when there is no other.
-      if (holders.length === 0) holders = target.peers.filter(({ id }) => !this.asked.has(id))
+      if (usable.length === 0) usable = target.peers.filter(({ id }) => !this.asked.has(id))
+      const holders = usable.length === target.holders.length ? target.holders : usable.map(({ id }) => id)
       if (holders.length === 0) lost += target.weight
-      else pieces.push({ weight: target.weight, holders: holders.map(({ id }) => id) })
-      for (const peer of holders) peers.set(peer.id, peer)
+      else pieces.push({ weight: target.weight, holders })
+      if (target === anchor) anchorHolders = holders
+      for (const peer of usable) peers.set(peer.id, peer)
     }
     const missing = level >= 1 ? Number.POSITIVE_INFINITY : level - covered - lost
-    if (pieces.length === 0 || (missing <= SLACK && covered > 0)) return
-    const options = { level: missing, maxPeers: limit - chosen.size, cost: this.options.cost }
-    for (const id of cover(pieces, options).peers) chosen.set(id, peers.get(id) as RingPeer)
+    const maxPeers = limit - chosen.size
+    if (pieces.length === 0 || maxPeers <= 0 || (missing <= SLACK && covered > 0 && anchorHolders.length === 0)) return
+    for (const id of coverWithOneOf(anchorHolders, pieces, { level: missing, maxPeers, cost: this.options.cost })) {
+      chosen.set(id, peers.get(id) as RingPeer)
+    }
   }
 
   /** Whether a late answer may still bring something that nobody else can. */
@@ -202,4 +209,17 @@ export class FanOut {
     }
     return expired
   }
+}
+
+/** The greedy cover; or, where that takes none of the wanted peers, the best of those and a cover of the rest. */
+function coverWithOneOf(
+  wanted: readonly string[],
+  pieces: Array<Piece<string>>,
+  options: CoverOptions<string>,
+): string[] {
+  const { peers } = cover(pieces, options)
+  if (wanted.length === 0 || peers.some((id) => wanted.includes(id))) return peers
+  const theirs = pieces.map(({ weight, holders }) => ({ weight, holders: holders.filter((id) => wanted.includes(id)) }))
+  const first = cover(theirs, { ...options, maxPeers: 1 }).peers
+  return [...first, ...cover(pieces, { ...options, maxPeers: options.maxPeers - 1, asked: new Set(first) }).peers]
 }

@@ -1,4 +1,4 @@
-import type { Range } from '../core/keys.ts'
+import { contains, type Range } from '../core/keys.ts'
 import type { RegionDirectory, RegionPart } from '../directory/region-directory.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Epoch } from '../epoch/epoch.ts'
@@ -30,18 +30,20 @@ export class Frontier {
   targets: Target[] = []
   /** Absent when the whole scope is to be searched. */
   ranking: Ranking | undefined
+  /** Where a record equal to the query would be. It is searched whatever its weight, so a record finds itself. */
+  anchor: Target | undefined
 
   constructor(
     private readonly directory: RegionDirectory,
     private readonly scope: Scope,
     readonly epoch: Epoch,
-    query: Float32Array | undefined,
+    private readonly query: Float32Array | undefined,
   ) {
     this.ranking = query && epoch.trained?.model.rank(query)
   }
 
   widen(): void {
-    this.ranking = undefined
+    this.ranking = this.anchor = undefined
     this.level = 1
   }
 
@@ -57,5 +59,7 @@ export class Frontier {
     for (let rank = 0; rank < regions.length; rank++) {
       for (const part of regions[rank]) this.targets.push(target(part, ranking.weights[rank], rank))
     }
+    const key = regions[0].length > 1 ? epoch.keyOf(this.query as Float32Array) : undefined
+    this.anchor = this.targets.find(({ range }) => key === undefined || contains(range, key))
   }
 }

@@ -92,7 +92,7 @@ export class Auditor {
       const reach = reachOf(claims, arc)
       if (doubtful || reach === undefined) continue
       witnessed ||= reach <= scope.entry.createdAt
-      for await (const rows of puller.differences(peer, shelf, nothing, false)) {
+      for await (const { rows } of puller.differences(peer, shelf, nothing, false)) {
         for (const row of rows) if (row.scope === scope.id) absent.delete(row.id)
       }
     }

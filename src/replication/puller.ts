@@ -1,5 +1,5 @@
 import { chunks, groupBy } from '../core/collections.ts'
-import { BUCKETS } from '../core/digest.ts'
+import { BUCKETS, Digest } from '../core/digest.ts'
 import { StaleEpochError, UnavailableError } from '../core/errors.ts'
 import { highest } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
@@ -10,7 +10,7 @@ import { checkRows } from '../directory/locator-service.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
-import { type Row, type Shelf, Table } from '../generated/messages.ts'
+import { type DiffResponse, type Row, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
 import { fetchFrom } from './reader.ts'
@@ -18,6 +18,12 @@ import { checkRecord } from './record-service.ts'
 
 const MAX_WAITING = 256
 const ROWS_AT_ONCE = 512
+
+/**
+ * A routine pull leaves writes that are under way alone. A thorough one is for when the source may have been told
+ * things that this peer was not: it takes those writes too, and looks for removals that it has missed.
+ */
+export type Depth = 'routine' | 'thorough'
 
 /** Copies from another peer whatever it has on a shelf that this peer lacks. */
 export class Puller {
@@ -40,12 +46,15 @@ export class Puller {
   }
 
   /** Resolves once each of the source's rows is on this peer's disk, or is known to be superseded. */
-  async pull(source: Contact, shelf: Shelf, confirmedOnly: boolean): Promise<void> {
+  async pull(source: Contact, shelf: Shelf, { digest, claims }: ShelfSummary, depth: Depth): Promise<void> {
+    const own = this.store.table(shelf.table).digest(shelf.replicas, shelf).total
+    const seeksRemovals = depth === 'thorough' && shelf.table === Table.RECORDS && claims.length > 0
+    if (digest === own || (digest === 0n && !seeksRemovals)) return
     const queue = this.queues.get(shelf.table) ?? { tail: Promise.resolve(), length: 0 }
     this.queues.set(shelf.table, queue)
     if (queue.length >= MAX_WAITING) throw new UnavailableError('this peer has too many ranges to copy')
     queue.length++
-    const turn = queue.tail.then(() => this.copy(source, shelf, confirmedOnly)).finally(() => queue.length--)
+    const turn = queue.tail.then(() => this.copy(source, shelf, depth, seeksRemovals)).finally(() => queue.length--)
     queue.tail = turn.catch(() => {})
     await turn
   }
@@ -56,20 +65,20 @@ export class Puller {
     shelf: Shelf,
     buckets: () => Uint8Array,
     confirmedOnly: boolean,
-  ): AsyncGenerator<Row[]> {
+  ): AsyncGenerator<DiffResponse> {
     for (let firstBucket = 0; firstBucket < BUCKETS; ) {
       const request = { shelf, buckets: buckets(), firstBucket, confirmedOnly }
       const page = await this.net.messenger.call(source, methods.diff, request)
       firstBucket = Math.max(page.nextBucket, firstBucket + 1)
-      yield page.rows
+      yield page
     }
   }
 
-  private async copy(source: Contact, shelf: Shelf, confirmedOnly: boolean): Promise<void> {
+  private async copy(source: Contact, shelf: Shelf, depth: Depth, seeksRemovals: boolean): Promise<void> {
     const table = this.store.table(shelf.table)
     const buckets = (): Uint8Array => table.digest(shelf.replicas, shelf).bytes()
-    for await (const page of this.differences(source, shelf, buckets, confirmedOnly)) {
-      const news = page.filter((row) => {
+    for await (const page of this.differences(source, shelf, buckets, depth === 'routine')) {
+      const news = page.rows.filter((row) => {
         const mine = table.get(row.scope, row.id)
         if (mine === undefined) return !this.time.hasExpired(row)
         // A lower record at another key is one that the source would never find out about from this shelf.
@@ -77,6 +86,26 @@ export class Puller {
       })
       for (const rows of groupBy(news, (row) => row.scope).values()) {
         for (const some of chunks(rows, ROWS_AT_ONCE)) await this.take(source, shelf.table, some)
+      }
+      if (seeksRemovals) await this.checkUnlisted(shelf, page)
+    }
+  }
+
+  /** A record that is here and not at the source has either missed it or been removed there. Its locator knows. */
+  private async checkUnlisted(shelf: Shelf, { rows, listed }: DiffResponse): Promise<void> {
+    const { records } = this.store
+    const buckets = new Set(listed)
+    const theirs = new Set(rows.map(({ scope, id }) => records.table.get(scope, id)))
+    const mine = [...records.table.onShelf(shelf.replicas, shelf)]
+    const unlisted = mine.filter((entry) => buckets.has(Digest.bucketOf(entry.home)) && !theirs.has(entry))
+    for (const [id, entries] of groupBy(unlisted, ({ scope }) => scope)) {
+      const scope = this.catalogue.get(id)
+      if (scope === undefined || scope.entry.dropped) continue
+      for (const ids of chunks(
+        entries.map((entry) => entry.id),
+        ROWS_AT_ONCE,
+      )) {
+        await records.settle([...(await this.locators.read(scope, ids, this.net.quorum.brief())).found.values()])
       }
     }
   }

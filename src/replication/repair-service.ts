@@ -75,7 +75,7 @@ export class RepairService {
     checkInteger('replicas', shelf.replicas, 1, MAX_REPLICAS)
     if (this.isDoubtful(shelf.table)) throw new UnavailableError('this peer is checking what it missed')
     const table = this.store.table(shelf.table)
-    const { items, nextBucket } = table
+    const { items, listed, nextBucket } = table
       .digest(shelf.replicas, shelf)
       .differing(
         request.buckets,
@@ -84,9 +84,9 @@ export class RepairService {
         ({ home }) => home,
         BATCH_ROWS,
       )
-    if (shelf.table === Table.LOCATORS) return { rows: (items as Locator[]).map(locatorRow), nextBucket }
+    if (shelf.table === Table.LOCATORS) return { rows: (items as Locator[]).map(locatorRow), listed, nextBucket }
     const entries = (items as StoredEntry[]).filter(({ confirmed }) => confirmed || !request.confirmedOnly)
-    return { rows: entries.map((entry) => bareRow(entry)), nextBucket }
+    return { rows: entries.map((entry) => bareRow(entry)), listed, nextBucket }
   }
 
   /** Copies an arc from a peer that no longer holds it. A caller that tires of waiting can ask again. */
@@ -97,7 +97,7 @@ export class RepairService {
     return this.takeOvers.join(`${caller} ${Object.values(shelf)}`, async () => {
       const [summary] = await this.compareWith(source, [shelf])
       if (summary.doubtful) throw new UnavailableError('the sender is checking what it missed')
-      if (summary.digest !== 0n && summary.digest !== this.digestOf(shelf)) await this.puller.pull(source, shelf, false)
+      await this.puller.pull(source, shelf, summary, 'thorough')
       await this.takeClaims(shelf, [summary])
       return summary.digest
     })

@@ -145,10 +145,9 @@ export class Repair {
     const { arc, shelf, behind, sources, summaries } = task
     const { since, current } = store.claims.of(shelf.table, shelf.replicas)
     const own = since.highest(arc)
-    for (const [source, { digest, claims }] of summaries) {
-      if (digest === 0n || digest === service.digestOf(shelf)) continue
-      const claimsMore = claims.some((claim) => claim.since < (since.highest(claim) ?? 0n))
-      await puller.pull(source, shelf, !behind && !claimsMore)
+    for (const [source, summary] of summaries) {
+      const claimsMore = summary.claims.some((claim) => claim.since < (since.highest(claim) ?? 0n))
+      await puller.pull(source, shelf, summary, behind || claimsMore ? 'thorough' : 'routine')
     }
     if (behind && !(summaries.size === sources.length && this.hasHeardEnough(task, own))) return
     await service.takeClaims(shelf, [...summaries.values()])

@@ -77,6 +77,16 @@ describe('a simulated swarm under faults', () => {
     await assertHolds(swarm.peers[1].database, loser.name, records.slice(0, 3))
   })
 
+  it('removes the only copy of a record that was deleted while its holder was evicted', async () => {
+    const { swarm, scope, records } = await filledSwarm(4, 120, { replicas: 1 })
+    swarm.crash(swarm.peers[2])
+    await swarm.runFor(30_000)
+    await scope.delete(idsOf(records.slice(10)))
+    await swarm.runFor(10_000)
+    swarm.restart(swarm.peers[2])
+    await assertHealed(swarm, records.slice(0, 10), 1)
+  })
+
   it('lets the later write win when clocks are minutes apart', async () => {
     const { swarm, scope, records } = await filledSwarm(4, 20)
     const slow = await swarm.peers[1].database.scope('s')
