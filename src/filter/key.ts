@@ -2,13 +2,13 @@ import { isJsonObject, type Json, type Payload } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 import { refuse, textOf } from './shape.ts'
 
-const EACH = Symbol('each element')
-type Step = string | number | typeof EACH
+export const EACH = Symbol('each element')
+export type Step = string | number | typeof EACH
 
 const MAX_STEPS = 128
 const SEGMENT = /(?:"([^"]*)"|([^."[\]]+))((?:\[\d*\])*)(\.(?!$)|$)/y
 
-function parseKey(key: string, place: string): Step[] {
+export function parseKey(key: string, place: string): Step[] {
   const steps: Step[] = []
   SEGMENT.lastIndex = 0
   do {

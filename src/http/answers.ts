@@ -13,6 +13,9 @@ export class HttpError extends Error {
   }
 }
 
+/** Every write is answered only once it is done, whatever its `wait` says. */
+export const COMPLETED = { operation_id: 0, status: 'completed' }
+
 const STATUS_BY_CODE: Record<string, ContentfulStatusCode> = {
   ERR_INVALID_INPUT: 400,
   ERR_FORBIDDEN: 403,
@@ -27,7 +30,7 @@ const STATUS_BY_CODE: Record<string, ContentfulStatusCode> = {
 }
 
 function envelope(c: Context, fields: object, status: ContentfulStatusCode): Response {
-  const time = (performance.now() - c.get('startedMs')) / 1000
+  const time = Math.round((performance.now() - c.get('startedMs')) * 1000) / 1e6
   return c.body(stringifyJson({ ...fields, time }), status, { 'content-type': 'application/json' })
 }
 

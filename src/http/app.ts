@@ -2,7 +2,10 @@ import { Hono } from 'hono'
 import { quote } from '../core/text.ts'
 import type { Database } from '../index.ts'
 import { answerError, HttpError } from './answers.ts'
+import { readBodies } from './body.ts'
+import { dashboardCalls, dashboardFiles } from './dashboard.ts'
 import { refuseWebPages, requireKey } from './guard.ts'
+import { qdrantRoutes } from './qdrant/routes.ts'
 
 export interface Monitoring {
   /** Prometheus text for /metrics. */
@@ -19,6 +22,7 @@ declare module 'hono' {
   interface ContextVariableMap {
     startedMs: number
     database: Database
+    body: unknown
   }
 }
 
@@ -39,6 +43,7 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
     const isReady = served() !== undefined && served()?.ready?.() !== false
     return isReady ? c.text('ready\n') : c.text('not ready\n', 503)
   })
+  app.route('/', dashboardFiles)
 
   if (apiKey !== undefined) app.use(requireKey(apiKey))
   app.use((c, next) => {
@@ -52,6 +57,9 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
     if (text === undefined) return c.notFound()
     return c.body(text, 200, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' })
   })
+  app.on(['POST', 'PUT', 'PATCH'], '*', readBodies())
+  app.route('/dashboard/api', dashboardCalls())
+  app.route('/', qdrantRoutes())
 
   app.notFound((c) =>
     answerError(new HttpError(404, `Semord does not support ${c.req.method} ${quote(c.req.path)}`), c),

@@ -1,0 +1,99 @@
+// Reading a request's JSON, within limits, and checking it against a schema.
+import type { IncomingMessage } from 'node:http'
+import type { Context, MiddlewareHandler } from 'hono'
+import * as v from 'valibot'
+import { jsonDepth } from '../core/checks.ts'
+import { messageOf } from '../core/errors.ts'
+import { isJsonObject, parseJson } from '../core/json.ts'
+import { printable, quote } from '../core/text.ts'
+import { HttpError } from './answers.ts'
+
+const MIB = 1024 * 1024
+const MAX_BODY_BYTES = 32 * MIB
+const MAX_HELD_BYTES = 256 * MIB
+// Room for the deepest payload or filter, and for what encloses it.
+const MAX_BODY_DEPTH = 128
+
+const utf8 = new TextDecoder('utf-8', { fatal: true })
+
+function decode(bytes: Buffer): unknown {
+  if (bytes.length === 0) return {}
+  try {
+    const text = utf8.decode(bytes)
+    if (jsonDepth(text) > MAX_BODY_DEPTH) throw new Error(`nested deeper than ${MAX_BODY_DEPTH} levels`)
+    return parseJson(text)
+  } catch (error) {
+    throw new HttpError(400, `the body is ${error instanceof TypeError ? 'not UTF-8' : messageOf(error)}`)
+  }
+}
+
+function checkSize(bytes: number): void {
+  if (bytes > MAX_BODY_BYTES)
+    throw new HttpError(413, `the body is larger than ${MAX_BODY_BYTES / MIB} MiB; send it in several requests`)
+}
+
+/** A body counts against the server's memory until its request has been answered. */
+export function readBodies(): MiddlewareHandler {
+  let heldBytes = 0
+  return async (c, next) => {
+    const incoming: IncomingMessage = c.env.incoming
+    const encoding = c.req.header('content-encoding') ?? 'identity'
+    if (encoding !== 'identity') throw new HttpError(415, `the content encoding ${quote(encoding)} is not supported`)
+    checkSize(Number(c.req.header('content-length')))
+    const chunks: Buffer[] = []
+    let bytes = 0
+    try {
+      // The connection has to outlive a refusal, to carry it.
+      for await (const chunk of incoming.iterator({ destroyOnReturn: false })) {
+        bytes += chunk.length
+        heldBytes += chunk.length
+        checkSize(bytes)
+        if (heldBytes > MAX_HELD_BYTES) throw new HttpError(429, 'the peer is busy with other large requests')
+        chunks.push(chunk)
+      }
+      c.set('body', decode(Buffer.concat(chunks.splice(0))))
+      await next()
+    } finally {
+      heldBytes -= bytes
+    }
+  }
+}
+
+function placeOf(issue: v.BaseIssue<unknown>): string {
+  const steps = (issue.path ?? []).map(({ key }) => (typeof key === 'number' ? `[${key}]` : `.${key}`))
+  return printable(steps.join('').slice(1, 200)) || 'the body'
+}
+
+function faultOf({ expected, type }: v.BaseIssue<unknown>): string {
+  if (type === 'strict_object') return expected === 'never' ? 'is not supported by Semord' : 'is missing'
+  return type === 'array' ? 'must be an array' : `must be ${expected?.replaceAll(' | ', ' or ').replace(/[()]/g, '')}`
+}
+
+export function bodyOf<S extends v.GenericSchema>(c: Context, schema: S): v.InferOutput<S> {
+  const parsed = v.safeParse(schema, c.get('body'), { abortEarly: true, message: faultOf })
+  if (parsed.success) return parsed.output
+  throw new HttpError(400, `${placeOf(parsed.issues[0])} ${parsed.issues[0].message}`)
+}
+
+type Fields<E extends v.ObjectEntries> = v.GenericSchema<unknown, v.InferOutput<v.StrictObjectSchema<E, undefined>>>
+
+/** An object with these fields and no others, so that nothing asked for is passed over. Null counts as left out. */
+export function fields<E extends v.ObjectEntries>(entries: E): Fields<E> {
+  return v.pipe(
+    v.custom<object>(isJsonObject, 'must be an object'),
+    v.transform((given): unknown => Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null))),
+    v.strictObject(entries) as v.GenericSchema,
+  ) as Fields<E>
+}
+
+/** For settings that tune Qdrant's storage and speed, and have no counterpart here. */
+export const ignored = v.optional(v.unknown())
+
+export function wholeNumber(min: number, max: number = 2 ** 32 - 4): v.GenericSchema<number> {
+  const fits = (n: unknown): boolean => typeof n === 'number' && Number.isInteger(n) && n >= min && n <= max
+  return v.custom<number>(fits, `must be a whole number from ${min} to ${max}`)
+}
+
+export function fraction(): v.GenericSchema<number> {
+  return v.custom<number>((n) => typeof n === 'number' && n >= 0 && n <= 1, 'must be a number from 0 to 1')
+}

@@ -1,0 +1,128 @@
+import { call, KeyNeeded, keepKey } from './calls.ts'
+import { byId, show } from './dom.ts'
+import { showCentre, showRegions, showRing } from './ring.ts'
+import { showHealth, showHits, showOutcome, showPeers, showScopes, showSummary } from './tables.ts'
+import type { Found, Overview, Region } from './types.ts'
+
+const POLL_MS = 1000
+
+let overview: Overview | undefined
+let chosen: string | undefined
+let found: Found | undefined
+let pointedAt: string | undefined
+/** The scope and epoch whose regions are drawn. */
+let regionsOf = ''
+// Answers may overtake one another, so only the latest call of each kind is heeded.
+let refreshes = 0
+let searches = 0
+
+const input = (id: string): HTMLInputElement => byId(id)
+
+function draw(): void {
+  if (overview === undefined) return
+  const asked = found?.peers ?? []
+  showScopes(overview)
+  showPeers(overview, asked)
+  showRing(overview, asked)
+  showCentre(overview, asked, pointedAt)
+}
+
+function setFound(result: Found | undefined): void {
+  searches++
+  found = result
+  showHits(result)
+  draw()
+}
+
+function setLocked(locked: boolean): void {
+  byId('lock').hidden = !locked
+  byId('board').hidden = locked
+  if (locked) input('key').focus()
+}
+
+async function refresh(): Promise<void> {
+  const turn = ++refreshes
+  try {
+    const query = new URLSearchParams({ scope: chosen ?? '', find: input('find').value })
+    const latest = await call<Overview>(`overview?${query}`)
+    if (turn !== refreshes) return
+    const { scope } = latest
+    if (scope?.name !== overview?.scope?.name) setFound(undefined)
+    overview = latest
+    chosen = scope?.name
+    setLocked(false)
+    byId('board').classList.remove('stale')
+    showSummary(overview)
+    draw()
+
+    const epoch = `${scope?.epoch} ${scope?.name}`
+    if (epoch === regionsOf) return
+    const regions = scope && (await call<Region[]>(`regions?${new URLSearchParams({ scope: scope.name })}`))
+    if (turn !== refreshes) return
+    showRegions(regions ?? [])
+    regionsOf = epoch
+  } catch (error) {
+    if (turn !== refreshes) return
+    const { message } = error as Error
+    byId('board').classList.add('stale')
+    showHealth('bad', error instanceof KeyNeeded ? 'Locked' : `Out of date: ${message}`)
+    if (!(error instanceof KeyNeeded)) return
+    show('lock-fault', message)
+    setLocked(true)
+  }
+}
+
+async function search(): Promise<void> {
+  if (chosen === undefined) return showOutcome('There is no scope to search yet.', true)
+  const turn = ++searches
+  const [k, recall] = ['k', 'recall'].map((id) => input(id).valueAsNumber)
+  try {
+    const request = { scope: chosen, text: input('text').value, filter: input('filter').value, k, recall }
+    const result = await call<Found>('search', request)
+    if (turn === searches) setFound(result)
+  } catch (error) {
+    if (turn !== searches) return
+    setFound(undefined)
+    showOutcome((error as Error).message, true)
+  }
+}
+
+function onSubmit(id: string, act: () => void): void {
+  byId(id).addEventListener('submit', (event) => {
+    event.preventDefault()
+    act()
+  })
+}
+
+function dataAt({ target }: Event, name: string): string | undefined {
+  return (target as Element).closest(`[data-${name}]`)?.getAttribute(`data-${name}`) ?? undefined
+}
+
+onSubmit('search', search)
+onSubmit('lock', () => {
+  keepKey(input('key').value.trim())
+  input('key').value = ''
+  refresh()
+})
+byId('find').addEventListener('input', refresh)
+byId('scopes').addEventListener('click', (event) => {
+  chosen = dataAt(event, 'scope') ?? chosen
+  refresh()
+})
+byId('hits').addEventListener('click', (event) => {
+  const id = dataAt(event, 'like')
+  if (id === undefined) return
+  input('text').value = id
+  search()
+})
+document.addEventListener('pointerover', (event) => {
+  pointedAt = dataAt(event, 'peer')
+  if (overview !== undefined) showCentre(overview, found?.peers ?? [], pointedAt)
+})
+
+showHits(undefined)
+for (;;) {
+  // A tab that nobody sees, or that is waiting for its key, costs the swarm nothing.
+  if (!document.hidden && byId('lock').hidden) await refresh()
+  await new Promise((resolve) => setTimeout(resolve, POLL_MS))
+}

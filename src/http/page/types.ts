@@ -1,0 +1,33 @@
+// What the server tells the page. This folder runs in the browser, so it imports only types from outside.
+import type { PeerStatus, ScopeStatus } from '../../index.ts'
+
+export type { Region, ScopeStatus } from '../../index.ts'
+
+export interface PeerView extends Omit<PeerStatus, 'scopes' | 'addresses'> {
+  /** How many of its records belong to the chosen scope. */
+  ofScope: number
+}
+
+export interface Overview {
+  swarm: string
+  settled: boolean
+  pending: string[]
+  /** The peer that serves the page. */
+  self?: string
+  peers: PeerView[]
+  /** The chosen scope, or else the largest. */
+  scope?: ScopeStatus
+  scopes: ScopeStatus[]
+  scopesLeftOut: number
+  scopeCount: number
+  recordCount: number
+}
+
+export interface Found {
+  /** The record whose vector was the query. */
+  like?: string
+  hits: { id: string; distance: number; payload: string }[]
+  peers: string[]
+  partial: boolean
+  ms: number
+}

@@ -1,0 +1,62 @@
+// Turns records into points, with the parts that a request asks for.
+import * as v from 'valibot'
+import { isJsonObject, type Json, type Payload, stringifyJson } from '../../core/json.ts'
+import type { BareRecord } from '../../index.ts'
+import { HttpError } from '../answers.ts'
+import { fields } from '../body.ts'
+import { type PointId, toPointId } from './ids.ts'
+import { exclude, include, key } from './payloads.ts'
+import { shortFloat, vectorName } from './vectors.ts'
+
+const MAX_ANSWER_MIB = 128
+const BYTES_A_POINT = 64
+const BYTES_A_NUMBER = 12
+const MAX_KEYS = 1024
+
+export const keys = v.pipe(v.array(key), v.maxLength(MAX_KEYS, `must list at most ${MAX_KEYS} keys`))
+
+const withPayload = v.lazy((given) => {
+  if (Array.isArray(given)) return keys
+  if (!isJsonObject(given)) return v.boolean('must be true, false, a list of keys, {include} or {exclude}')
+  return Array.isArray(given.exclude) ? fields({ exclude: keys }) : fields({ include: keys })
+})
+const withVector = v.lazy((given) => (Array.isArray(given) ? v.array(vectorName) : v.boolean()))
+
+/** The fields of a request that choose the parts. Qdrant takes `with_vectors` too. */
+export const partFields = {
+  with_payload: v.optional(withPayload),
+  with_vector: v.optional(withVector),
+  with_vectors: v.optional(withVector),
+}
+export type Parts = v.InferOutput<v.ObjectSchema<typeof partFields, undefined>>
+
+export interface Point {
+  id: PointId
+  payload?: Json
+  vector?: number[]
+}
+
+export function wantsVectors(parts: Parts): boolean {
+  const wanted = parts.with_vector ?? parts.with_vectors ?? false
+  return Array.isArray(wanted) ? wanted.length > 0 : wanted
+}
+
+function payloadPart(payload: Payload, wanted: Parts['with_payload']): Json | undefined {
+  if (typeof wanted !== 'object') return wanted ? payload : undefined
+  if (Array.isArray(wanted)) return include(payload, wanted)
+  return 'include' in wanted ? include(payload, wanted.include) : exclude(payload, wanted.exclude)
+}
+
+/** One for each request, whose answer it keeps from filling the peer's memory. */
+export class Presenter {
+  #bytes = 0
+
+  point(record: BareRecord & { vector?: Float32Array }, parts: Parts): Point {
+    const payload = payloadPart(record.payload, parts.with_payload)
+    const vector = wantsVectors(parts) ? Array.from(record.vector ?? [], shortFloat) : undefined
+    this.#bytes += BYTES_A_POINT + stringifyJson(payload ?? null).length + BYTES_A_NUMBER * (vector?.length ?? 0)
+    if (this.#bytes > MAX_ANSWER_MIB * 2 ** 20)
+      throw new HttpError(400, `the answer would be larger than ${MAX_ANSWER_MIB} MiB; ask for fewer points at a time`)
+    return { id: toPointId(record.id), payload, vector }
+  }
+}

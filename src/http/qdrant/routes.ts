@@ -1,0 +1,21 @@
+// Qdrant's REST API, as far as docs/http.md lists it.
+import { Hono } from 'hono'
+import { answer } from '../answers.ts'
+import { collectionRoutes } from './collections.ts'
+import { readRoutes } from './reads.ts'
+import { searchRoutes } from './search.ts'
+import { writeRoutes } from './writes.ts'
+
+/** Qdrant's version, not ours. Its clients print a warning unless their own is within one minor version of it. */
+const API_VERSION = '1.19.0'
+const POINTS = '/collections/:collection/points'
+
+export function qdrantRoutes(): Hono {
+  return new Hono()
+    .get('/', (c) => c.json({ title: 'Semord, with the REST API of Qdrant', version: API_VERSION }))
+    .get('/aliases', (c) => answer(c, { aliases: [] }))
+    .route('/collections', collectionRoutes)
+    .route(POINTS, readRoutes)
+    .route(POINTS, searchRoutes)
+    .route(POINTS, writeRoutes())
+}

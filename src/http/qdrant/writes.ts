@@ -1,0 +1,128 @@
+// The operations that change points. Each has a route of its own, and a name in `points/batch`.
+import { Hono } from 'hono'
+import * as v from 'valibot'
+import { checkVector } from '../../core/checks.ts'
+import type { Json, Payload } from '../../core/json.ts'
+import type { Filter, NewRecord, Scope } from '../../index.ts'
+import { answer, COMPLETED, HttpError } from '../answers.ts'
+import { bodyOf, fields } from '../body.ts'
+import { scopeOf } from './collections.ts'
+import { Editor, type Selection } from './editor.ts'
+import { anyId, filter, newId, toRecordIds } from './ids.ts'
+import { exclude, key, mergeAt, payload } from './payloads.ts'
+import { keys } from './presenter.ts'
+import { ONE_DENSE_VECTOR, unnamed, vector } from './vectors.ts'
+
+type Write = (editor: Editor, scope: Scope) => Promise<void>
+
+/** A schema whose result is the work that the request asks for. */
+function operation<T>(
+  schema: v.GenericSchema<unknown, T>,
+  plan: (request: T) => Write,
+): v.GenericSchema<unknown, Write> {
+  return v.pipe(schema, v.transform(plan))
+}
+
+const selecting = { points: v.optional(v.array(anyId)), filter: v.optional(filter) }
+
+function selectionOf({ points, filter }: { points?: string[]; filter?: Filter }): Selection {
+  if (points !== undefined && filter === undefined) return { points }
+  if (points === undefined && filter !== undefined) return { filter }
+  throw new HttpError(400, 'the request must have either points or a filter')
+}
+
+function editPayloads(request: { points?: string[]; filter?: Filter }, edit: (payload: Payload) => Json): Write {
+  const selection = selectionOf(request)
+  return (editor, scope) =>
+    editor.edit(scope, selection, (record) => ({ ...record, payload: edit(record.payload) as Payload }))
+}
+
+const columns = fields({
+  ids: v.array(newId),
+  vectors: v.pipe(v.unknown(), v.transform(unnamed), v.array(vector, `must be an array: ${ONE_DENSE_VECTOR}`)),
+  payloads: v.optional(v.array(v.nullable(payload))),
+})
+
+function rowsOf({ ids, vectors, payloads }: v.InferOutput<typeof columns>): NewRecord[] {
+  for (const [name, list] of Object.entries({ vectors, payloads: payloads ?? ids }))
+    if (list.length !== ids.length) throw new HttpError(400, `batch has ${ids.length} ids, but ${list.length} ${name}`)
+  return ids.map((id, i) => ({ id, vector: vectors[i], payload: payloads?.[i] ?? undefined }))
+}
+
+const upserting = fields({
+  points: v.optional(v.array(fields({ id: newId, vector, payload: v.optional(payload) }))),
+  batch: v.optional(columns),
+  // A condition could not be kept against a write through another peer.
+  update_mode: v.optional(v.literal('upsert')),
+})
+
+const OPERATIONS = {
+  upsert: operation(upserting, ({ points, batch }) => {
+    const records = batch === undefined ? points : rowsOf(batch)
+    if (records === undefined || (points && batch))
+      throw new HttpError(400, 'the request must have either points or a batch')
+    return (editor, scope) => editor.upsert(scope, records)
+  }),
+  delete: operation(fields(selecting), (request) => {
+    const selection = selectionOf(request)
+    return (editor, scope) => editor.delete(scope, selection)
+  }),
+  set_payload: operation(fields({ payload, key: v.optional(key), ...selecting }), (request) =>
+    editPayloads(request, (old) => mergeAt(old, request.key ?? [], request.payload)),
+  ),
+  overwrite_payload: operation(fields({ payload, ...selecting }), (request) =>
+    editPayloads(request, () => request.payload),
+  ),
+  delete_payload: operation(fields({ keys, ...selecting }), (request) => {
+    // Qdrant removes no element by its index, since a repeated request would remove another.
+    const removed = request.keys.filter((steps) => typeof steps.at(-1) !== 'number')
+    return editPayloads(request, (old) => exclude(old, removed))
+  }),
+  clear_payload: operation(fields(selecting), (request) => editPayloads(request, () => ({}))),
+  update_vectors: operation(
+    fields({ points: v.array(fields({ id: anyId, vector })) }),
+    ({ points }) =>
+      async (editor, scope) => {
+        const given = points.map(({ id }) => id)
+        const ids = await toRecordIds(scope, given)
+        const vectors = new Map(ids.map((id, i) => [id, Float32Array.from(points[i].vector)]))
+        // Before any is stored: the editor writes a part at a time.
+        for (const [id, vector] of vectors) checkVector(vector, scope.dimensions, id)
+        await editor.edit(scope, { points: ids }, (record) => ({ ...record, vector: vectors.get(record.id) ?? [] }))
+      },
+  ),
+}
+
+const ROUTES: [method: string, path: string, keyof typeof OPERATIONS][] = [
+  ['PUT', '/', 'upsert'],
+  ['POST', '/delete', 'delete'],
+  ['POST', '/payload', 'set_payload'],
+  ['PUT', '/payload', 'overwrite_payload'],
+  ['POST', '/payload/delete', 'delete_payload'],
+  ['POST', '/payload/clear', 'clear_payload'],
+  ['PUT', '/vectors', 'update_vectors'],
+]
+
+const namedOperation = v.pipe(
+  fields(Object.fromEntries(Object.entries(OPERATIONS).map(([name, schema]) => [name, v.optional(schema)]))),
+  v.transform((named) => Object.values(named)),
+  v.length(1, 'must name one operation'),
+  v.transform(([write]) => write as Write),
+)
+const batching = fields({ operations: v.array(namedOperation) })
+
+export function writeRoutes(): Hono {
+  const editor = new Editor()
+  const routes = new Hono()
+  for (const [method, path, name] of ROUTES)
+    routes.on(method, path, async (c) => {
+      await bodyOf(c, OPERATIONS[name])(editor, await scopeOf(c))
+      return answer(c, COMPLETED)
+    })
+  return routes.post('/batch', async (c) => {
+    const { operations } = bodyOf(c, batching)
+    const scope = await scopeOf(c)
+    for (const write of operations) await write(editor, scope)
+    return answer(c, Array(operations.length).fill(COMPLETED))
+  })
+}
