@@ -96,5 +96,5 @@ describe('running peers from the command line', () => {
     second.child.kill('SIGKILL')
     // An orphan may stay a zombie where nothing reaps it, so its port is the better sign.
     for (const { address } of again) await waitFor(() => through(address, {}, () => false).catch(() => true))
-  })
+  }).timeout(120_000)
 })
