@@ -1,0 +1,119 @@
+import { existsSync } from 'node:fs'
+import { open } from 'node:fs/promises'
+import { basename, join, resolve } from 'node:path'
+import { setImmediate as turn } from 'node:timers/promises'
+import { chunks } from '../../../src/core/collections.ts'
+import { squaredDistance } from '../../../src/core/vectors.ts'
+import { Space } from '../../../src/vhash/space.ts'
+import { Table } from '../../../src/vhash/table.ts'
+import { K, upTo } from './measures.ts'
+
+/** Rows compared with every query at a time: few enough to stay in the cache. */
+const BLOCK_ROWS = 512
+/** Far more than the error of 16-bit rows, as a share of the two squared lengths. */
+const ROUNDING = 1e-3
+
+export interface Queries {
+  vectors: Float32Array[]
+  /** For each, the rows of its K nearest records. */
+  truth: number[][]
+}
+
+export interface DataSet {
+  name: string
+  folder: string
+  dimensions: number
+  base: Float32Array[]
+  /** From the first half of the query file: for choosing any setting. */
+  tuning: Queries
+  /** From the second half: for every figure. */
+  report: Queries
+}
+
+/** The first rows of an .fvecs or .ivecs file, as views of one buffer, and how many the file has. */
+export async function readVecs(path: string, limit = Infinity): Promise<{ rows: Float32Array[]; total: number }> {
+  const file = await open(path)
+  try {
+    const { size } = await file.stat()
+    const step = (await file.read(Buffer.alloc(4), 0, 4, 0)).buffer.readInt32LE() + 1
+    if (step < 2 || size % (4 * step) !== 0) throw new Error(`${path} is not in TEXMEX form`)
+    const total = size / (4 * step)
+    const all = new Float32Array(Math.min(total, limit) * step)
+    for (let at = 0; at < all.byteLength; ) {
+      const piece = new Uint8Array(all.buffer, at, Math.min(2 ** 28, all.byteLength - at))
+      at += (await file.read(piece, 0, piece.length, at)).bytesRead
+    }
+    return { total, rows: upTo(all.length / step).map((row) => all.subarray(row * step + 1, (row + 1) * step)) }
+  } finally {
+    await file.close()
+  }
+}
+
+/** A folder's own `base.fvecs`, or the name that the TEXMEX corpus gives it, such as `sift/sift_base.fvecs`. */
+export function fileOf(folder: string, name: 'base.fvecs' | 'query.fvecs' | 'truth.ivecs'): string {
+  const corpus = join(folder, `${basename(resolve(folder))}_${name.replace('truth', 'groundtruth')}`)
+  return existsSync(corpus) ? corpus : join(folder, name)
+}
+
+/** With fewer `records` than the set has, it takes the first ones, and finds the truth anew. */
+export async function loadData(folder: string, size: { records?: number; queries: number }): Promise<DataSet> {
+  const { rows: base, total } = await readVecs(fileOf(folder, 'base.fvecs'), size.records)
+  const { rows: queries } = await readVecs(fileOf(folder, 'query.fvecs'))
+  const given = base.length === total ? (await readVecs(fileOf(folder, 'truth.ivecs'))).rows : undefined
+  const half = queries.length >> 1
+  const from = async (first: number): Promise<Queries> => {
+    const end = first + Math.min(half, size.queries)
+    const vectors = queries.slice(first, end)
+    const truth = given?.slice(first, end).map((row) => [...new Int32Array(row.buffer, row.byteOffset, K)])
+    return { vectors, truth: truth ?? (await exactNeighbours(base, upTo(base.length), vectors)) }
+  }
+  const name = basename(resolve(folder))
+  return { name, folder, dimensions: base[0].length, base, tuning: await from(0), report: await from(half) }
+}
+
+export function flatten(vectors: readonly Float32Array[]): Float32Array {
+  const flat = new Float32Array(vectors.length * vectors[0].length)
+  for (const [i, vector] of vectors.entries()) flat.set(vector, i * vector.length)
+  return flat
+}
+
+export function tableOf(space: Space, vectors: readonly Float32Array[]): Table {
+  const table = new Table(vectors.length, space.origin.length)
+  for (const [i, vector] of vectors.entries()) space.packInto(table, i, vector)
+  return table
+}
+
+export function spaceOf(vectors: readonly Float32Array[]): Space {
+  return Space.around(flatten(vectors.slice(0, 1000)), vectors[0].length, 'l2')
+}
+
+/**
+ * For each query, the K nearest of these rows. The SIMD kernel only rules rows out; the rest are compared as floats.
+ * It lets the event loop turn, since a peer may live in this process.
+ */
+export async function exactNeighbours(
+  base: readonly Float32Array[],
+  rows: readonly number[],
+  queries: readonly Float32Array[],
+): Promise<number[][]> {
+  const space = spaceOf(base)
+  const probes = tableOf(space, queries)
+  const lengths = queries.map((query) => squaredDistance(query, space.origin))
+  const nearest = queries.map((): Array<{ row: number; squared: number }> => [])
+  for (const block of chunks(rows, BLOCK_ROWS)) {
+    const vectors = block.map((row) => base[row])
+    const table = tableOf(space, vectors)
+    for (const [q, best] of nearest.entries()) {
+      const rough = table.distances(probes.row(q))
+      let bar = best[K - 1]?.squared ?? Infinity
+      for (let i = 0; i < block.length; i++) {
+        if (rough[i] > bar + ROUNDING * (bar + lengths[q])) continue
+        best.push({ row: block[i], squared: squaredDistance(queries[q], vectors[i]) })
+        best.sort((a, b) => a.squared - b.squared).splice(K)
+        bar = best[K - 1]?.squared ?? Infinity
+      }
+    }
+    await turn()
+  }
+  return nearest.map((best) => best.map(({ row }) => row))
+}

@@ -1,0 +1,29 @@
+import type { Command } from 'commander'
+import { integer } from '../../../src/cli/options.ts'
+import { RESULTS } from './paths.ts'
+
+export interface Flags {
+  out: string
+  seed: number
+}
+
+export const count: (text: string) => number = integer(1)
+export const counts = (text: string): number[] => text.split(',').map(count)
+export const names = (text: string): string[] => text.split(',').filter((name) => name !== '')
+
+/** A parser for a list of which each item must be known. */
+export function someOf<T extends string>(known: readonly T[]): (text: string) => T[] {
+  return (text) => {
+    const unknown = names(text).find((name) => !known.includes(name as T))
+    if (unknown !== undefined) throw new Error(`"${unknown}" is not one of ${known.join(', ')}`)
+    return names(text) as T[]
+  }
+}
+
+export function experiment(program: Command, name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option('--out <dir>', 'where the results are kept', RESULTS)
+    .option('--seed <n>', 'of everything random', count, 1)
+}

@@ -1,0 +1,17 @@
+import { Command } from 'commander'
+import { messageOf } from '../../src/core/errors.ts'
+import { hashCommand } from './hash.ts'
+import { clusterCommand } from './real/cluster.ts'
+
+const COMMANDS = [clusterCommand, hashCommand]
+
+export async function main(): Promise<void> {
+  const program = new Command('npm run bench --').description('The experiments of docs/benchmarks.md')
+  for (const add of COMMANDS) add(program)
+  try {
+    await program.parseAsync()
+  } catch (error) {
+    console.error(process.env.DEBUG ? error : `bench: ${messageOf(error)}`)
+    process.exit(1)
+  }
+}

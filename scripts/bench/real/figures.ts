@@ -1,0 +1,35 @@
+// What the experiment on real processes saves.
+import type { Quality } from '../common/measures.ts'
+import { Results } from '../common/results.ts'
+import type { Filtered } from './filters.ts'
+import type { Load } from './load.ts'
+import type { Timed } from './timing.ts'
+
+export type ClusterSetting = { data: string; records: number; peers: number; replicas: number }
+
+export interface Memory {
+  meanBytes: number
+  maxBytes: number
+  meanVectorBytes: number
+  /** The highest of a peer's resident memory over 150 MB plus twice its vectors' bytes, and how many pass 1. */
+  worstRatio: number
+  peersOver: number
+  /** Loads that the same processes had been through in this run. */
+  earlierLoads: number
+}
+
+export interface Speed {
+  semord: Timed
+  hnswlib: Timed & { buildSeconds: number }
+  lancedb?: Timed & { version: string; settings: string }
+  /** Of the same run. Absent when the scope was found loaded. */
+  settledSeconds?: number
+}
+
+export const loadResults = new Results<ClusterSetting, Load>('cluster-load')
+export const recallResults = new Results<ClusterSetting, Array<Quality & { asked: number }>>('cluster-recall')
+export const stagedResults = new Results<ClusterSetting, Array<Quality & { budget: number }>>('cluster-staged')
+export const memoryResults = new Results<ClusterSetting, Memory>('cluster-memory')
+export const speedResults = new Results<ClusterSetting, Speed>('cluster-speed')
+export const filterResults = new Results<ClusterSetting, Filtered[]>('cluster-filters')
+export const tenthResults = new Results<ClusterSetting, { tenth: Load; whole?: Load }>('cluster-tenth')

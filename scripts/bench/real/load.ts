@@ -1,0 +1,52 @@
+import { createReadStream, createWriteStream } from 'node:fs'
+import { rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { type DataSet, fileOf } from '../common/data.ts'
+import { cpuSecondsOf, loadsOf, peakOverMean } from '../common/measures.ts'
+import { type RealSwarm, settle } from './swarm.ts'
+
+export interface Load {
+  /** From the start of `semord insert` to its end, and until the swarm has settled. */
+  insertSeconds: number
+  settledSeconds: number
+  /** Of all peers together in that time, without the CLI. */
+  peerCpuSeconds: number
+  fullest: number
+  epoch: number
+}
+
+export interface LoadJob {
+  scope: string
+  records: number
+  replicas: number
+  /** With these, each record gets the payload `{label, row}`. */
+  labels?: unknown[]
+}
+
+/** Inserts the first records of the set through the CLI, with its default options. */
+export async function load(swarm: RealSwarm, data: DataSet, job: LoadJob): Promise<Load> {
+  const file = join(swarm.folder, 'base.fvecs')
+  const bytes = job.records * 4 * (data.dimensions + 1)
+  await pipeline(createReadStream(fileOf(data.folder, 'base.fvecs'), { end: bytes - 1 }), createWriteStream(file))
+  const args = ['insert', file, `--scope=${job.scope}`, `--replicas=${job.replicas}`, '--id-prefix=']
+  if (job.labels !== undefined) {
+    const payloads = join(swarm.folder, 'payload.jsonl')
+    const lines = job.labels.slice(0, job.records).map((label, row) => `${JSON.stringify({ label, row })}\n`)
+    await writeFile(payloads, lines.join(''))
+    args.push(`--payloads=${payloads}`)
+  }
+
+  const [began, cpuBefore] = [performance.now(), cpuSecondsOf(swarm.pids)]
+  await swarm.cli(...args)
+  const insertSeconds = (performance.now() - began) / 1000
+  const status = await settle(swarm.database)
+  const settledSeconds = (performance.now() - began) / 1000
+  const peerCpuSeconds = cpuSecondsOf(swarm.pids) - cpuBefore
+  await rm(file)
+
+  const scope = status.scopes.find(({ name }) => name === job.scope)
+  if (scope?.count !== job.records) throw new Error(`${job.scope} has ${scope?.count} of ${job.records} records`)
+  const fullest = peakOverMean(loadsOf(status, job.scope))
+  return { insertSeconds, settledSeconds, peerCpuSeconds, fullest, epoch: scope.epoch }
+}

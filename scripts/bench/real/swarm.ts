@@ -1,0 +1,97 @@
+import { execFile, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createInterface } from 'node:readline'
+import { pathToFileURL } from 'node:url'
+import { promisify } from 'node:util'
+import type { Database, SemordNode, Status } from '../../../src/index.ts'
+import { CLI, ROOT } from '../common/paths.ts'
+
+const SETTLE_MS = 30 * 60_000
+
+/** The built package, so that a member in this process runs the same code as the other peers. */
+export function library(): Promise<typeof import('../../../src/index.ts')> {
+  return import(pathToFileURL(join(ROOT, 'dist/index.js')).href)
+}
+
+export async function settle(database: Database): Promise<Status> {
+  let pending: string[] = []
+  const signal = AbortSignal.timeout(SETTLE_MS)
+  const onProgress = (status: Status): void => {
+    pending = status.pending
+  }
+  return database.status({ wait: true, signal, onProgress }).catch((error: unknown) => {
+    throw signal.aborted ? new Error(`the swarm did not settle: ${pending.join('; ')}`) : error
+  })
+}
+
+export interface SwarmOptions {
+  peers: number
+  /** A file with the JSON line of a running `semord cluster --json`. */
+  attach?: string
+  /** Whether one peer lives in this process. */
+  member: boolean
+}
+
+/** `semord cluster` on loopback, and a way into it. */
+export class RealSwarm {
+  /** For the run's own files. */
+  readonly folder: string = mkdtempSync(join(tmpdir(), 'semord-bench-'))
+  address = ''
+  /** Of all peers, the member included. */
+  pids: number[] = []
+  member: SemordNode | undefined
+  /** The member, or else a client of the first peer. */
+  database!: Database
+  private readonly undo: Array<() => Promise<unknown>> = []
+
+  static async with(options: SwarmOptions, use: (swarm: RealSwarm) => Promise<void>): Promise<void> {
+    const swarm = new RealSwarm()
+    try {
+      await swarm.open(options)
+      await use(swarm)
+    } finally {
+      for (const step of swarm.undo.reverse()) await step().catch(console.error)
+      rmSync(swarm.folder, { recursive: true, force: true })
+    }
+  }
+
+  /** Runs a client command of the CLI against the first peer. */
+  async cli(...args: string[]): Promise<void> {
+    await promisify(execFile)(process.execPath, [CLI, ...args, `--peer=${this.address}`])
+  }
+
+  private async open({ peers, attach, member }: SwarmOptions): Promise<void> {
+    const line = attach === undefined ? await this.launch(peers - Number(member)) : readFileSync(attach, 'utf8')
+    const running: Array<{ address: string; pid: number }> = JSON.parse(line.split('\n')[0]).peers
+    this.address = running[0].address
+    this.pids = running.map(({ pid }) => pid)
+    const { connect, createNode } = await library()
+    if (member) {
+      const data = join(this.folder, 'member')
+      this.member = await createNode({ data, bootstrap: [this.address], joinTimeoutMs: 120_000, logLevel: 'warn' })
+      this.pids.push(process.pid)
+    }
+    this.database = this.member ?? (await connect(this.address))
+    this.undo.push(() => this.database.close())
+    if (member && attach !== undefined) this.undo.push(() => this.database.leave())
+    await settle(this.database)
+  }
+
+  private launch(peers: number): Promise<string> {
+    const args = ['cluster', '--json', '--no-http', '--port=0', `--peers=${peers}`, `--data=${this.folder}/cluster`]
+    // The channel closes when this process ends, however it ends, and that stops the cluster.
+    const child = spawn(process.execPath, [CLI, ...args], { stdio: ['ignore', 'pipe', 'inherit', 'ipc'] })
+    const ended = once(child, 'exit')
+    this.undo.push(() => {
+      child.kill('SIGTERM')
+      return ended
+    })
+    return new Promise((resolve, reject) => {
+      createInterface(child.stdout as NodeJS.ReadableStream).once('line', resolve)
+      ended.then(() => reject(new Error('the cluster did not start')), reject)
+    })
+  }
+}
