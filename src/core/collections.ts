@@ -24,6 +24,18 @@ export function firstBatch<T>(items: readonly T[], bytesOf: (item: T) => number,
   return items.slice(0, count)
 }
 
+/** How many items pass the test, where all that do come before all that do not. */
+export function countLeading<T>(items: readonly T[], test: (item: T) => boolean): number {
+  let low = 0
+  let high = items.length
+  while (low < high) {
+    const middle = (low + high) >> 1
+    if (test(items[middle])) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
 export function sum<T>(items: Iterable<T>, amountOf: (item: T) => number): number {
   let total = 0
   for (const item of items) total += amountOf(item)

@@ -1,6 +1,6 @@
 import { firstBatch, SharedRuns, Signal } from '../core/collections.ts'
 import { BUCKETS, Digest } from '../core/digest.ts'
-import { StaleEpochError } from '../core/errors.ts'
+import { StaleEpochError, StorageError } from '../core/errors.ts'
 import { compareKeys, hex, sha256 } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import type { Contact } from '../core/rpc.ts'
@@ -97,17 +97,25 @@ export class Catalogue {
       const old = this.byId.get(scopeIdOf(entry))?.entry
       return sync || old === undefined || !sameEntry(old, mergeEntries(old, entry))
     })
-    await this.journal.run((tx) => {
+    const write = this.journal.run((tx) => {
       for (const entry of news) {
-        const id = scopeIdOf(entry)
-        const key = `scope/${hex(id)}`
-        const merged = mergeEntries((tx.staged.get(key) as ScopeEntry) ?? this.byId.get(id)?.entry ?? entry, entry)
+        const key = `scope/${hex(scopeIdOf(entry))}`
+        const merged = mergeEntries((tx.staged.get(key) as ScopeEntry | undefined) ?? entry, this.withKnown(entry))
         tx.staged.set(key, merged)
         tx.changes.push({ key, value: ScopeEntry.encode(merged) })
-        tx.effects.push(() => this.apply(merged))
+        tx.effects.push(() => this.apply(this.withKnown(merged)))
         tx.sync ||= sync
       }
     })
+    await write.catch((error: unknown) => {
+      if (sync || !(error instanceof StorageError)) throw error
+      // A peer whose disk is full must still follow the epochs. After a restart it learns them again.
+      for (const entry of news) this.apply(this.withKnown(entry))
+    })
+  }
+
+  private withKnown(entry: ScopeEntry): ScopeEntry {
+    return mergeEntries(this.byId.get(scopeIdOf(entry))?.entry ?? entry, entry)
   }
 
   /** Learns all that another peer knows now. */

@@ -3,7 +3,7 @@ import { Signal } from '../core/collections.ts'
 import { InvalidInputError, MovedError, UnavailableError } from '../core/errors.ts'
 import { contains, highest, type Key, type Range } from '../core/keys.ts'
 import { DEFAULT_REPLICAS, MAX_REPLICAS } from '../core/limits.ts'
-import { type ArcRef, Table } from '../generated/messages.ts'
+import { type ArcRef, type Shelf, Table } from '../generated/messages.ts'
 import { type Arc, refTo } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Claims, ShelfClaims } from '../store/claims.ts'
@@ -19,6 +19,11 @@ export class Holdings {
   lapses = 0
   /** Set while this peer's locators may include some whose deletion the swarm has forgotten. */
   doubtful = false
+  /**
+   * Set from a return after long absence until this peer has caught up and handed over: when the newest scope that it
+   * knew was created. Its old claims say nothing about later ones.
+   */
+  knewUpTo: bigint | undefined
   private member = false
   private readonly replicasInUse = new Set([DEFAULT_REPLICAS])
   private lapsedAt = 0
@@ -27,10 +32,12 @@ export class Holdings {
     private readonly net: Overlay,
     private readonly claims: Claims,
     private readonly time: SwarmTime,
-    catalogue: Catalogue,
+    private readonly catalogue: Catalogue,
   ) {
     catalogue.changed.on(({ replicas }) => this.use(replicas))
     net.ring.membersChanged.on(() => this.adopt())
+    time.returned.on(() => this.noteReturn())
+    net.ring.reunited.on(() => this.noteReturn())
   }
 
   get isMember(): boolean {
@@ -45,10 +52,10 @@ export class Holdings {
   }
 
   /** Writes may have gone past this peer: it answers for nothing until it has compared with the other holders. */
-  lapse(): void {
+  lapse(only?: Table): void {
     this.lapses++
     this.lapsedAt = this.net.env.scheduler.now()
-    for (const { current } of this.claims.shelves) current.keepOnly(undefined)
+    for (const { table, current } of this.claims.shelves) if ((only ?? table) === table) current.keepOnly(undefined)
     this.fellBehind.emit()
   }
 
@@ -108,6 +115,26 @@ export class Holdings {
   /** A claim that reaches back this far covers all that the scope still has. */
   wholeAfter({ entry }: Scope): bigint {
     return highest(entry.createdAt, this.time.forgiven)
+  }
+
+  checkReturned(): void {
+    const claimsOnlyHeld = ({ replicas, since, current }: ShelfClaims): boolean =>
+      this.net.ring.held(replicas) !== undefined && since.entries().every((range) => current.covers(range))
+    if (this.knewUpTo !== undefined && this.shelvesInUse().every(claimsOnlyHeld)) this.knewUpTo = undefined
+  }
+
+  /** Whether a scope that was created after that time lacks rows in a range, as far as this peer's claims go. */
+  lacksAfter(time: bigint, { table, replicas, ...range }: Shelf): boolean {
+    const since = this.claims.of(table, replicas).since.highest(range) ?? 0n
+    return this.catalogue
+      .live()
+      .some((scope) => scope.replicas === replicas && scope.entry.createdAt > time && since > this.wholeAfter(scope))
+  }
+
+  private noteReturn(): void {
+    if (!this.member) return
+    this.knewUpTo ??= this.catalogue.all().reduce((newest, { entry }) => highest(newest, entry.createdAt), 0n)
+    this.lapse()
   }
 
   private use(replicas: number): void {

@@ -61,7 +61,7 @@ export class LocatorService {
     const arc = this.holdings.currentArc(Table.LOCATORS, request.arc, scope, request.limit > 0 ? [request.from] : [])
     const whole = this.holdings.isWhole(Table.LOCATORS, scope, arc)
     if (request.limit > 0) {
-      const found = this.store.list(scope.id, request.from, listedUpTo(arc.end, request.from), request.limit)
+      const found = this.store.order.list(scope.id, request.from, listedUpTo(arc.end, request.from), request.limit)
       return { rows: found.map(locatorRow), whole, count: 0, digest: 0n }
     }
     const live = this.store.table.inRange(scope.id, arc).filter(({ deleted }) => !deleted)

@@ -48,9 +48,14 @@ export function epochNumberOf(tag: bigint): number {
   return Number(tag >> 32n)
 }
 
-/** Two sides of a partition that create the same scope with the same settings create the same scope. */
-export function scopeIdOf({ name, generation, dimensions, metric, replicas }: ScopeEntry): bigint {
-  return (hashKey(`scope-id/${generation}/${dimensions}/${metric}/${replicas}/${name}`) & ~7n) | BigInt(replicas)
+/**
+ * Two sides of a partition that create one name with the same settings create the same scope. Two swarms that began
+ * apart do not, so that a drop in one cannot reach into the other when they join.
+ */
+export function scopeIdOf({ origin, name, generation, dimensions, metric, replicas }: ScopeEntry): bigint {
+  return (
+    (hashKey(`scope-id/${origin}/${generation}/${dimensions}/${metric}/${replicas}/${name}`) & ~7n) | BigInt(replicas)
+  )
 }
 
 export function checkLabel({ name, value }: Omit<Label, 'time'>): void {

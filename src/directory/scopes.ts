@@ -135,6 +135,7 @@ export class Scopes {
     if (dimensions === 0) throw new ScopeNotFoundError(`there is no scope ${quote(name)}; give dimensions to create it`)
     const entry: ScopeEntry = {
       name,
+      origin: this.time.age().origin,
       generation: this.catalogue.nextGeneration(name),
       dimensions,
       metric: metric || 'l2',

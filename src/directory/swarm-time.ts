@@ -21,6 +21,8 @@ export class SwarmTime {
   audited: bigint = 0n
   /** Set while rows up to this age may have been deleted, and the deletion forgotten, in this peer's absence. */
   doubtUpToMs: number | undefined
+  /** The swarm has run for a grace period without this peer. */
+  readonly returned = new Signal()
   readonly overslept = new Signal()
   readonly forgave = new Signal()
   private origin: bigint
@@ -28,6 +30,8 @@ export class SwarmTime {
   private baseAt: number
   private running = false
   private savedMs = 0
+  /** The age at which the disk last took a save. */
+  private writableMs = 0
 
   constructor(
     private readonly net: Overlay,
@@ -47,16 +51,19 @@ export class SwarmTime {
     this.audited = stored.audited
     this.doubtUpToMs = stored.doubtUpToMs
     this.origin = stored.age?.origin ?? this.origin
-    this.baseMs = this.savedMs = stored.age?.ms ?? 0
+    this.baseMs = this.savedMs = this.writableMs = stored.age?.ms ?? 0
   }
 
   start(): void {
     const { ring, env } = this.net
-    const saveEveryMs = Math.min(60 * env.timing.heartbeatMs, env.timing.tombstoneMs / 20)
+    const saveEveryMs = Math.min(env.timing.graceMs / 2, env.timing.tombstoneMs / 20)
     env.scheduler.loop('age', env.timing.heartbeatMs, () => {
       this.rebase(this.age().ms)
       this.running = ring.amongMajority && !ring.cutOff
       if (this.baseMs - this.savedMs >= saveEveryMs) this.saveSoon()
+      // A disk that has refused writes for that long has missed as much as a peer that was away.
+      const horizonMs = this.baseMs - OVERSLEPT_SHARE * env.timing.tombstoneMs
+      if (this.writableMs < horizonMs) this.doubt(horizonMs)
     })
   }
 
@@ -76,12 +83,15 @@ export class SwarmTime {
     // Ages that differ by no more than a message's delay do not say which swarm is the older.
     if (Math.abs(theirs.ms - mine.ms) <= timing.callTimeoutMs) this.origin = lowest(mine.origin, theirs.origin)
     else if (theirs.ms > mine.ms) this.origin = theirs.origin
-    if (theirs.ms > mine.ms) this.rebase(theirs.ms)
+    if (theirs.ms > mine.ms) {
+      this.rebase(theirs.ms)
+      this.writableMs += theirs.ms - mine.ms >= timing.callTimeoutMs ? theirs.ms - mine.ms : 0
+    }
+    if (theirs.ms - mine.ms >= timing.graceMs) this.returned.emit()
     if (related && mine.ms < horizonMs) {
       // What a peer wrote while cut off has reached nobody, so its absence elsewhere is no sign of a deletion.
       const sharedUpToMs = this.net.ring.cutOff ? mine.ms - 4 * timing.callTimeoutMs : horizonMs
-      this.doubtUpToMs = Math.max(sharedUpToMs, this.doubtUpToMs ?? sharedUpToMs)
-      this.overslept.emit()
+      this.doubt(sharedUpToMs)
     } else if (this.origin === mine.origin) return
     this.saveSoon()
   }
@@ -97,12 +107,21 @@ export class SwarmTime {
     return row.deleted && this.age().ms - row.ageMs > this.net.env.timing.tombstoneMs
   }
 
-  save(): Promise<void> {
+  async save(): Promise<void> {
     this.savedMs = this.baseMs
-    return this.journal.keep(TIME, () => {
+    await this.journal.keep(TIME, () => {
       const { forgiven, audited, doubtUpToMs } = this
       return StoredTime.encode({ clock: this.clock.next(), age: this.age(), forgiven, audited, doubtUpToMs })
     })
+    this.writableMs = this.baseMs
+  }
+
+  private doubt(upToMs: number): void {
+    const known = this.doubtUpToMs !== undefined
+    this.doubtUpToMs = Math.max(upToMs, this.doubtUpToMs ?? upToMs)
+    if (!known)
+      this.net.env.log.warn({}, 'this peer has missed more than deletions are remembered for; checking its data')
+    this.overslept.emit()
   }
 
   private saveSoon(): void {

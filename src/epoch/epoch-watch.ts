@@ -11,11 +11,14 @@ import type { Epochs } from './epochs.ts'
 /** A host asks for a review once this share of its records of a scope has changed. */
 const CHANGE_SHARE = 0.02
 const REVIEWS_AT_ONCE = 8
+/** In heartbeats: how often a host asks while its records keep changing. */
+const BUSY_PERIOD = 5
 
 /** On each host: notices what may call for a new epoch, and asks the steward. A scope at rest costs nothing. */
 export class EpochWatch {
   /** Scopes to ask about. The token is replaced by each new cause, so that an older answer does not clear it. */
   private readonly due = new Map<Scope, object>()
+  private readonly changedAt = new WeakMap<Scope, number>()
   private readonly changes = new Map<Scope, number>()
 
   constructor(
@@ -37,13 +40,19 @@ export class EpochWatch {
       if (scope === undefined) return
       const changes = (this.changes.get(scope) ?? 0) + 1
       this.changes.set(scope, changes)
+      this.changedAt.set(scope, env.scheduler.now())
       if (changes >= CHANGE_SHARE * this.records.table.of(scope.id).size) this.mark(scope)
     })
     this.catalogue.changed.on((scope) => this.markIfConcerned(scope))
     ring.membersChanged.on(() => this.markAll())
     this.markAll()
+    let rounds = 0
     env.scheduler.loop('epoch watch', env.timing.heartbeatMs, async () => {
-      const some = [...this.due].slice(0, REVIEWS_AT_ONCE)
+      const changedBy =
+        env.scheduler.now() - (rounds++ % BUSY_PERIOD === 0 ? 0 : this.net.messenger.stretch(env.timing.heartbeatMs))
+      const some = [...this.due]
+        .filter(([scope]) => (this.changedAt.get(scope) ?? changedBy) <= changedBy)
+        .slice(0, REVIEWS_AT_ONCE)
       await Promise.all(some.map(([scope, cause]) => env.scheduler.spawn('review', this.ask(scope, cause))))
     })
   }
@@ -69,8 +78,12 @@ export class EpochWatch {
   }
 
   private markIfConcerned(scope: Scope): void {
-    const home = this.net.ring.held(DEFAULT_REPLICAS)
-    if (this.records.table.of(scope.id).size > 0 || (home && contains(home, scope.key))) this.mark(scope)
+    if (this.records.table.of(scope.id).size > 0 || this.isHome(scope)) this.mark(scope)
+  }
+
+  private isHome(scope: Scope): boolean {
+    const held = this.net.ring.held(DEFAULT_REPLICAS)
+    return held !== undefined && contains(held, scope.key)
   }
 
   private mark(scope: Scope): void {
@@ -84,8 +97,8 @@ export class EpochWatch {
     // To the back of the queue, whatever comes of it.
     this.due.delete(scope)
     this.due.set(scope, cause)
-    // Hosts keep the active epoch, so that it outlives its proposer.
-    await this.epochs.active(scope)
+    // A peer that has become part of the scope's home takes a copy of its epoch.
+    if (this.isHome(scope)) await this.epochs.active(scope)
     if ((await this.callSteward(scope, false)) && this.due.get(scope) === cause) this.due.delete(scope)
   }
 }

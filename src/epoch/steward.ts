@@ -4,7 +4,7 @@ import { type Range, wrap } from '../core/keys.ts'
 import type { Announcer } from '../directory/announcer.ts'
 import { missingPart } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { EpochRef } from '../generated/messages.ts'
+import type { EpochRef, SurveyResponse } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { RingFit } from '../vhash/ring-fit.ts'
 import { sampleSizeFor } from '../vhash/train.ts'
@@ -62,7 +62,7 @@ export class Steward {
     return this.reviews.joinNext(scope.id, async () => {
       if (this.actions.has(scope.id)) return false
       // Lets the hosts that are about to ask share this review.
-      await scheduler.sleep(timing.heartbeatMs / 4)
+      await scheduler.sleep(this.net.messenger.stretch(timing.heartbeatMs))
       if (scope.draining.length > 0 && !(await this.retire(scope))) return false
       const action = await this.decide(scope)
       if (typeof action === 'boolean') return action
@@ -96,16 +96,16 @@ export class Steward {
     return running
   }
 
-  /** Expires the draining epochs once every holder in their reach knows the active one and has moved everything. */
+  /** Expires the draining epochs once the holders in their reach know the active one and have moved everything. */
   private async retire(scope: Scope): Promise<boolean> {
     const { active, draining, entry } = scope
+    const isDrained = ({ misplaced, whole, epoch }: SurveyResponse): boolean =>
+      misplaced === 0 && whole && epoch === active.tag
     for (const epoch of draining) {
       const range = await this.rangeOf(scope, epoch)
-      for (const allHolders of [false, true]) {
-        const holders = await this.surveyor.survey(scope, range, 0n, allHolders)
-        if (!holders.every(({ misplaced, whole, epoch }) => misplaced === 0 && whole && epoch === active.tag))
-          return false
-      }
+      // One holder of each arc first, since most reviews find the drain unfinished.
+      if (!(await this.surveyor.survey(scope, range, 0n)).every(isDrained)) return false
+      if (!(await this.surveyor.surveyMajorities(scope, range)).every(isDrained)) return false
     }
     await this.announcer.publish({ ...entry, epochs: entry.epochs.map((epoch, i) => ({ ...epoch, retired: i > 0 })) })
     return scope.draining.length === 0

@@ -29,13 +29,20 @@ export class Surveyor {
 
   constructor(private readonly net: Overlay) {}
 
-  /** Each arc of the range, as its owner has it; with `allHolders`, as each of its holders has it. */
-  async survey(scope: Scope, range: Range, since: bigint, allHolders: boolean = false): Promise<ArcSurvey[]> {
+  /** Each arc of the range, as the first of its holders that answers has it. */
+  async survey(scope: Scope, range: Range, since: bigint): Promise<ArcSurvey[]> {
     const groups = (await this.net.router.arcsOver(range)).map((arc) => groupOf(arc, scope.replicas))
-    const asked = groups.flatMap((group) =>
-      group.holders.slice(0, allHolders ? undefined : 1).map((holder) => ({ ...group, holders: [holder] })),
+    return Promise.all(groups.map(async (group) => ({ ...(await this.ask(scope, group, { since })), group })))
+  }
+
+  /** The answers of at least a majority of each arc's holders: any acknowledged record is on one of them. */
+  async surveyMajorities(scope: Scope, range: Range): Promise<SurveyResponse[]> {
+    const { router, quorum, messenger } = this.net
+    const groups = (await router.arcsOver(range)).map((arc) => groupOf(arc, scope.replicas))
+    const answers = groups.map((group) =>
+      quorum.write(group, (holder) => messenger.call(holder, methods.survey, requestFor(scope, group, {}))),
     )
-    return Promise.all(asked.map(async (group) => ({ ...(await this.ask(scope, group, { since })), group })))
+    return (await Promise.all(answers)).flat()
   }
 
   /** A uniform sample of about that many of the scope's vectors, with their links. */
@@ -83,7 +90,11 @@ export class Surveyor {
   }
 
   private ask(scope: Scope, group: Group, fields: Partial<SurveyRequest>): Promise<SurveyResponse> {
-    const request = { arc: group.ref, scope: scope.id, synopsis: 0, skip: 0, knownDigest: 0n, since: 0n, ...fields }
+    const request = requestFor(scope, group, fields)
     return this.net.quorum.any(group, (holder) => this.net.messenger.call(holder, methods.survey, request))
   }
+}
+
+function requestFor(scope: Scope, { ref }: Group, fields: Partial<SurveyRequest>): SurveyRequest {
+  return { arc: ref, scope: scope.id, synopsis: 0, skip: 0, knownDigest: 0n, since: 0n, ...fields }
 }

@@ -52,6 +52,11 @@ export class Departures {
     if (peers.some((peer) => peer.peerId === peerId && peer.reachable)) {
       throw new InvalidInputError(`peer ${quote(peerId)} is running; have it leave instead`)
     }
+    if (peerId !== '' && !peers.some((peer) => peer.peerId === peerId || peer.lost.includes(peerId))) {
+      throw new InvalidInputError(
+        `no peer misses ${quote(peerId)}; check the PeerId, or give none to accept all losses`,
+      )
+    }
     const tell = (farewell: Farewell): Promise<unknown> =>
       Promise.allSettled(
         peers

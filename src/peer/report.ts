@@ -22,6 +22,7 @@ export function reportOf(parts: Parts): PeerStatus {
     predecessor: neighbours[0] && toMember(neighbours[neighbours.length - 1]),
     catalogue: catalogue.total,
     routingEntries: net.router.contacts().length,
+    lost: net.ring.lostPeers().map(({ id }) => id),
     memoryBytes: process.memoryUsage.rss(),
     scopes: scopes.filter(({ located, stored, audits }) => located + stored + audits > 0),
   }

@@ -63,12 +63,18 @@ export class LocalSearch {
     await this.holdings.briefCatchUp(scope)
     const answer = { epoch: scope.active.tag, load: this.load(), passing: 1 }
     for (let attempt = 1; ; attempt++) {
-      const whole = this.holdings.wholeRanges(scope)
-      if (this.store.records.table.of(scope.id).size === 0) return { ...answer, hits: [], whole }
+      const before = this.holdings.wholeRanges(scope)
+      const { lapses } = this.holdings
+      const { arcs } = this.net.ring
+      if (this.store.records.table.of(scope.id).size === 0) return { ...answer, hits: [], whole: before }
       const { found, passing, complete } = await this.find(scope, query, request)
       const hits = await this.describe(scope, found, request.withVectors)
+      // Keys that this peer has stopped answering for meanwhile were left out.
+      const steady = lapses === this.holdings.lapses && arcs === this.net.ring.arcs
+      const whole = steady ? before : []
       // A record that was replaced while it was being read leaves a gap.
-      if ((complete && hits.length === found.length) || attempt === 3) return { ...answer, hits, whole, passing }
+      if ((steady && complete && hits.length === found.length) || attempt === 3)
+        return { ...answer, hits, whole, passing }
     }
   }
 

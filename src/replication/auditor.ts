@@ -37,7 +37,6 @@ export class Auditor {
       else if (time.audited < time.forgiven && holdings.isCurrent()) await this.reconcile(time.forgiven)
     })
     const doubt = (): void => {
-      net.env.log.warn({}, 'this peer was away for longer than deletions are remembered; checking its data')
       holdings.doubtful = true
       holdings.lapse()
       loop.wake()

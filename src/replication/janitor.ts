@@ -36,6 +36,7 @@ export async function forEachScope<E extends Entry>(
 /** Finishes what a write left undone, and forgets old deletions. */
 export class Janitor {
   private readonly firstSeen = new WeakMap<Entry, number>()
+  private readonly checked = new WeakSet<Entry>()
 
   constructor(
     private readonly net: Overlay,
@@ -68,17 +69,25 @@ export class Janitor {
 
   private waiting<E extends Entry>(entries: Set<E>): E[] {
     if (!this.holdings.isMember || this.time.doubtUpToMs !== undefined) return []
-    return [...entries].filter((entry) => this.waitedMs(entry) >= 2 * this.net.env.timing.heartbeatMs)
+    const waitMs = this.net.messenger.stretch(this.net.env.timing.callTimeoutMs)
+    return [...entries].filter((entry) => this.waitedMs(entry) >= waitMs)
   }
 
   private async confirm(): Promise<void> {
     const { records } = this.store
     const { scheduler, timing } = this.net.env
-    const abandoned = (entry: Entry): boolean => this.waitedMs(entry) >= 2 * timing.callTimeoutMs
-    await forEachScope(this.net, this.catalogue, this.waiting(records.unconfirmed), async (scope, entries) => {
+    // After one look at its locator, a record is left until its ingress must have given up.
+    const patienceMs = this.net.messenger.stretch(timing.operationMs)
+    const abandoned = (entry: Entry): boolean => this.waitedMs(entry) >= patienceMs
+    const due = this.waiting(records.unconfirmed).filter((entry) => !this.checked.has(entry) || abandoned(entry))
+    await forEachScope(this.net, this.catalogue, due, async (scope, entries) => {
       for (const batch of records.batches(entries, 4 * scope.dimensions)) {
         const still = batch.filter((entry) => records.unconfirmed.has(entry))
-        if (still.length > 0) await scheduler.spawn('confirm', this.verifier.verify(scope, still, abandoned))
+        const check = async (): Promise<void> => {
+          await this.verifier.verify(scope, still, abandoned)
+          for (const entry of still) this.checked.add(entry)
+        }
+        if (still.length > 0) await scheduler.spawn('confirm', check())
       }
     })
   }

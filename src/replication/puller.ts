@@ -81,8 +81,12 @@ export class Puller {
       const news = page.rows.filter((row) => {
         const mine = table.get(row.scope, row.id)
         if (mine === undefined) return !this.time.hasExpired(row)
-        // A lower record at another key is one that the source would never find out about from this shelf.
-        return compareStamps(row, mine) > 0 || (shelf.table === Table.RECORDS && row.key !== mine.key)
+        // A lower row at another key tells of a superseded copy, which may be known to nobody else.
+        return (
+          compareStamps(row, mine) > 0 ||
+          (!row.deleted && (mine.deleted || row.key !== mine.key)) ||
+          (depth === 'thorough' && row.stale.length > 0)
+        )
       })
       for (const rows of groupBy(news, (row) => row.scope).values()) {
         for (const some of chunks(rows, ROWS_AT_ONCE)) await this.take(source, shelf.table, some)

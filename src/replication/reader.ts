@@ -16,7 +16,9 @@ import type { Patience } from '../ring/quorum.ts'
 import { matcherFor } from '../store/matcher.ts'
 
 const ONE_ATTEMPT: Patience = { deadline: 0 }
-const FIRST_STEP = 32
+const FIRST_STEP = 16
+/** Bounds what one step can bring in when small records are followed by large ones. */
+const MAX_STEP = 512
 
 /** The records that a peer has for these ids, an answer at a time. */
 export async function* fetchFrom(messenger: Messenger, peer: Contact, request: FetchRequest): AsyncGenerator<Row[]> {
@@ -90,7 +92,7 @@ export class Reader {
       const items = await this.read(scope, some, known, withoutVectors, this.net.quorum.reading(signal))
       found.push(...some.map((id) => items.get(id)))
       bytes = sum(found, bytesOf)
-      step = Math.min(16 * step, Math.ceil(((BATCH_BYTES - bytes) * found.length) / (bytes + 1)))
+      step = Math.min(8 * step, MAX_STEP, Math.ceil(((BATCH_BYTES - bytes) * found.length) / (bytes + 1)))
     }
     return firstBatch(found, bytesOf)
   }

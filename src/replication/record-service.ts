@@ -1,6 +1,6 @@
 import { checkPayload, checkVector } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
-import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
+import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
@@ -37,13 +37,13 @@ export class RecordService {
     if (scope.entry.dropped || rows.some(({ epoch }) => epoch !== scope.active.tag)) {
       throw new StaleEpochError('only the active epoch takes writes')
     }
-    return this.store.records.put(rows)
+    return this.orFallBehind(this.store.records.put(rows))
   }
 
   async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
     const scope = await this.catalogue.require(checkRows(rows), from)
     if (arc !== undefined) this.holdings.arc(arc, scope)
-    await this.store.records.settle(rows)
+    await this.orFallBehind(this.store.records.settle(rows))
   }
 
   async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
@@ -58,5 +58,15 @@ export class RecordService {
     const present = entries.filter((entry) => entry !== undefined)
     const found = await records.read(present, !withoutVectors)
     return { rows: found.filter((row) => row !== undefined), answered: entries.length }
+  }
+
+  /** The other holders may take the write that this disk refuses. Searches here must not hide that. */
+  private async orFallBehind<T>(write: Promise<T>): Promise<T> {
+    try {
+      return await write
+    } catch (error) {
+      if (error instanceof StorageError) this.holdings.lapse(Table.RECORDS)
+      throw error
+    }
   }
 }

@@ -3,7 +3,7 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
-import { holdersOf, isSilent } from '../ring/arc.ts'
+import { type Arc, holdersOf, isSilent } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { RecordStore, StoredEntry } from '../store/record-store.ts'
 import type { Verifier } from './verifier.ts'
@@ -15,6 +15,7 @@ const REST = 2
 /** Moves records to where the active epoch wants them. The first holder of each arc that is up does it for all. */
 export class Rehomer {
   private readonly due = new Set<Scope>()
+  private readonly progress = new Map<Scope, { left: number; at: number }>()
 
   constructor(
     private readonly net: Overlay,
@@ -51,11 +52,19 @@ export class Rehomer {
     const misplaced = [...this.records.table.of(scope.id).values()].filter(({ epoch }) => epoch < scope.active.tag)
     if (misplaced.length === 0 || scope.entry.dropped) {
       this.due.delete(scope)
+      this.progress.delete(scope)
       return
     }
-    const led = ring
-      .heldArcs(scope.replicas)
-      .filter((arc) => holdersOf(arc, scope.replicas).find((peer) => !isSilent(peer)) === ring.self)
+    // The next holder steps in when the one before it is up but gets nothing done, as with a full disk.
+    const last = this.progress.get(scope)
+    if (last?.left !== misplaced.length) this.progress.set(scope, { left: misplaced.length, at: env.scheduler.now() })
+    const stalledMs = last?.left === misplaced.length ? env.scheduler.now() - last.at : 0
+    const turn = stalledMs / this.net.messenger.stretch(env.timing.graceMs)
+    const rankIn = (arc: Arc): number =>
+      holdersOf(arc, scope.replicas)
+        .filter((peer) => !isSilent(peer))
+        .indexOf(ring.self)
+    const led = ring.heldArcs(scope.replicas).filter((arc) => rankIn(arc) <= turn)
     const mine = misplaced.filter(({ key }) => led.some((arc) => contains(arc, key)))
     const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
     for (const batch of this.records.batches(mine, 4 * scope.dimensions, BATCH_BYTES)) {

@@ -1,7 +1,7 @@
 import { checkInteger, required } from '../core/checks.ts'
 import { SharedRuns, Signal } from '../core/collections.ts'
 import { UnavailableError } from '../core/errors.ts'
-import { BATCH_ROWS, MAX_REPLICAS } from '../core/limits.ts'
+import { MAX_REPLICAS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import { bareRow } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
@@ -24,6 +24,8 @@ import type { Store } from '../store/store.ts'
 import type { Puller } from './puller.ts'
 
 const MAX_SHELVES = 64
+/** Each page costs a pass over the shelf. With the longest ids, this many and one more bucket still fit a frame. */
+const ROWS_PER_PAGE = 12_000
 
 /** Both ends of the calls by which holders compare shelves and take them over. */
 export class RepairService {
@@ -66,7 +68,13 @@ export class RepairService {
       const digest = this.digestOf(shelf)
       if (digest !== digests[i]) this.mismatch.emit(shelf.table)
       const claims = this.store.claims.of(shelf.table, shelf.replicas).since.entries(shelf)
-      return { digest, claims: claims.map(({ start, end, value }) => ({ start, end, since: value })), doubtful: false }
+      const { knewUpTo } = this.holdings
+      return {
+        digest,
+        claims: claims.map(({ start, end, value }) => ({ start, end, since: value })),
+        doubtful: false,
+        knewUpTo,
+      }
     })
   }
 
@@ -82,7 +90,7 @@ export class RepairService {
         request.firstBucket,
         table.onShelf(shelf.replicas, shelf),
         ({ home }) => home,
-        BATCH_ROWS,
+        ROWS_PER_PAGE,
       )
     if (shelf.table === Table.LOCATORS) return { rows: (items as Locator[]).map(locatorRow), listed, nextBucket }
     const entries = (items as StoredEntry[]).filter(({ confirmed }) => confirmed || !request.confirmedOnly)
@@ -98,6 +106,8 @@ export class RepairService {
       const [summary] = await this.compareWith(source, [shelf])
       if (summary.doubtful) throw new UnavailableError('the sender is checking what it missed')
       await this.puller.pull(source, shelf, summary, 'thorough')
+      const current = this.store.claims.of(shelf.table, shelf.replicas).current.covers(shelf)
+      if (!current && this.wouldHideLoss(shelf, summary)) throw new UnavailableError('this peer is catching up')
       await this.takeClaims(shelf, [summary])
       return summary.digest
     })
@@ -106,11 +116,21 @@ export class RepairService {
   /** To be called once the rows that the summaries stand for are on this peer's disk. */
   async takeClaims(shelf: Shelf, summaries: ShelfSummary[]): Promise<void> {
     const { since } = this.store.claims.of(shelf.table, shelf.replicas)
-    const lower = summaries
-      .flatMap(({ claims }) => claims)
-      .filter((claim) => (since.highest(claim) ?? 2n ** 64n) > claim.since)
-    for (const claim of lower) since.lower(claim, claim.since)
-    if (lower.length > 0) await this.store.claims.save()
+    let changed = false
+    for (const summary of summaries.toSorted(
+      (a, b) => Number(a.knewUpTo !== undefined) - Number(b.knewUpTo !== undefined),
+    )) {
+      const lower = summary.claims.filter((claim) => (since.highest(claim) ?? 2n ** 64n) > claim.since)
+      if (lower.length === 0 || this.wouldHideLoss(shelf, summary)) continue
+      for (const claim of lower) since.lower(claim, claim.since)
+      changed = true
+    }
+    if (changed) await this.store.claims.save()
+  }
+
+  /** A peer that was away cannot make up for what is missing of a scope that was created meanwhile. */
+  private wouldHideLoss(shelf: Shelf, { knewUpTo }: ShelfSummary): boolean {
+    return knewUpTo !== undefined && this.holdings.lacksAfter(knewUpTo, shelf)
   }
 
   private isDoubtful(table: Table): boolean {

@@ -85,11 +85,10 @@ export class Repair {
   private isRoundDue(): boolean {
     const { scheduler, timing } = this.parts.net.env
     const now = scheduler.now()
-    const longestMs = (now - this.changedAt >= timing.heartbeatMs ? QUIET_PERIOD : IDLE_PERIOD) * timing.heartbeatMs
-    const pauseMs = this.dirty
-      ? Math.min(Math.max(this.last.tookMs / DUTY, timing.heartbeatMs / 2), longestMs)
-      : IDLE_PERIOD * timing.heartbeatMs
-    return now - this.last.endedAt >= pauseMs
+    const beatMs = this.parts.net.messenger.stretch(timing.heartbeatMs)
+    const [shortest, longest] = now - this.changedAt >= beatMs ? [0.5, QUIET_PERIOD] : [QUIET_PERIOD, IDLE_PERIOD]
+    const beats = this.dirty ? Math.min(Math.max(this.last.tookMs / DUTY / beatMs, shortest), longest) : IDLE_PERIOD
+    return now - this.last.endedAt >= Math.max(beats * beatMs, this.last.tookMs)
   }
 
   private tasks(routine: boolean): Task[] {
@@ -137,6 +136,7 @@ export class Repair {
     if (routine) this.dirty = !tasks.every((task) => task.behind || isEqual(task))
 
     await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, lapses))))
+    holdings.checkReturned()
     if (routine) this.last = { endedAt: scheduler.now(), tookMs: scheduler.now() - began }
   }
 
@@ -144,7 +144,8 @@ export class Repair {
     const { net, store, holdings, puller, service } = this.parts
     const { arc, shelf, behind, sources, summaries } = task
     const { since, current } = store.claims.of(shelf.table, shelf.replicas)
-    const own = since.highest(arc)
+    // While it was evicted, others took the writes.
+    const own = holdings.knewUpTo === undefined ? since.highest(arc) : undefined
     for (const [source, summary] of summaries) {
       const claimsMore = summary.claims.some((claim) => claim.since < (since.highest(claim) ?? 0n))
       await puller.pull(source, shelf, summary, behind || claimsMore ? 'thorough' : 'routine')
@@ -170,13 +171,12 @@ export class Repair {
   }
 
   /** Before data is taken for lost, a peer that many newcomers have displaced gets time to offer it. */
-  private awaitsHandOver({ arc, shelf }: Task): boolean {
-    const { net, store, catalogue, holdings, puller } = this.parts
+  private awaitsHandOver({ shelf }: Task): boolean {
+    const { net, holdings, puller } = this.parts
     const { scheduler, timing } = net.env
     if (scheduler.now() - net.ring.changedAt >= HAND_OVER_WAIT * timing.heartbeatMs && !puller.isBusy(this.table))
       return false
-    const since = store.claims.of(shelf.table, shelf.replicas).since.highest(arc) ?? 0n
-    return catalogue.live().some((scope) => scope.replicas === shelf.replicas && since > holdings.wholeAfter(scope))
+    return holdings.lacksAfter(0n, shelf)
   }
 }
 

@@ -39,9 +39,10 @@ export class Writer {
     const latest = [...new Map(items.map((item) => [item.id, item])).values()]
     const patience = this.net.quorum.patient(signal)
     const ids = latest.map(({ id }) => id)
-    const { previous, version, live } = await this.begin(scope, ids, patience)
+    const { previous, version, live, unsure } = await this.begin(scope, ids, patience)
     const rows = latest.map(({ id, vector, payload }) => ({ ...version, id, vector, payload, epoch: UNPLACED }))
     await this.complete(scope, rows, previous, patience, false)
+    await this.removeAnywhere(scope, unsure, version, patience)
     return { inserted: latest.length - live, replaced: live }
   }
 
@@ -51,10 +52,11 @@ export class Writer {
     for (const id of ids) checkId(id)
     const unique = [...new Set(ids)]
     const patience = this.net.quorum.patient(signal)
-    const { previous, version, live } = await this.begin(scope, unique, patience)
+    const { previous, version, live, unsure } = await this.begin(scope, unique, patience)
     // Unknown ids get a tombstone too: their record may be on the other side of a partition.
     const tombstones = unique.map((id) => after(previous, { ...version, id, deleted: true }))
     await this.finish(scope, tombstones, patience)
+    await this.removeAnywhere(scope, unsure, version, patience)
     return live
   }
 
@@ -114,8 +116,8 @@ export class Writer {
     scope: Scope,
     ids: string[],
     patience: Patience,
-  ): Promise<{ previous: Map<string, Row>; version: Row; live: number }> {
-    const { found } = await this.locators.read(scope, ids, patience)
+  ): Promise<{ previous: Map<string, Row>; version: Row; live: number; unsure: string[] }> {
+    const { found, unsure } = await this.locators.read(scope, ids, patience)
     let live = 0
     for (const { time, deleted } of found.values()) {
       this.time.clock.observe(time)
@@ -123,7 +125,22 @@ export class Writer {
     }
     const stamp = { time: this.time.clock.next(), writer: this.net.ring.self.token, epoch: 0n, key: 0n, deleted: false }
     const rest = { id: '', stale: NO_KEYS, vector: NO_BYTES, payload: '', ageMs: this.time.age().ms }
-    return { previous: found, version: { scope: scope.id, ...stamp, ...rest }, live }
+    return { previous: found, version: { scope: scope.id, ...stamp, ...rest }, live, unsure: [...unsure] }
+  }
+
+  /** The locators of these ids are on peers that are away, so nobody here knows where older versions lie. */
+  private async removeAnywhere(scope: Scope, ids: string[], version: Row, patience: Patience): Promise<void> {
+    const { router, quorum } = this.net
+    if (ids.length === 0) return
+    const rows = ids.map((id) => ({ ...version, id }))
+    for (const ref of [scope.active, ...scope.draining]) {
+      const arcs = await quorum.retry(patience, async () => router.arcsOver((await this.epochs.get(scope, ref)).range))
+      await this.settle(
+        scope,
+        arcs.flatMap(({ end }) => rows.map((row) => ({ row, key: end }))),
+        patience,
+      )
+    }
   }
 
   private async send(holder: RingPeer, { ref }: Group, rows: Row[], moving: boolean): Promise<void> {

@@ -1,10 +1,13 @@
 import { Signal } from '../core/collections.ts'
-import { StaleEpochError, TimeoutError, UnreachableError } from '../core/errors.ts'
-import type { Method } from '../core/methods.ts'
+import { ClosedError, StaleEpochError, TimeoutError, UnreachableError } from '../core/errors.ts'
+import { type Method, methods } from '../core/methods.ts'
 import type { Contact, Dispatch, Rpc } from '../core/rpc.ts'
 import type { Env } from '../core/scheduler.ts'
 
 const MAX_REMEMBERED = 1024
+const MAX_STRETCH = 6
+/** Calls for which another peer can stand in, or whose failure is the news. Repeating any other only adds load. */
+const IMPATIENT: ReadonlySet<unknown> = new Set([methods.heartbeat, methods.findOwner, methods.search])
 
 export function isNetworkFailure(error: unknown): boolean {
   return error instanceof UnreachableError || error instanceof TimeoutError
@@ -17,6 +20,7 @@ export class Messenger {
   /** Run before a StaleEpochError reaches the caller, so that its next attempt knows what that peer knows. */
   learnFrom: (peer: Contact) => Promise<void> = async () => {}
   private readonly down = new Map<string, { peer: Contact; since: number }>()
+  private usualMs = 0
   private readonly roundTripsMs = new Map<string, number>()
 
   constructor(
@@ -32,17 +36,28 @@ export class Messenger {
     if (peer.id === this.selfId) return this.dispatch(method, request, { from: peer.id })
     const began = scheduler.now()
     try {
-      timeoutMs ??= method.bulk ? 3 * timing.callTimeoutMs : timing.callTimeoutMs
-      const response = await this.rpc.call(peer, method, request, { timeoutMs })
+      const limitMs = this.stretch(timeoutMs ?? (IMPATIENT.has(method) ? 1 : 3) * timing.callTimeoutMs)
+      const response = await this.rpc.call(peer, method, request, { timeoutMs: limitMs })
       this.down.delete(peer.id)
-      if (!method.bulk) this.timed(peer.id, scheduler.now() - began)
+      if (!method.bulk && (timeoutMs === undefined || IMPATIENT.has(method)))
+        this.timed(peer.id, scheduler.now() - began)
       return response
-    } catch (error) {
+    } catch (thrown) {
+      const stopping = thrown instanceof ClosedError && !scheduler.signal.aborted
+      const error = stopping ? new UnreachableError(`peer ${peer.id} is stopping`) : thrown
       if (isNetworkFailure(error)) this.avoid(peer)
       else this.down.delete(peer.id)
       if (error instanceof StaleEpochError) await this.learnFrom(peer)
       throw error
     }
+  }
+
+  /**
+   * Lengthens a wait when all calls are slow. The cause is then an overloaded machine or network, which timeouts and
+   * the repairs that they set off would only load further.
+   */
+  stretch(waitMs: number): number {
+    return waitMs * Math.min(Math.max(1, (8 * this.usualMs) / this.env.timing.callTimeoutMs), MAX_STRETCH)
   }
 
   /** Routes around the peer until it answers something. */
@@ -73,6 +88,7 @@ export class Messenger {
   }
 
   private timed(id: string, sampleMs: number): void {
+    this.usualMs += (sampleMs - this.usualMs) / 16
     const smoothed = this.roundTripsMs.get(id)
     if (smoothed === undefined && this.roundTripsMs.size >= MAX_REMEMBERED) this.roundTripsMs.clear()
     this.roundTripsMs.set(id, smoothed === undefined ? sampleMs : 0.8 * smoothed + 0.2 * sampleMs)

@@ -29,6 +29,8 @@ export class Neighbourhood {
   readonly membersChanged = new Signal()
   /** As above, or a neighbour's liveness or addresses have changed. */
   readonly viewChanged = new Signal()
+  /** A peer that was lost together with half of the neighbourhood is back. */
+  readonly reunited = new Signal()
   /** Clockwise from this peer: successors first, predecessors last. */
   neighbours: Neighbour[] = []
   /** The arcs that this peer owns or follows, its own first, then anticlockwise. */
@@ -93,6 +95,7 @@ export class Neighbourhood {
   heard(peer: RingPeer): void {
     if (peer.id === this.self.id) return
     this.departed.delete(peer.id)
+    if (this.lost.get(peer.id)?.enMasse) this.reunited.emit()
     const wasLost = this.lost.delete(peer.id)
     const known = this.get(peer.id)
     const vouchedAt = this.env.scheduler.now()

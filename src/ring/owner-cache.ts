@@ -1,3 +1,4 @@
+import { countLeading } from '../core/collections.ts'
 import { contains, type Key, type Range } from '../core/keys.ts'
 import { overlap } from '../core/range-map.ts'
 import type { Env } from '../core/scheduler.ts'
@@ -54,14 +55,7 @@ export class OwnerCache {
   }
 
   private firstEndingAtOrAfter(key: Key): number {
-    let low = 0
-    let high = this.hints.length
-    while (low < high) {
-      const middle = (low + high) >> 1
-      if (this.hints[middle].arc.end < key) low = middle + 1
-      else high = middle
-    }
-    return low
+    return countLeading(this.hints, ({ arc }) => arc.end < key)
   }
 }
 

@@ -47,12 +47,12 @@ export class Quorum {
 
   /** For an operation that a user waits on. */
   patient(signal?: AbortSignal): Patience {
-    return { deadline: this.env.scheduler.now() + this.env.timing.operationMs, signal }
+    return { deadline: this.env.scheduler.now() + this.messenger.stretch(this.env.timing.operationMs), signal }
   }
 
   /** For a read that a user waits on. It gives up sooner, as nothing is left half done. */
   reading(signal?: AbortSignal): Patience {
-    return { deadline: this.env.scheduler.now() + this.env.timing.operationMs / 3, signal }
+    return { deadline: this.env.scheduler.now() + this.messenger.stretch(this.env.timing.operationMs) / 3, signal }
   }
 
   /** For background work, which comes round again anyway. */
@@ -166,7 +166,11 @@ export class Quorum {
             for (const peer of open) this.messenger.avoid(peer)
             finish()
           }
-          cancelWait ??= scheduler.after(2 * (timing.hedgeMs + scheduler.now() - began), giveUp, finish)
+          cancelWait ??= scheduler.after(
+            2 * (this.messenger.stretch(timing.hedgeMs) + scheduler.now() - began),
+            giveUp,
+            finish,
+          )
         }
       }
       for (const holder of group.holders) {

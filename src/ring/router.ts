@@ -141,7 +141,7 @@ export class Router {
       answer = response
     })
     const patient = this.messenger.isDown(peer) || this.messenger.roundTripMs(peer.id) === undefined
-    await scheduler.waitAtMost(patient ? timing.callTimeoutMs : 2 * timing.hedgeMs, call)
+    await scheduler.waitAtMost(this.messenger.stretch(patient ? timing.callTimeoutMs : 2 * timing.hedgeMs), call)
     if (answer === undefined) this.messenger.avoid(peer)
     return answer
   }

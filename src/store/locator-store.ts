@@ -1,8 +1,9 @@
-import { compareKeys, type Key, locatorKey } from '../core/keys.ts'
+import { type Key, locatorKey } from '../core/keys.ts'
 import { bareRow, compareStamps, mergeLocators, NO_KEYS } from '../core/rows.ts'
 import { Row } from '../generated/messages.ts'
 import type { Journal, Transaction } from './journal.ts'
 import { type Entry, RowTable } from './row-table.ts'
+import { ScanOrder } from './scan-order.ts'
 
 export interface Locator extends Entry {
   stale: Key[]
@@ -38,15 +39,14 @@ export class LocatorStore {
   /** Locators that know of superseded copies. */
   readonly unswept = new Set<Locator>()
   readonly tombstones = new Set<Locator>()
-  /** Ids in scan order, for the scope that was listed last. */
-  private order: { scope: bigint; locators: Locator[] } | undefined
+  readonly order = new ScanOrder(this.table)
 
   constructor(private readonly journal: Journal) {
     this.table.changed.on((before, after) => {
       if (before !== undefined) {
         this.unswept.delete(before)
         this.tombstones.delete(before)
-      } else if (this.order?.scope === after?.scope) this.order = undefined
+      }
       if (after !== undefined && after.stale.length > 0) this.unswept.add(after)
       if (after?.deleted) this.tombstones.add(after)
     })
@@ -97,21 +97,6 @@ export class LocatorStore {
         if (now !== undefined && compareStamps(now, locator) === 0) this.table.stageRemoval(tx, now)
       }
     })
-  }
-
-  /** Up to `limit` locators with keys from `low` to `high`, in key order. */
-  list(scope: bigint, low: Key, high: Key, limit: number): Locator[] {
-    if (this.order?.scope !== scope) {
-      this.order = { scope, locators: [...this.table.of(scope).values()].sort((a, b) => compareKeys(a.home, b.home)) }
-    }
-    const { locators } = this.order
-    const found: Locator[] = []
-    const first = locators.findIndex(({ home }) => home >= low)
-    for (let i = first; i >= 0 && i < locators.length && locators[i].home <= high && found.length < limit; i++) {
-      const now = this.table.get(scope, locators[i].id)
-      if (now !== undefined) found.push(now)
-    }
-    return found
   }
 
   private stage(tx: Transaction, locator: Locator): void {

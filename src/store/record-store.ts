@@ -51,10 +51,13 @@ function blobKey(kind: 'vector' | 'payload', { scope, label }: StoredEntry): str
 export class RecordStore {
   readonly table = new RowTable<StoredEntry>('record', ({ key }) => key)
   readonly unconfirmed = new Set<StoredEntry>()
+  /** No record in the table has a higher label, and every later one will. */
+  newestLabel = -1
   private nextLabel = 0
 
   constructor(private readonly journal: Journal) {
     this.table.changed.on((before, after) => {
+      if (after !== undefined && after.label > this.newestLabel) this.newestLabel = after.label
       if (before !== undefined) this.unconfirmed.delete(before)
       if (after?.confirmed === false) this.unconfirmed.add(after)
       if (after?.visible && after.fresh !== undefined) queueMicrotask(() => Object.assign(after, { fresh: undefined }))

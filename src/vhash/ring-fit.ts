@@ -1,3 +1,4 @@
+import { countLeading } from '../core/collections.ts'
 import { FormatError } from '../core/errors.ts'
 import { clockwise, type Key, type Range, RING_SIZE, wrap } from '../core/keys.ts'
 import type { Segment } from '../generated/messages.ts'
@@ -34,7 +35,7 @@ export class RingFit {
 
   key(position: bigint): Key {
     const { first, positions, offset, keys } = this.piece(
-      this.count((segment) => segment.firstPosition <= position) - 1,
+      countLeading(this.segments, (segment) => segment.firstPosition <= position) - 1,
     )
     return wrap(this.origin + offset + ((position - first) * keys) / positions)
   }
@@ -51,7 +52,7 @@ export class RingFit {
   }
 
   private positionsBelow(target: bigint): bigint {
-    const index = this.count(({ lastOffset }) => lastOffset < target)
+    const index = countLeading(this.segments, ({ lastOffset }) => lastOffset < target)
     if (index === this.segments.length) return RING_SIZE
     const { first, positions, offset, keys } = this.piece(index)
     return first + ((target - offset) * positions + keys - 1n) / keys
@@ -62,17 +63,5 @@ export class RingFit {
     const offset = index === 0 ? 0n : this.segments[index - 1].lastOffset + 1n
     const positions = (this.segments[index + 1]?.firstPosition ?? RING_SIZE) - first
     return { first, positions, offset, keys: lastOffset - offset + 1n }
-  }
-
-  /** How many leading segments pass the test. */
-  private count(test: (segment: Segment) => boolean): number {
-    let low = 0
-    let high = this.segments.length
-    while (low < high) {
-      const middle = (low + high) >> 1
-      if (test(this.segments[middle])) low = middle + 1
-      else high = middle
-    }
-    return low
   }
 }

@@ -41,8 +41,9 @@ describe('epochs on a simulated swarm', () => {
     const { swarm, scope } = await filledSwarm(6, 0)
     const other = await swarm.peers[4].database.scope('s')
     const proposals = new Set()
-    swarm.network.interceptor = (call, pass) => {
+    swarm.network.interceptor = async (call, pass) => {
       if (call.method.name === 'announce') proposals.add(call.request.entry.epochs[0].tag)
+      if (call.method.name === 'announce') await swarm.until(() => proposals.size >= 2)
       return pass(call.request)
     }
     const halves = [1, 2].map((seed) =>

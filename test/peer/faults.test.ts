@@ -48,6 +48,7 @@ describe('a simulated swarm under faults', () => {
     await assertHealed(swarm, records, 1)
 
     await assert.rejects(swarm.peers[0].database.forget(victim.id), /is running/)
+    await assert.rejects(swarm.peers[0].database.forget('mistyped'), /no peer misses/)
     swarm.lose(victim)
     const left = new Set(idsOf((await everything()).hits))
     assert.ok(left.size > 60 && left.size < 120)
@@ -81,10 +82,55 @@ describe('a simulated swarm under faults', () => {
     const { swarm, scope, records } = await filledSwarm(4, 120, { replicas: 1 })
     swarm.crash(swarm.peers[2])
     await swarm.runFor(30_000)
+    for (let i = 0; i < 4; i++) await swarm.join()
     await scope.delete(idsOf(records.slice(10)))
+    const { hits } = await scope.query(records[0].vector, { k: 1000, exact: true })
+    assert.ok(hits.every(({ payload }) => payload.n < 10))
     await swarm.runFor(10_000)
     swarm.restart(swarm.peers[2])
     await assertHealed(swarm, records.slice(0, 10), 1)
+  })
+
+  it('does not take the word of a peer that was away for a scope that it never knew', async () => {
+    const { swarm, records } = await filledSwarm(5, 10)
+    const mend = swarm.partition([swarm.peers[4]])
+    await swarm.runFor(60_000)
+    const late = await swarm.peers[0].database.scope('late', { dimensions: DIMENSIONS, replicas: 1, recordsPerPeer: 5 })
+    await late.upsert(clusteredRecords(120, DIMENSIONS))
+    swarm.lose(swarm.peers[2])
+    await swarm.runFor(40_000)
+    mend()
+    await swarm.runFor(60_000)
+    assert.equal((await late.query(records[0].vector, { exact: true })).partial, true)
+    await assertHolds(swarm.peers[4].database, 's', records)
+  })
+
+  it('does not answer for an arc whose stand-in took writes and is silent', async () => {
+    const { swarm, scope, records } = await filledSwarm(4, 40, { replicas: 1 })
+    const ring = await inRingOrder(swarm)
+    const [away, standIn] = [1, 2].map((step) => ring[(ring.indexOf(swarm.peers[0]) + step) % 4])
+    swarm.crash(away)
+    await swarm.runFor(40_000)
+    const more = renamed(records, 'new')
+    await scope.upsert(more)
+    swarm.crash(standIn)
+    swarm.restart(away)
+    await swarm.runFor(5000)
+    assert.ok(away.peer.report().pending.includes('catching up'))
+    swarm.restart(standIn)
+    await assertHealed(swarm, [...records, ...more], 1)
+  })
+
+  it('keeps the scope of a lone peer that joins a swarm which once dropped that name', async () => {
+    const { swarm, records } = await filledSwarm(2, 10)
+    const mend = swarm.partition([swarm.peers[0], swarm.peers[1]])
+    const lone = swarm.add()
+    lone.peer.options.mustJoin = false
+    await swarm.until(() => lone.serving)
+    await (await lone.database.scope('s', { dimensions: DIMENSIONS })).upsert(records)
+    await swarm.peers[0].database.drop('s')
+    mend()
+    await assertHealed(swarm, records)
   })
 
   it('lets the later write win when clocks are minutes apart', async () => {
@@ -152,6 +198,20 @@ describe('a simulated swarm under faults', () => {
       assert.equal(swarm.peers[0].peer.parts.store.locators.tombstones.size, 0)
       swarm.restart(swarm.peers[4])
       await assertHealed(swarm, records.slice(0, 30))
+    })
+
+    it('takes none back from a peer whose disk was full for longer, nor shows them meanwhile', async () => {
+      const { swarm, scope, records } = await filledSwarm(3, 20, { timing })
+      const through = await swarm.peers[2].database.scope('s')
+      swarm.peers[2].disk.full = true
+      await scope.delete(idsOf(records.slice(10)))
+      assert.deepEqual(idsOf((await through.query(records[0].vector, { k: 20 })).hits), idsOf(records.slice(0, 10)))
+      await scope.retrain()
+      await swarm.runFor(200_000)
+      assert.equal((await statusOf(swarm)).scopes[0].draining, false)
+      await assertHolds(swarm.peers[2].database, 's', records.slice(0, 10))
+      swarm.heal()
+      await assertHealed(swarm, records.slice(0, 10))
     })
 
     it('keeps what a peer wrote while it was cut off for longer', async () => {
