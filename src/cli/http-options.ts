@@ -6,9 +6,7 @@ export interface HttpAddress {
   port: number
 }
 
-function httpAddress(text: string): HttpAddress | false {
-  // So that an empty variable means the same as none.
-  if (text === '') return false
+function httpAddress(text: string): HttpAddress {
   const [, ipv6, name, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d+)$/i.exec(text) ?? []
   if (port === undefined || Number(port) > MAX_PORT)
     throw new InvalidArgumentError('It must be HOST:PORT or a port, such as 127.0.0.1:8080, [::1]:8080 or 8080.')

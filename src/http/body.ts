@@ -55,6 +55,7 @@ export function readBodies(): MiddlewareHandler {
       await next()
     } finally {
       heldBytes -= bytes
+      incoming.resume()
     }
   }
 }

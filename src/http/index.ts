@@ -48,7 +48,8 @@ export async function listenHttp({ host = '127.0.0.1', port, apiKey }: ListenOpt
   const app = createApp(apiKey, () => served)
   const server = createServer(
     { keepAliveTimeout: KEEP_ALIVE_MS },
-    getRequestListener(app.fetch, { hostname: 'localhost', overrideGlobalObjects: false }),
+    // The adapter's own clean-up hangs up on a refused upload after half a second, before many clients read why.
+    getRequestListener(app.fetch, { hostname: 'localhost', overrideGlobalObjects: false, autoCleanupIncoming: false }),
   )
   try {
     await once(server.listen(port, host), 'listening')

@@ -75,7 +75,8 @@ describe('the HTTP server', () => {
     await open.refuses(415, /"gzip"/, COUNT, '{}', { 'content-encoding': 'gzip' })
     // By its header alone: this body never comes.
     await open.refuses(413, /32 MiB/, COUNT, '', { 'content-length': 32 * MIB + 1, connection: 'close' })
-    await open.refuses(413, /32 MiB/, COUNT, Buffer.alloc(33 * MIB, ' '), { 'transfer-encoding': 'chunked' })
+    await open.refuses(413, /32 MiB/, COUNT, Buffer.alloc(70 * MIB), { 'transfer-encoding': 'chunked' })
+    await keyed.refuses(401, /API key/, COUNT, Buffer.alloc(70 * MIB))
     assert.deepEqual(await open.ok(COUNT), { count: 2 })
   })
 

@@ -11,9 +11,8 @@ export async function send(url, line, body = undefined, headers = {}) {
   const [method, path] = line.split(' ')
   const outgoing = request(url + path, { method, headers })
   outgoing.end(typeof body === 'object' && !Buffer.isBuffer(body) ? stringifyJson(body) : body)
-  const [incoming] = await once(outgoing, 'response')
-  // A refusal may come, and the connection close, before the whole body has been sent.
-  outgoing.on('error', () => {})
+  // Even a body that is refused must be taken whole: many clients read no answer until they have sent it.
+  const [[incoming]] = await Promise.all([once(outgoing, 'response'), once(outgoing, 'finish')])
   const answer = await text(incoming)
   const json = incoming.headers['content-type']?.startsWith('application/json') ? parseJson(answer) : undefined
   return { status: incoming.statusCode, headers: incoming.headers, text: answer, json }

@@ -66,9 +66,8 @@ async function refresh(): Promise<void> {
     const { message } = error as Error
     byId('board').classList.add('stale')
     showHealth('bad', error instanceof KeyNeeded ? 'Locked' : `Out of date: ${message}`)
-    if (!(error instanceof KeyNeeded)) return
     show('lock-fault', message)
-    setLocked(true)
+    if (error instanceof KeyNeeded) setLocked(true)
   }
 }
 

@@ -5,6 +5,8 @@ import type { Overview, PeerView, Region } from './types.ts'
 const REGIONS = [170, 184]
 const ARCS = [192, 204]
 const LOAD = [208, 272]
+/** The bars' scale reaches at least this far above the mean, so that an even load does not look like a full one. */
+const HEADROOM = 1.2
 const LABEL_RADIUS = 290
 /** So that a peer with a tiny arc can be seen and pointed at. */
 const NARROWEST = 0.0012
@@ -49,8 +51,12 @@ export function showRegions(regions: Region[]): void {
       last.width = span.start + span.width - last.start
     else stripes.push(span)
   }
+  // A small scope is one region on a single key.
+  const narrowest = stripes.length === 1 ? 4 * NARROWEST : 0
   const tones = ['even', 'odd'].map((tone, parity) => {
-    const paths = stripes.filter((_, i) => i % 2 === parity).map(({ start, width }) => band(start, width, REGIONS))
+    const paths = stripes
+      .filter((_, i) => i % 2 === parity)
+      .map(({ start, width }) => band(start, Math.max(width, narrowest), REGIONS))
     return svg('path', { class: tone, d: paths.join('') })
   })
   show('regions', ...tones)
@@ -97,7 +103,7 @@ function routes({ peers, self }: Overview, asked: string[]): SVGElement[] {
 
 export function showRing(overview: Overview, asked: string[]): void {
   const { peers } = overview
-  const fullest = Math.max(1, fullestLoad(peers))
+  const fullest = Math.max(1, fullestLoad(peers), HEADROOM * meanLoad(peers))
   const radiusFor = (records: number): number => LOAD[0] + ((LOAD[1] - LOAD[0]) * records) / fullest
   const shapes = peers.map((peer) => {
     const isAsked = asked.includes(peer.peerId)

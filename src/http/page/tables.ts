@@ -13,7 +13,7 @@ export function showSummary({ swarm, settled, pending, peers, scope, scopeCount,
   const tile = (name: string, value: string, note: string): HTMLElement =>
     html('div', {}, html('dt', {}, name), html('dd', {}, html('b', {}, value), html('span', {}, note)))
   const recall = scope?.measuredRecall ?? undefined
-  show('swarm', swarm)
+  show('swarm', `swarm “${swarm}”`)
   showHealth(settled ? 'good' : 'busy', settled ? 'Settled' : `Settling: ${pending.join('; ')}`)
   show(
     'tiles',
@@ -42,7 +42,11 @@ export function showScopes({ scopes, scope: chosen, scopesLeftOut, scopeCount }:
       { 'data-scope': scope.name, class: classes({ chosen: scope.name === chosen?.name }) },
       text(html('button', { type: 'button', title: scope.name }, scope.name)),
       figure(grouped(scope.count)),
-      text(`${scope.dimensions} ${scope.metric}, ×${scope.replicas}`),
+      html(
+        'td',
+        { title: plural(scope.replicas, 'replica') },
+        `${scope.dimensions}-d, ${scope.metric.replace('l2', 'L2')}`,
+      ),
       figure(grouped(scope.hosts)),
       epochCell(scope),
       figure(scope.measuredRecall?.toFixed(3) ?? '–'),
