@@ -25,6 +25,10 @@ export class Child {
     this.onDeath = onDeath
   }
 
+  get pid(): number | undefined {
+    return this.process?.pid
+  }
+
   /** On a new port each time. Resolves once it serves. */
   async start(bootstrap: string[]): Promise<void> {
     const args = ['start', '--json', `--data=${this.data}`, '--listen=/ip4/127.0.0.1/tcp/0', '--join-timeout=120']

@@ -1,13 +1,13 @@
 import { Database } from '../../src/api/database.ts'
 import { BusyError, TimeoutError, UnavailableError, UnreachableError } from '../../src/core/errors.ts'
 import type { Method } from '../../src/core/methods.ts'
-import type { LogFields, Logger, Random } from '../../src/core/ports.ts'
+import type { LogFields, Logger, Random, VectorIndexes } from '../../src/core/ports.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import type { Contact, Operate } from '../../src/core/rpc.ts'
 import type { Timing } from '../../src/core/timing.ts'
 import type { PeerOptions } from '../../src/peer/options.ts'
 import { Peer } from '../../src/peer/peer.ts'
-import { trainVHash } from '../../src/vhash/train.ts'
+import type { TrainingSet } from '../../src/vhash/trainer.ts'
 import { Disk } from './disk.ts'
 import { simIdentity } from './identity.ts'
 import { exactIndexes, type IndexContents, realIndexes } from './indexes.ts'
@@ -28,7 +28,8 @@ export interface World {
   network: Network
   random: Random
   timing: Timing
-  index: 'exact' | 'hnsw'
+  index: 'exact' | 'hnsw' | ((process: Process) => VectorIndexes)
+  train(set: TrainingSet): Uint8Array
   /** How long a client waits for one call, in virtual time. */
   patienceMs: number
   log(peer: SimPeer, level: Level, fields: LogFields, message: string): void
@@ -186,12 +187,12 @@ export class SimPeer {
         seeds: () => process.later(1, () => this.seeds(endpoint)),
       },
       storage: this.disk.open(process),
-      indexes: world.index === 'exact' ? exactIndexes(process, this.indexes) : realIndexes(process, scheduler, log),
+      indexes: this.indexesFor(process, log),
       trainer: {
         train: (set, signal) =>
           process.later(TRAINING_MS, () => {
             signal?.throwIfAborted()
-            return trainVHash(set)
+            return world.train(set)
           }),
       },
       clock: {
@@ -205,6 +206,12 @@ export class SimPeer {
       timing: world.timing,
       mustJoin: this.number > 0,
     }
+  }
+
+  private indexesFor(process: Process, log: Logger): VectorIndexes {
+    const { index, scheduler } = this.world
+    if (typeof index === 'function') return index(process)
+    return index === 'exact' ? exactIndexes(process, this.indexes) : realIndexes(process, scheduler, log)
   }
 
   private seeds(endpoint: Endpoint): Contact[] {

@@ -3,6 +3,7 @@ import { methods } from '../../src/core/methods.ts'
 import type { Cancel, Random } from '../../src/core/ports.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import { TIMING_PRESETS, type Timing } from '../../src/core/timing.ts'
+import { trainVHash } from '../../src/vhash/train.ts'
 import { type Latency, syntheticLatency } from './latency.ts'
 import { Network } from './network.ts'
 import { Scheduler } from './scheduler.ts'
@@ -18,7 +19,9 @@ export interface SimOptions {
   latency?: Latency
   /** False passes messages as objects, which is faster and counts no bytes. */
   encode?: boolean
-  index?: 'exact' | 'hnsw'
+  index?: World['index']
+  /** In place of `trainVHash`. */
+  train?: World['train']
   /** How long a client waits for one call. */
   patienceMs?: number
   /** Gets the peers' logs. */
@@ -56,6 +59,7 @@ export class SimSwarm {
       scheduler,
       random,
       index,
+      train: options.train ?? trainVHash,
       patienceMs,
       onError,
       network: this.network,

@@ -3,6 +3,7 @@ import { open } from 'node:fs/promises'
 import { basename, join, resolve } from 'node:path'
 import { setImmediate as turn } from 'node:timers/promises'
 import { chunks } from '../../../src/core/collections.ts'
+import type { Random } from '../../../src/core/ports.ts'
 import { squaredDistance } from '../../../src/core/vectors.ts'
 import { Space } from '../../../src/vhash/space.ts'
 import { Table } from '../../../src/vhash/table.ts'
@@ -49,9 +50,15 @@ export async function readVecs(path: string, limit = Infinity): Promise<{ rows: 
   }
 }
 
+export const nameOf = (folder: string): string => basename(resolve(folder))
+
+export function randomVectors(count: number, dimensions: number, random: Random): Float32Array[] {
+  return upTo(count).map(() => new Float32Array(dimensions).map(random))
+}
+
 /** A folder's own `base.fvecs`, or the name that the TEXMEX corpus gives it, such as `sift/sift_base.fvecs`. */
 export function fileOf(folder: string, name: 'base.fvecs' | 'query.fvecs' | 'truth.ivecs'): string {
-  const corpus = join(folder, `${basename(resolve(folder))}_${name.replace('truth', 'groundtruth')}`)
+  const corpus = join(folder, `${nameOf(folder)}_${name.replace('truth', 'groundtruth')}`)
   return existsSync(corpus) ? corpus : join(folder, name)
 }
 
@@ -67,7 +74,7 @@ export async function loadData(folder: string, size: { records?: number; queries
     const truth = given?.slice(first, end).map((row) => [...new Int32Array(row.buffer, row.byteOffset, K)])
     return { vectors, truth: truth ?? (await exactNeighbours(base, upTo(base.length), vectors)) }
   }
-  const name = basename(resolve(folder))
+  const name = nameOf(folder)
   return { name, folder, dimensions: base[0].length, base, tuning: await from(0), report: await from(half) }
 }
 

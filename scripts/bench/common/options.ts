@@ -20,10 +20,23 @@ export function someOf<T extends string>(known: readonly T[]): (text: string) =>
   }
 }
 
-export function experiment(program: Command, name: string, description: string): Command {
-  return program
+/** The options of an experiment on one data set. */
+export interface Sized {
+  data: string
+  records?: number
+  queries: number
+}
+
+/** With `size`, it takes one data set, and by default that many of its records or else all. */
+export function experiment(program: Command, name: string, description: string, size?: { records?: number }): Command {
+  const command = program
     .command(name)
     .description(description)
     .option('--out <dir>', 'where the results are kept', RESULTS)
     .option('--seed <n>', 'of everything random', count, 1)
+  if (size === undefined) return command
+  return command
+    .requiredOption('--data <dir>', 'a folder in TEXMEX form')
+    .option('--records <n>', 'only the first records of the set', count, size.records)
+    .option('--queries <n>', 'for each figure', count, 1000)
 }

@@ -1,8 +1,8 @@
 import { tmpdir } from 'node:os'
-import { basename, join, resolve } from 'node:path'
+import { join, resolve } from 'node:path'
 import type { Command } from 'commander'
 import type { QueryOptions, Scope } from '../../../src/index.ts'
-import { type DataSet, loadData } from '../common/data.ts'
+import { type DataSet, loadData, nameOf } from '../common/data.ts'
 import { mean, type Quality, qualityOf, rowsOf } from '../common/measures.ts'
 import { count, counts, experiment, type Flags, names, someOf } from '../common/options.ts'
 import { progress } from '../common/results.ts'
@@ -151,7 +151,7 @@ async function run(flags: ClusterFlags): Promise<void> {
   if (chosen.includes('lancedb')) installLanceDb(resolve(flags.lancedb))
   // Before any peer starts: training would hold up the member.
   for (const folder of flags.data) {
-    if (wants(flags, 'hash', basename(resolve(folder)))) measureHash(await loadData(folder, flags), flags)
+    if (wants(flags, 'hash', nameOf(folder))) measureHash(await loadData(folder, flags), flags)
   }
   const member = chosen.includes('speed') || chosen.includes('lancedb')
   progress('starting the swarm')
