@@ -95,7 +95,7 @@ export class Scheduler {
       cancel = undefined
       woken = false
       await this.spawn(task, Promise.resolve().then(step))
-      cancel = this.after(woken ? wakeMs : pauseMs, run)
+      cancel = this.after(woken ? wakeMs : this.untilBeat(pauseMs), run)
     }
     cancel = this.after(0, run)
     return {
@@ -107,6 +107,12 @@ export class Scheduler {
         cancel = this.after(wakeMs, run)
       },
     }
+  }
+
+  /** About that long, but ending on a multiple of it, so that an idle process wakes once for all its loops. */
+  private untilBeat(periodMs: number): number {
+    const leftMs = periodMs - (this.now() % periodMs)
+    return leftMs < periodMs / 2 ? leftMs + periodMs : leftMs
   }
 
   stop(): void {

@@ -24,7 +24,7 @@ export class SurveyService {
     const scope = await this.catalogue.require(request.scope, from)
     const arc = this.holdings.currentArc(Table.RECORDS, request.arc, scope)
     const entries = this.records.table.inRange(scope.id, arc)
-    const digest = entries.reduce((all, { home, time }) => all ^ BigInt.asUintN(64, home * (time | 1n)), 1n)
+    const digest = this.records.table.digest(scope.replicas, arc).total
     const offsets = BigUint64Array.from(entries, ({ key }) => clockwise(arc.start, key)).sort()
     const points = Math.min(QUANTILES, entries.length)
     const epoch = scope.active.tag

@@ -104,7 +104,7 @@ export class Stabiliser {
     const unsure = answering.filter(({ id, liveness }) => liveness === Liveness.UNVERIFIED || this.disputed.has(id))
     this.disputed.clear()
     // The predecessor calls on its own, so it is given longer.
-    const adjacent = [this.ifDue(answering[0], 0.9), this.ifDue(answering.at(-1), 2)]
+    const adjacent = [this.ifDue(answering[0], 0.5), this.ifDue(answering.at(-1), 2)]
     for (const peer of new Set([...adjacent, ...unsure])) this.exchange(peer)
   }
 

@@ -1,0 +1,3 @@
+import { importBundled } from '../bundled.mjs'
+
+await importBundled(new URL('main.ts', import.meta.url))
