@@ -1,13 +1,26 @@
 import { Command } from 'commander'
 import { messageOf } from '../../src/core/errors.ts'
+import { compareCommand } from './compare/compare.ts'
 import { hashCommand } from './hash.ts'
 import { clusterCommand } from './real/cluster.ts'
+import { scaleCommands } from './scale.ts'
+import { scopesCommand } from './scopes.ts'
 import { balanceCommand } from './stress/balance.ts'
 import { churnCommand } from './stress/churn.ts'
 import { idleCommand } from './stress/idle.ts'
 import { refreshCommand } from './stress/refresh.ts'
 
-const COMMANDS = [clusterCommand, hashCommand, churnCommand, refreshCommand, balanceCommand, idleCommand]
+const COMMANDS = [
+  clusterCommand,
+  compareCommand,
+  scopesCommand,
+  scaleCommands,
+  hashCommand,
+  churnCommand,
+  refreshCommand,
+  balanceCommand,
+  idleCommand,
+]
 
 export async function main(): Promise<void> {
   const program = new Command('npm run bench --').description('The experiments of docs/benchmarks.md')

@@ -60,3 +60,17 @@ export function cpuSecondsOf(pids: readonly number[]): number {
     }
   })
 }
+
+export interface Point {
+  recall: number
+  peers: number
+}
+
+/** Reads a curve at a recall, on the straight line between the points around it. Nothing if it never gets there. */
+export function peersAt(curve: readonly Point[], recall: number): number | undefined {
+  const points = curve.toSorted((a, b) => a.peers - b.peers)
+  const at = points.findIndex((point) => point.recall >= recall)
+  if (at <= 0) return points[at]?.peers
+  const [under, over] = [points[at - 1], points[at]]
+  return under.peers + ((over.peers - under.peers) * (recall - under.recall)) / (over.recall - under.recall)
+}

@@ -62,7 +62,7 @@ export class BenchSwarm extends SimSwarm {
   regime: Regime = 'regional'
   watch: ((call: Call) => void) | undefined
   /** Which calls are watched. */
-  watches: (method: AnyMethod) => boolean = () => true
+  watches: (method: AnyMethod, request: unknown) => boolean = () => true
   readonly roundTripMs: (from: number, to: number) => number
   readonly indexKind: IndexKind
 
@@ -109,7 +109,7 @@ export class BenchSwarm extends SimSwarm {
     const send = network.call.bind(network)
     network.call = (endpoint, peer, method, request, options) => {
       const answer = send(endpoint, peer, method, request, options)
-      if (this.watch === undefined || !this.watches(method)) return answer
+      if (this.watch === undefined || !this.watches(method, request)) return answer
       const bytes = method.request.encode(request).length
       const call = { from: endpoint.number, method: method.name, began: this.now, ended: Infinity, messages: 1, bytes }
       this.watch(call)

@@ -1,0 +1,78 @@
+// From the variants of a design to a method: choosing one, storing the records, searching and merging.
+import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
+import { methods } from '../../../src/core/methods.ts'
+import { NO_BYTES } from '../../../src/core/rows.ts'
+import { vectorBytes, vectorFrom } from '../../../src/core/vectors.ts'
+import { searchWidth, widthForSize } from '../../../src/query/calibrator.ts'
+import { mergeHits } from '../../../src/query/merge.ts'
+import { K, mean, type Point, peersAt, upTo } from '../common/measures.ts'
+import { progress } from '../common/results.ts'
+import { indexesOf } from '../simulated/indexes.ts'
+import { firstReaching } from './driver.ts'
+import type { Bench, Design, Method } from './method.ts'
+
+const QUERIES_PER_VARIANT = 500
+
+/** The variant whose choice of peers holds the default share of the tuning queries' neighbours on the fewest. */
+export async function bestOf(bench: Bench, variants: Design[]): Promise<Design> {
+  if (variants.length === 1) return variants[0]
+  const { swarm, services, data } = bench
+  const queries = upTo(Math.min(QUERIES_PER_VARIANT, data.tuning.vectors.length))
+  const costs: number[] = []
+  services.direct = true
+  for (const design of variants) {
+    const holders = queries.map((query) => data.tuning.truth[query].map((row) => design.peerOf(row)))
+    const points: Point[] = []
+    await firstReaching(design.dial, async (dial) => {
+      const chosen: number[][] = []
+      for (const query of queries) {
+        const ingress = swarm.peers[query % swarm.peers.length]
+        chosen.push(await swarm.run(design.select(ingress, data.tuning.vectors[query], dial)))
+      }
+      const recall = mean(holders.flatMap((peers, query) => peers.map((peer) => Number(chosen[query].includes(peer)))))
+      points.push({ recall, peers: mean(chosen.map(({ length }) => length)) })
+      return recall
+    })
+    const best = Math.max(...points.map(({ recall }) => recall))
+    const peers = peersAt(points, DEFAULT_RECALL)
+    progress(`${design.settings}: ${peers === undefined ? `at most ${best.toFixed(3)}` : `${peers.toFixed(2)} peers`}`)
+    costs.push(peers ?? swarm.peers.length + 1 - best)
+  }
+  services.direct = false
+  return variants[costs.indexOf(Math.min(...costs))]
+}
+
+/** One copy of each record, in the product's kind of index, searched and merged with the product's messages. */
+export async function deploy({ swarm, services, data }: Bench, design: Design): Promise<Method> {
+  const shape = { dimensions: data.dimensions, metric: 'l2' as const }
+  const opening = swarm.peers.map(({ endpoint }) =>
+    indexesOf(swarm.indexKind, endpoint.process, swarm.scheduler).open('0'.repeat(16), shape),
+  )
+  const indexes = await swarm.run(Promise.all(opening))
+  const loads = indexes.map(() => 0)
+  const placed = data.base.map((vector, row) => {
+    const peer = design.peerOf(row)
+    indexes[peer].add(row, vector)
+    loads[peer]++
+    return peer
+  })
+
+  const search = services.offer('search', methods.search, async (at, { vector, k, ef }) => {
+    const found = await indexes[at].search(vectorFrom(vector), k, widthForSize(ef, loads[at]))
+    const bare = { payload: '', vector: NO_BYTES, time: 1n, writer: 1n, trimmed: false }
+    const hits = found.map(({ label, distance }) => ({ id: String(label), distance, ...bare }))
+    return { hits, whole: [], epoch: 1n, load: 0, passing: 1 }
+  })
+  const settings = { scope: 1n, epoch: 1n, k: K, ef: searchWidth(DEFAULT_RECALL, K), filter: '', withVectors: false }
+  return {
+    ...design,
+    loads,
+    peerOf: (row) => placed[row],
+    async query(ingress, vector, dial) {
+      const asked = await design.select(ingress, vector, dial)
+      const request = { ...settings, vector: vectorBytes(vector) }
+      const answers = await Promise.all(asked.map((peer) => search(ingress, peer, request)))
+      return { asked, rows: mergeHits(answers, K).map(({ id }) => Number(id)) }
+    },
+  }
+}
