@@ -1,4 +1,6 @@
 // Qdrant's envelopes, for results and for errors.
+import { setMaxListeners } from 'node:events'
+import type { ServerResponse } from 'node:http'
 import type { Context } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { messageOf, SemordError } from '../core/errors.ts'
@@ -27,6 +29,18 @@ const STATUS_BY_CODE: Record<string, ContentfulStatusCode> = {
   ERR_UNREACHABLE: 503,
   ERR_TIMEOUT: 504,
   ERR_STORAGE: 507,
+}
+
+/** Aborts if the caller hangs up. Reads heed it; a write that has begun is better finished. */
+export function hangUpOf(c: Context): AbortSignal {
+  const outgoing: ServerResponse = c.env.outgoing
+  const controller = new AbortController()
+  // A batch has several queries listening at a time.
+  setMaxListeners(0, controller.signal)
+  const abort = (): void => controller.abort(new HttpError(400, 'the caller has hung up'))
+  if (outgoing.destroyed) abort()
+  else outgoing.once('close', () => outgoing.writableEnded || abort())
+  return controller.signal
 }
 
 function envelope(c: Context, fields: object, status: ContentfulStatusCode): Response {

@@ -67,6 +67,8 @@ function placeOf(issue: v.BaseIssue<unknown>): string {
 
 function faultOf({ expected, type }: v.BaseIssue<unknown>): string {
   if (type === 'strict_object') return expected === 'never' ? 'is not supported by Semord' : 'is missing'
+  if (type === 'string' || type === 'number') return `must be a ${type}`
+  if (type === 'boolean') return 'must be true or false'
   return type === 'array' ? 'must be an array' : `must be ${expected?.replaceAll(' | ', ' or ').replace(/[()]/g, '')}`
 }
 

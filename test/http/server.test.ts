@@ -103,6 +103,20 @@ describe('the HTTP server', () => {
     await ailing.refuses(400, /larger than 128 MiB/, 'POST /collections/x/points', { ids: [...large.keys()] })
   })
 
+  it('stops a read whose caller has hung up', async () => {
+    let signal
+    const count = (options) => {
+      signal = options.signal
+      return new Promise(() => {})
+    }
+    const { url } = await serve({ scope: async () => ({ count }) })
+    const outgoing = request(`${url}/collections/x/points/count`, { method: 'POST' }).on('error', () => {})
+    outgoing.end('{}')
+    await waitFor(() => signal?.aborted === false)
+    outgoing.destroy()
+    await waitFor(() => signal.aborted)
+  })
+
   it('is alive before it has a database, and ready only with one that says so', async () => {
     const server = await listenHttp({ port: 0 })
     servers.push(server)

@@ -28,6 +28,7 @@ const vectorSettings = v.pipe(
     distance: v.picklist(Object.values(DISTANCES)),
     datatype: v.optional(v.literal('float32')),
     on_disk: ignored,
+    memory: ignored,
     ...tuning,
   }),
 )
@@ -41,6 +42,8 @@ const creation = fields({
   shard_number: ignored,
   write_consistency_factor: ignored,
   on_disk_payload: ignored,
+  payload: ignored,
+  id_tracker: ignored,
   wal_config: ignored,
   ...tuning,
 })
@@ -53,7 +56,7 @@ const indexSettings = fields({
   lowercase: v.optional(v.literal(true)),
   ascii_folding: v.optional(v.literal(false)),
   ...Object.fromEntries(
-    'min_token_len max_token_len phrase_matching lookup range is_tenant is_principal on_disk enable_hnsw'
+    'min_token_len max_token_len phrase_matching lookup range is_tenant prefix is_principal on_disk memory enable_hnsw'
       .split(' ')
       .map((name) => [name, ignored]),
   ),

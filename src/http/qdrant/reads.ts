@@ -4,7 +4,7 @@ import * as v from 'valibot'
 import { quote } from '../../core/text.ts'
 import { compileFilter } from '../../filter/index.ts'
 import type { BareRecord, ScanOptions, Scope } from '../../index.ts'
-import { answer, HttpError } from '../answers.ts'
+import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
 import { anyId, filter, toPointId, toRecordIds } from './ids.ts'
@@ -72,11 +72,11 @@ export const readRoutes = new Hono()
   })
   .post('/count', async (c) => {
     const { filter } = bodyOf(c, counting)
-    return answer(c, { count: await (await scopeOf(c)).count({ filter, signal: c.req.raw.signal }) })
+    return answer(c, { count: await (await scopeOf(c)).count({ filter, signal: hangUpOf(c) }) })
   })
   .post('/scroll', async (c) => {
     const { filter, offset, limit, ...parts } = bodyOf(c, scrolling)
-    const options = { filter, from: offset, withVectors: wantsVectors(parts), signal: c.req.raw.signal }
+    const options = { filter, from: offset, withVectors: wantsVectors(parts), signal: hangUpOf(c) }
     const presenter = new Presenter()
     const points: Point[] = []
     for await (const record of scrollOrder(await scopeOf(c), options, limit + 1)) {

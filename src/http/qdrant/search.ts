@@ -5,7 +5,7 @@ import { mapSome } from '../../api/calls.ts'
 import { isJsonObject } from '../../core/json.ts'
 import { MAX_K } from '../../core/limits.ts'
 import { type Hit, type QueryOptions, type Scope, UnavailableError } from '../../index.ts'
-import { answer, HttpError } from '../answers.ts'
+import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, fraction, ignored, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
 import { anyId, filter, toRecordIds } from './ids.ts'
@@ -115,7 +115,8 @@ function scored({ id, ...parts }: Point, score: number): Point & { version: numb
 async function runAll(c: Context, requests: Query[]): Promise<Point[][]> {
   const scope = await scopeOf(c)
   const presenter = new Presenter()
-  return mapSome(requests, QUERIES_IN_FLIGHT, (request) => run(scope, request, presenter, c.req.raw.signal))
+  const signal = hangUpOf(c)
+  return mapSome(requests, QUERIES_IN_FLIGHT, (request) => run(scope, request, presenter, signal))
 }
 
 const searches = fields({ searches: v.array(searching) })
