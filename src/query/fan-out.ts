@@ -10,6 +10,7 @@ import type { Frontier, Target } from './frontier.ts'
 
 /** Weights are sums of floats. */
 const SLACK = 1e-9
+const STAND_IN_SLACK = 0.005
 /** While an epoch drains, this share of the budget is kept for it. */
 const DRAINING_SHARE = 1 / 3
 
@@ -109,18 +110,21 @@ export class FanOut {
     return [...chosen.values()]
   }
 
-  private extend(chosen: Map<string, RingPeer>, { targets, level, anchor }: Frontier, limit: number): void {
+  private extend(chosen: Map<string, RingPeer>, frontier: Frontier, limit: number): void {
+    const { targets, anchor } = frontier
     const peers = new Map<string, RingPeer>()
     const pieces: Array<Piece<string>> = []
     let anchorHolders: readonly string[] = []
     let covered = 0
     let lost = 0
+    let hindered = this.surprised
     for (const target of targets) {
       if (this.isCovered(target) || (chosen.size > 0 && target.holders.some((id) => chosen.has(id)))) {
         covered += target.weight
         continue
       }
       let usable = this.usable(target)
+      hindered ||= this.asked.size === 0 && usable.length < target.peers.length
       // A peer that is thought to be down may be back, and is worth a try when there is no other.
       if (usable.length === 0) usable = target.peers.filter(({ id }) => !this.asked.has(id))
       const holders = usable.length === target.holders.length ? target.holders : usable.map(({ id }) => id)
@@ -129,6 +133,10 @@ export class FanOut {
       if (target === anchor) anchorHolders = holders
       for (const peer of usable) peers.set(peer.id, peer)
     }
+    // The level counts on the best peers overshooting it. Those that stand in for them must cover as much.
+    const ideal =
+      hindered && frontier.level < 1 ? cover(targets, { level: frontier.level, maxPeers: limit }).covered.at(-1) : 0
+    const level = Math.max(frontier.level, Math.min((ideal ?? 0) - STAND_IN_SLACK, 1 - SLACK))
     const missing = level >= 1 ? Number.POSITIVE_INFINITY : level - covered - lost
     const maxPeers = limit - chosen.size
     if (pieces.length === 0 || maxPeers <= 0 || (missing <= SLACK && covered > 0 && anchorHolders.length === 0)) return

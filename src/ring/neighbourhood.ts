@@ -15,6 +15,8 @@ export interface Neighbour extends RingPeer {
   silentSince: number
   /** When it last spoke to this peer, or was vouched for. */
   vouchedAt: number
+  /** It was a neighbour when this peer last ran, and has not spoken since. */
+  awaited?: boolean
   /** It was silent or gone, and has not been told so yet. */
   missed: boolean
 }
@@ -105,6 +107,8 @@ export class Neighbourhood {
       known.load = peer.load
       known.vouchedAt = vouchedAt
       if (known.liveness === Liveness.ALIVE && String(known.addresses) === String(peer.addresses)) return
+      if (known.awaited && isSilent(known)) this.awaitRest()
+      known.awaited = false
       known.missed ||= wasLost
       known.liveness = Liveness.ALIVE
       known.addresses = peer.addresses
@@ -137,8 +141,12 @@ export class Neighbourhood {
         known.silentSince = known.vouchedAt = now
         known.addresses = fromMember(this.swarm, member).addresses
       } else if (isSilent(member) && known.liveness === Liveness.ALIVE) disputed.push(known)
-      // The earliest suspicion counts, so that all neighbours evict it at the same moment.
-      else if (isSilent(member)) known.silentSince = Math.max(known.vouchedAt, Math.min(known.silentSince, silentSince))
+      else if (isSilent(member)) {
+        // The earliest suspicion counts, so that all neighbours evict it at the same moment. But the silence of one
+        // that is awaited keeps starting anew, so there the latest word does.
+        const since = known.awaited ? silentSince : Math.min(known.silentSince, silentSince)
+        known.silentSince = Math.max(known.vouchedAt, since)
+      }
     }
     this.update()
     return disputed
@@ -201,9 +209,15 @@ export class Neighbourhood {
 
   restore({ neighbours, lost }: StoredRing): void {
     this.hearsay(neighbours.map((member) => ({ ...member, liveness: Liveness.UNVERIFIED })))
+    for (const neighbour of this.neighbours) neighbour.awaited = true
     for (const { member, enMasse } of lost) {
       if (member !== undefined) this.lost.set(member.id, { peer: fromMember(this.swarm, member), enMasse })
     }
+  }
+
+  /** The swarm is starting, one peer after another. However long that takes, it is no reason to move data. */
+  private awaitRest(): void {
+    for (const peer of this.neighbours) if (peer.awaited) peer.silentSince = peer.vouchedAt = this.env.scheduler.now()
   }
 
   private update(): void {

@@ -30,6 +30,7 @@ export function groupOf(arc: Arc, replicas: number): Group {
 /** How long to keep trying, and who may call it off. */
 export interface Patience {
   deadline: number
+  firstPauseMs?: number
   signal?: AbortSignal
 }
 
@@ -57,13 +58,18 @@ export class Quorum {
 
   /** For background work, which comes round again anyway. */
   brief(): Patience {
-    return { deadline: this.env.scheduler.now() + this.env.timing.heartbeatMs }
+    const { heartbeatMs } = this.env.timing
+    return { deadline: this.env.scheduler.now() + heartbeatMs, firstPauseMs: heartbeatMs / 2 }
   }
 
   /** Repeats the attempt, with growing pauses, while it fails in a way that may pass. */
   async retry<T>(patience: Patience, attempt: () => Promise<T>): Promise<T> {
     const { scheduler, timing, random } = this.env
-    for (let pauseMs = timing.heartbeatMs / 100; ; pauseMs = Math.min(2 * pauseMs, timing.heartbeatMs)) {
+    for (
+      let pauseMs = patience.firstPauseMs ?? timing.heartbeatMs / 100;
+      ;
+      pauseMs = Math.min(2 * pauseMs, timing.heartbeatMs)
+    ) {
       patience.signal?.throwIfAborted()
       try {
         return await attempt()

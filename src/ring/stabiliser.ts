@@ -15,6 +15,7 @@ import type { Router } from './router.ts'
 /** What the layers above the ring put into heartbeats. */
 export type Gossip = Pick<Heartbeat, 'clock' | 'catalogue' | 'forgiven' | 'age'>
 
+const SILENT_PROBES = 3
 // In heartbeats.
 const ROUND_ROBIN_PERIOD = 4
 const FINGER_PERIOD = 10
@@ -121,7 +122,8 @@ export class Stabiliser {
     if (neighbours.length > 2 && tick % ROUND_ROBIN_PERIOD === 0) {
       this.exchange(neighbours[1 + (this.turn++ % (neighbours.length - 2))])
     }
-    for (const peer of neighbours) if (isSilent(peer)) this.exchange(peer)
+    // A peer that restarts calls on its own, so there is no hurry with many that are silent.
+    for (const peer of sampleOf(neighbours.filter(isSilent), SILENT_PROBES, this.env.random)) this.exchange(peer)
     const lost = this.ring.lostPeers()
     if (tick % LOST_PERIOD === 0) for (const peer of sampleOf(lost, 2, this.env.random)) this.rejoinThrough(peer)
     const strangers = this.messenger.downPeers().filter(({ id }) => this.ring.get(id) === undefined)

@@ -21,6 +21,19 @@ describe('a simulated swarm under faults', () => {
       assert.ok(!swarm.network.traffic.byMethod.has(method), method)
   })
 
+  it('moves no data when all its peers start again one by one, over several grace periods', async () => {
+    const { swarm, records } = await filledSwarm(10, 150)
+    for (const peer of swarm.peers) swarm.crash(peer)
+    swarm.network.traffic.reset()
+    for (const peer of swarm.peers) {
+      swarm.restart(peer)
+      await swarm.runFor(8000)
+    }
+    await swarm.settle()
+    assert.ok(!swarm.network.traffic.byMethod.has('fetch'))
+    await assertHealed(swarm, records)
+  })
+
   it('answers at once after two neighbours die, and copies their data anew after the grace period', async () => {
     const { swarm, scope, records } = await filledSwarm(8, 240)
     const ring = await inRingOrder(swarm)
