@@ -1,4 +1,5 @@
 // The entry point of a training thread: one set in, one answer out.
+import { getPriority, setPriority } from 'node:os'
 import { parentPort, workerData } from 'node:worker_threads'
 import { messageOf, SemordError } from '../core/errors.ts'
 import { trainVHash } from '../vhash/train.ts'
@@ -16,4 +17,6 @@ function answer(set: TrainingSet): TrainingAnswer {
   }
 }
 
+// Lets queries go first. Only on Linux does a priority belong to the thread, and not to the whole process.
+if (process.platform === 'linux') setPriority(Math.min(19, getPriority() + 5))
 parentPort?.postMessage(answer(workerData))

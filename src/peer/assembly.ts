@@ -95,6 +95,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const epochs = new Epochs(net, store.journal, identity, announcer)
   const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
+  const search = new LocalSearch(net, store, catalogue, holdings)
   const writer = new Writer(net, locators, epochs, time)
   const verifier = new Verifier(net, store.records, locators, writer)
   const puller = new Puller(net, store, catalogue, locators, time)
@@ -124,9 +125,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),
     janitor: new Janitor(net, store, catalogue, holdings, time, writer, verifier),
-    rehomer: new Rehomer(net, store.records, catalogue, holdings, time, verifier),
+    rehomer: new Rehomer(net, store.records, catalogue, holdings, time, verifier, () => search.load() > 0),
     auditor: new Auditor(repairParts, locators, writer, verifier),
-    search: new LocalSearch(net, store, catalogue, holdings),
+    search,
     querier: new Querier(net, catalogue, epochs, regions),
   }
 }

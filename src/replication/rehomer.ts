@@ -10,7 +10,9 @@ import type { Verifier } from './verifier.ts'
 
 const BATCH_BYTES = 1024 * 1024
 /** Rehoming rests this many times as long as it works, so that it slows down when the swarm is busy. */
-const REST = 2
+const REST = 1
+/** And this many while the peer is serving queries, whose latency comes first. */
+const REST_WHILE_SERVING = 16
 
 /** Moves records to where the active epoch wants them. The first holder of each arc that is up does it for all. */
 export class Rehomer {
@@ -24,6 +26,7 @@ export class Rehomer {
     private readonly holdings: Holdings,
     private readonly time: SwarmTime,
     private readonly verifier: Verifier,
+    private readonly isServing: () => boolean,
   ) {}
 
   get busy(): boolean {
@@ -70,7 +73,8 @@ export class Rehomer {
     for (const batch of this.records.batches(mine, 4 * scope.dimensions, BATCH_BYTES)) {
       const began = env.scheduler.now()
       await env.scheduler.spawn('rehome', this.verifier.verify(scope, batch.filter(isStill), isStill))
-      await env.scheduler.sleep(Math.min(REST * (env.scheduler.now() - began), env.timing.operationMs / 2))
+      const rest = this.isServing() ? REST_WHILE_SERVING : REST
+      await env.scheduler.sleep(Math.min(rest * (env.scheduler.now() - began), env.timing.operationMs / 2))
     }
   }
 }

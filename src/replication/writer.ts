@@ -8,6 +8,7 @@ import { vectorFrom } from '../core/vectors.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Epoch } from '../epoch/epoch.ts'
 import type { Epochs } from '../epoch/epochs.ts'
 import type { Item, Row, UpsertResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
@@ -17,6 +18,7 @@ import { checkRecord } from './record-service.ts'
 
 /** No epoch has this tag: it marks a row that has no key yet. */
 const UNPLACED = -1n
+const HASHES_PER_TURN = 16
 
 /**
  * A write has four steps: read the locator, put the record on a majority, commit the locator on a majority, and
@@ -74,9 +76,7 @@ export class Writer {
     const { quorum, env } = this.net
     for (let done = rows.length === 0; !done; ) {
       const epoch = await quorum.retry(patience, () => this.epochs.active(scope))
-      const placed = rows.map((row) =>
-        row.epoch === epoch.tag ? row : { ...row, epoch: epoch.tag, key: epoch.keyOf(vectorFrom(row.vector)) },
-      )
+      const placed = await this.place(rows, epoch)
       try {
         await quorum.byArc(
           placed,
@@ -126,6 +126,18 @@ export class Writer {
     const stamp = { time: this.time.clock.next(), writer: this.net.ring.self.token, epoch: 0n, key: 0n, deleted: false }
     const rest = { id: '', stale: NO_KEYS, vector: NO_BYTES, payload: '', ageMs: this.time.age().ms }
     return { previous: found, version: { scope: scope.id, ...stamp, ...rest }, live, unsure: [...unsure] }
+  }
+
+  /** Hashes a few at a time, so that queries get their turn in between. */
+  private async place(rows: Row[], epoch: Epoch): Promise<Row[]> {
+    const placed: Row[] = []
+    for (const row of rows) {
+      placed.push(
+        row.epoch === epoch.tag ? row : { ...row, epoch: epoch.tag, key: epoch.keyOf(vectorFrom(row.vector)) },
+      )
+      if (epoch.trained !== undefined && placed.length % HASHES_PER_TURN === 0) await this.net.env.scheduler.sleep(0)
+    }
+    return placed
   }
 
   /** The locators of these ids are on peers that are away, so nobody here knows where older versions lie. */
