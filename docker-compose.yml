@@ -6,7 +6,7 @@ x-environment: &environment
   SEMORD_SWARM_KEY: /secrets/swarm.key
   SEMORD_HTTP: 0.0.0.0:8080
   # 31 peers start at once, perhaps on few cores.
-  SEMORD_JOIN_TIMEOUT: "120"
+  SEMORD_JOIN_TIMEOUT: "300"
 
 x-container: &container
   image: semord:local
@@ -30,7 +30,7 @@ x-container: &container
     interval: 5s
     timeout: 10s
     retries: 6
-    start_period: 120s
+    start_period: 10m
 
 x-peer: &peer
   <<: *container
@@ -48,8 +48,7 @@ services:
       - |
         test -s /secrets/swarm.key || semord keygen /secrets/swarm.key
         test -s /secrets/api.key || (umask 077 && head -c 24 /dev/urandom | basenc --base64url > /secrets/api.key)
-        echo "Dashboard: http://127.0.0.1:8080/dashboard"
-        echo "Its key: docker compose exec peer-01 cat /secrets/api.key"
+        echo "The dashboard's key: docker compose exec peer-01 cat /secrets/api.key"
         SEMORD_API_KEY=$$(cat /secrets/api.key) exec semord start
     ports: ["127.0.0.1:7373:7373", "127.0.0.1:8080:8080"]
     # Peers announce their names, because a container's IP address may change when it restarts.
