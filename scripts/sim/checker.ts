@@ -5,6 +5,7 @@ import { overlaps, type Span, splitsOf } from './splits.ts'
 interface Write {
   stamp: number
   start: number
+  end: number
   /** When it was acknowledged; Infinity if never, for it may then apply at any time. */
   acked: number
   /** When the first write that must win over it was acknowledged. */
@@ -37,7 +38,7 @@ class ScopeChecker {
 
   private collectWrites(): void {
     const writeBy = ({ start, end, error }: Operation, stamp: number): Write => {
-      return { stamp, start, acked: error === undefined ? end : Infinity, superseded: Infinity }
+      return { stamp, start, end, acked: error === undefined ? end : Infinity, superseded: Infinity }
     }
     const drops = this.operations.filter(({ kind }) => kind === 'drop')
     for (const operation of this.operations) {
@@ -45,7 +46,7 @@ class ScopeChecker {
       // Of two records with one id in a call, the later wins.
       for (const [id, stamp] of new Map(operation.records.map(({ id, stamp }) => [id, stamp]))) {
         const writes = this.writes.get(id) ?? [
-          { stamp: ABSENT, start: -Infinity, acked: -Infinity, superseded: Infinity },
+          { stamp: ABSENT, start: -Infinity, end: -Infinity, acked: -Infinity, superseded: Infinity },
           ...drops.map((drop) => writeBy(drop, ABSENT)),
         ]
         writes.push(writeBy(operation, stamp))
@@ -99,6 +100,9 @@ class ScopeChecker {
     if (read.kind === 'query' && (!read.exact || read.partial)) return undefined
     for (const id of read.kind === 'get' ? read.ids : this.writes.keys()) {
       if (seen.has(id) || possible(id).includes(ABSENT)) continue
+      // An update takes a record off some peers and puts it on others, and a query may fall in between.
+      const isUnderWay = ({ start, end }: Write): boolean => start <= read.end && end >= horizon
+      if (read.kind === 'query' && this.writes.get(id)?.some(isUnderWay)) continue
       const message = `${read.kind} lacks ${id}, whose write was acknowledged`
       return { promise: read.kind === 'query' ? 3 : 1, id, message }
     }

@@ -12,6 +12,8 @@ const IMBALANCE_WHILE_SPREADING = 1.5
 const MIN_EXCESS = 8
 const DRIFT = 1.25
 const DRIFT_MIN_TURNOVER = 0.2
+/** With fewer records, the distortion of a sample is mostly chance. */
+const DRIFT_MIN_RECORDS = 256
 
 export interface ScopeState {
   records: number
@@ -42,7 +44,7 @@ export function isSpreadThin({ wantedArcs, presentArcs }: ScopeState): boolean {
 
 /** Drift is looked for only after real turnover, so that the noise of a sample cannot cause epoch after epoch. */
 export function mayHaveDrifted({ records, wantedArcs }: ScopeState, recent: number): boolean {
-  return wantedArcs > 1 && recent >= DRIFT_MIN_TURNOVER * records
+  return wantedArcs > 1 && records >= DRIFT_MIN_RECORDS && recent >= DRIFT_MIN_TURNOVER * records
 }
 
 export function hasDrifted(distortion: number, trainedDistortion: number): boolean {

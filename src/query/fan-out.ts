@@ -10,6 +10,7 @@ import type { Frontier, Target } from './frontier.ts'
 
 /** Weights are sums of floats. */
 const SLACK = 1e-9
+/** How much less than the best peers their stand-ins may cover. */
 const STAND_IN_SLACK = 0.005
 /** While an epoch drains, this share of the budget is kept for it. */
 const DRAINING_SHARE = 1 / 3
@@ -72,11 +73,7 @@ export class FanOut {
     const open = targets.filter((target) => !this.isCovered(target))
     if (ranking === undefined) return open.length > 0
     const covered = sum(targets, ({ weight }) => weight) - sum(open, ({ weight }) => weight)
-    if (
-      covered > 0 &&
-      covered >= level - SLACK &&
-      open.every((target) => target.rank > 0 || this.usable(target).length > 0)
-    ) {
+    if (covered > 0 && covered >= level - SLACK && open.every((target) => this.usable(target).length > 0)) {
       return false
     }
     const ideal = cover(targets, { level, maxPeers: budget })

@@ -143,9 +143,10 @@ export class Puller {
     for await (const rows of fetchFrom(messenger, source, { rows: lacking, withoutVectors: false })) {
       for (const row of rows) checkRecord(scope, row)
       await indexes.room()
-      const same = rows.filter((row) => row.scope === scope.id && orderOf(row) === 0)
-      const ahead = rows.filter((row) => row.scope === scope.id && orderOf(row) > 0)
-      await Promise.all([records.put(same, true), records.put(ahead)])
+      await records.put(
+        rows.filter((row) => row.scope === scope.id && orderOf(row) >= 0),
+        true,
+      )
     }
   }
 }

@@ -76,5 +76,7 @@ export class Rehomer {
       const rest = this.isServing() ? REST_WHILE_SERVING : REST
       await env.scheduler.sleep(Math.min(rest * (env.scheduler.now() - began), env.timing.operationMs / 2))
     }
+    // The old copies of the last batch linger for a moment, and must not be taken for records that have yet to move.
+    if (mine.length > 0) await env.scheduler.sleep(env.timing.heartbeatMs)
   }
 }

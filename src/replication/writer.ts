@@ -91,24 +91,28 @@ export class Writer {
         throw error
       }
       const locators = placed.map((row) => after(previous, row))
-      await this.finish(scope, locators, patience)
+      await this.finish(scope, locators, patience, moving)
       done = true
     }
   }
 
   /** Commits locators, shows their records to searches, and removes the copies that they supersede. */
-  async finish(scope: Scope, locators: Row[], patience: Patience): Promise<void> {
-    const { quorum, env } = this.net
+  async finish(scope: Scope, locators: Row[], patience: Patience, moving: boolean = false): Promise<void> {
+    const { scheduler, timing } = this.net.env
     const standing = await this.locators.commit(scope, locators, patience)
-    // The write stands whether or not this gets through: a holder that misses it asks the locator itself.
     const live = standing.filter(({ deleted }) => !deleted).map((row) => ({ row, key: row.key }))
-    await env.scheduler.spawn('confirm', this.settle(scope, live, quorum.brief()))
+    await this.settle(scope, live, patience)
 
     const superseding = standing.filter(({ stale }) => stale.length > 0)
     if (superseding.length === 0) return
-    const copies = superseding.flatMap((row) => row.stale.map((key) => ({ row, key })))
-    await this.settle(scope, copies, patience)
-    env.scheduler.spawn('mark swept', this.locators.markSwept(scope, superseding))
+    const sweep = async (limit: Patience): Promise<void> => {
+      const copies = superseding.flatMap((row) => row.stale.map((key) => ({ row, key })))
+      await this.settle(scope, copies, limit)
+      scheduler.spawn('mark swept', this.locators.markSwept(scope, superseding))
+    }
+    if (!moving) return sweep(patience)
+    // A query under way may have been to the new holders already, and not yet to the old.
+    scheduler.after(timing.heartbeatMs, () => scheduler.spawn('sweep', sweep(this.net.quorum.brief())))
   }
 
   /** Reads the ids' locators, so that the new version is above them whatever the clocks say. */

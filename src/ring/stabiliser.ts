@@ -149,7 +149,9 @@ export class Stabiliser {
       const further = closer.map((member) => fromMember(this.ring.swarm, member))
       const found = await this.router.lookUpThrough(this.ring.self.token, further).catch(() => [])
       const near = found.flatMap((arc) => arc.peers).map((other) => toMember(other))
-      this.ring.hearsay([...near, ...arcs.flatMap((arc) => arc.peers), ...closer])
+      // Arcs do not say for how long a peer has been silent. Heartbeats will.
+      const named = [...near, ...arcs.flatMap((arc) => arc.peers), ...closer]
+      this.ring.hearsay(named.filter((member) => !isSilent(member)))
       await this.send(peer)
     }
     return this.env.scheduler.spawn('join', this.exchanges.join(`join ${entrance.id}`, rejoin))

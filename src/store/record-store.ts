@@ -104,6 +104,13 @@ export class RecordStore {
 
   /** Applies what the locators say: a lower row goes, and an equal one is confirmed. */
   settle(locators: Stamped[]): Promise<void> {
+    // Showing a record needs no disk, and must not wait for a full one.
+    for (const locator of locators) {
+      const entry = this.table.get(locator.scope, locator.id)
+      if (entry?.visible !== false || compareStamps(entry, locator) !== 0) continue
+      entry.visible = true
+      this.table.changed.emit(entry, entry)
+    }
     return this.journal.run((tx) => {
       for (const locator of locators) {
         const old = this.table.staged(tx, locator.scope, locator.id)
