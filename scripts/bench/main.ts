@@ -2,6 +2,7 @@ import { Command } from 'commander'
 import { messageOf } from '../../src/core/errors.ts'
 import { compareCommand } from './compare/compare.ts'
 import { hashCommand } from './hash.ts'
+import { pageCommand } from './page/page.ts'
 import { clusterCommand } from './real/cluster.ts'
 import { scaleCommands } from './scale.ts'
 import { scopesCommand } from './scopes.ts'
@@ -20,6 +21,7 @@ const COMMANDS = [
   refreshCommand,
   balanceCommand,
   idleCommand,
+  pageCommand,
 ]
 
 export async function main(): Promise<void> {

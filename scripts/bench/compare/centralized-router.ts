@@ -22,8 +22,8 @@ export function cutEvenly(masses: readonly number[], runs: number): number[] {
 }
 
 /**
- * The upper reference. It has Semord's regions, order and weights, the best that we know, and what only a
- * coordinator can add: a far larger sample, no limit on the model's time, exact counts and whole regions on each peer.
+ * What a coordinator buys. It has Semord's regions, order and weights, and what only a coordinator can
+ * add: a far larger sample, no limit on the model's time, exact counts and whole regions on each peer.
  */
 export function centralizedRouter({ swarm, services, data, seed }: Bench): Design[] {
   const peers = swarm.peers.length

@@ -20,7 +20,9 @@ import { randomSelector } from './random-selector.ts'
 import { asInThePaper, shipped } from './semord.ts'
 import { Services } from './services.ts'
 
-const CURVE_POINTS = 6
+const CURVE_POINTS = 5
+/** Latency needs fewer queries than recall does. */
+const REGIME_QUERIES = 320
 const HOT_SHARE = 0.8
 const HOT_SPOT = 0.05
 
@@ -74,7 +76,7 @@ function hotQueries({ vectors, truth }: Queries, seed: number): Queries {
   return { vectors: picks.map((query) => vectors[query]), truth: picks.map((query) => truth[query]) }
 }
 
-async function measure({ swarm, data, seed }: Bench, method: Method): Promise<Compared> {
+async function measure({ swarm, data, seed, note }: Bench, method: Method): Promise<Compared> {
   const run = async (queries: Queries, dial: number): Promise<{ driven: Driven; serving: Serving }> => {
     const { answers, ...driven } = await drive(swarm, swarm.peers, queries, (at, query) =>
       method.query(at, query, dial),
@@ -85,7 +87,7 @@ async function measure({ swarm, data, seed }: Bench, method: Method): Promise<Co
   }
   const at = await firstReaching(method.dial, async (dial) => (await run(data.tuning, dial)).driven.recall)
   const dial = method.dial[at]
-  progress(`${method.settings}, dial ${dial}`)
+  note(`${method.settings}, dial ${dial}`)
   const regional = await run(data.report, dial)
 
   const curve: Compared['curve'] = []
@@ -109,7 +111,7 @@ async function measure({ swarm, data, seed }: Bench, method: Method): Promise<Co
   const hot = await run(hotQueries(data.report, seed), dial)
   const inRegime = async (regime: Regime): Promise<Driven> => {
     swarm.regime = regime
-    return (await run(data.report, dial)).driven
+    return (await run({ ...data.report, vectors: data.report.vectors.slice(0, REGIME_QUERIES) }, dial)).driven
   }
   return {
     settings: method.settings,
@@ -126,7 +128,12 @@ async function measure({ swarm, data, seed }: Bench, method: Method): Promise<Co
 }
 
 /** Each method gets a swarm of its own, with the same peers at the same sites. */
-export async function compare(data: DataSet, name: MethodName, flags: SimFlags & { peers: number }): Promise<Compared> {
+export async function compare(
+  data: DataSet,
+  name: MethodName,
+  flags: SimFlags & { peers: number },
+  note: Bench['note'] = () => {},
+): Promise<Compared> {
   const swarm = new BenchSwarm(flags, TIMING_PRESETS.wan)
   try {
     await swarm.growTo(flags.peers)
@@ -134,7 +141,7 @@ export async function compare(data: DataSet, name: MethodName, flags: SimFlags &
       .map((peer) => ({ number: peer.number, token: partsOf(peer).net.ring.self.token }))
       .sort((a, b) => compareKeys(a.token, b.token))
     const ownerOf = (key: bigint): number => (ring.find(({ token }) => token >= key) ?? ring[0]).number
-    const bench = { swarm, services: new Services(swarm), data, seed: flags.seed, ownerOf }
+    const bench = { swarm, services: new Services(swarm), data, seed: flags.seed, note, ownerOf }
     return await measure(bench, await METHODS[name](bench))
   } finally {
     await swarm.close()
@@ -150,7 +157,7 @@ export function compareCommand(program: Command): void {
       const size = { data: data.name, records: data.base.length, peers: flags.peers }
       for (const method of flags.methods) {
         const setting = { ...size, index: flags.index, rtt: matrixName(flags), method }
-        compareResults.save(flags.out, setting, await compare(data, method, flags))
+        compareResults.save(flags.out, setting, await compare(data, method, flags, progress))
         progress(`${method} is done`)
       }
     })

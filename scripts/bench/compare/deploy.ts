@@ -6,7 +6,6 @@ import { vectorBytes, vectorFrom } from '../../../src/core/vectors.ts'
 import { searchWidth, widthForSize } from '../../../src/query/calibrator.ts'
 import { mergeHits } from '../../../src/query/merge.ts'
 import { K, mean, type Point, peersAt, upTo } from '../common/measures.ts'
-import { progress } from '../common/results.ts'
 import { indexesOf } from '../simulated/indexes.ts'
 import { firstReaching } from './driver.ts'
 import type { Bench, Design, Method } from './method.ts'
@@ -35,7 +34,9 @@ export async function bestOf(bench: Bench, variants: Design[]): Promise<Design> 
     })
     const best = Math.max(...points.map(({ recall }) => recall))
     const peers = peersAt(points, DEFAULT_RECALL)
-    progress(`${design.settings}: ${peers === undefined ? `at most ${best.toFixed(3)}` : `${peers.toFixed(2)} peers`}`)
+    bench.note(
+      `${design.settings}: ${peers === undefined ? `at most ${best.toFixed(3)}` : `${peers.toFixed(2)} peers`}`,
+    )
     costs.push(peers ?? swarm.peers.length + 1 - best)
   }
   services.direct = false

@@ -36,6 +36,8 @@ export interface Bench {
   services: Services
   data: DataSet
   seed: number
+  /** Is told what tuning finds. */
+  note(text: string): void
   /** The peer whose arc holds the key. */
   ownerOf(key: Key): number
 }

@@ -1,31 +1,28 @@
-import { execFileSync } from 'node:child_process'
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { type DataSet, flatten } from '../common/data.ts'
 import { K, upTo } from '../common/measures.ts'
-import { progress } from '../common/results.ts'
+import { installOutside } from '../common/outside.ts'
 import { type Searcher, timeQueries } from './timing.ts'
 
 const TUNING_QUERIES = 200
 
 /** Installs LanceDB there if need be, with this machine's binary and without its optional embedding libraries. */
 export function installLanceDb(folder: string): void {
-  const manifest = join(folder, 'node_modules/@lancedb/lancedb/package.json')
-  const done = join(folder, 'installed')
-  if (existsSync(done)) return
-  progress(`installing LanceDB in ${folder}`)
-  mkdirSync(folder, { recursive: true })
-  const install = (...packages: string[]): unknown =>
-    execFileSync('npm', ['install', '--prefix', folder, '--omit=optional', '--no-audit', '--no-fund', ...packages])
-  install('@lancedb/lancedb', 'apache-arrow@18')
-  const { version, optionalDependencies } = JSON.parse(readFileSync(manifest, 'utf8'))
-  const binary = Object.keys(optionalDependencies).find(
-    (name) => name.includes(`${process.platform}-${process.arch}`) && !name.endsWith('musl'),
-  )
-  if (binary === undefined) throw new Error('LanceDB has no binary for this machine')
-  install(`${binary}@${version}`)
-  writeFileSync(done, '')
+  installOutside(folder, (install) => {
+    install('@lancedb/lancedb', 'apache-arrow@18')
+    const { version, optionalDependencies } = manifestIn(folder)
+    const binary = Object.keys(optionalDependencies).find(
+      (name) => name.includes(`${process.platform}-${process.arch}`) && !name.endsWith('musl'),
+    )
+    if (binary === undefined) throw new Error('LanceDB has no binary for this machine')
+    install(`${binary}@${version}`)
+  })
+}
+
+function manifestIn(folder: string): { version: string; optionalDependencies: Record<string, string> } {
+  return JSON.parse(readFileSync(join(folder, 'node_modules/@lancedb/lancedb/package.json'), 'utf8'))
 }
 
 interface Tuning {
@@ -79,7 +76,7 @@ export async function openLanceDb(installed: string, folder: string, data: DataS
 
   const queries = { vectors: tuning.vectors.slice(0, TUNING_QUERIES), truth: tuning.truth }
   return {
-    version: JSON.parse(readFileSync(join(installed, 'node_modules/@lancedb/lancedb/package.json'), 'utf8')).version,
+    version: manifestIn(installed).version,
     async tunedFor(recall) {
       const enough = []
       for (const ladder of ladders) {

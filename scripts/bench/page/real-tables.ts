@@ -1,0 +1,75 @@
+// The tables of the experiment on real processes.
+import type { ClusterSetting } from '../real/figures.ts'
+import { fixed, megabytes, NONE, percent, recall, rough, table, times, whole } from './markdown.ts'
+import { type Saved, sizeOf } from './saved.ts'
+
+type Row = { setting: ClusterSetting }
+
+const WHERE = {
+  Data: ({ setting }: Row) => sizeOf(setting),
+  Peers: ({ setting }: Row) => setting.peers,
+  Copies: ({ setting }: Row) => setting.replicas,
+}
+
+const atPeers = (point?: { recall: number; peers: number }): string =>
+  point === undefined ? NONE : `${recall(point.recall)} at ${fixed(point.peers)}`
+
+export function realTables(saved: Saved): Record<string, () => string> {
+  const budgets = [...new Set(saved.staged.flatMap(({ figures }) => figures.map(({ budget }) => budget)))]
+  const byRecall = [0.8, 0.9, 0.95, 0.99].map((asked) => [
+    `Asking for ${asked}`,
+    ({ figures }: Saved['recall'][number]) => atPeers(figures.find((each) => each.asked === asked)),
+  ])
+  const byBudget = budgets.map((budget) => [
+    `Budget ${budget}`,
+    ({ figures }: Saved['staged'][number]) => atPeers(figures.find((each) => each.budget === budget)),
+  ])
+  const tenthOf = ({ setting }: Row): number | undefined =>
+    saved.tenth.find((each) => JSON.stringify(each.setting) === JSON.stringify(setting))?.figures.tenth.settledSeconds
+  const rivals = saved.speed.flatMap(({ setting, figures: { semord, hnswlib, lancedb } }) => [
+    { setting, name: 'Semord, from a member', ...semord },
+    { setting, name: `one hnswlib index, built in ${rough(hnswlib.buildSeconds)} s`, ...hnswlib },
+    ...(lancedb ? [{ setting, name: `LanceDB ${lancedb.version} (${lancedb.settings})`, ...lancedb }] : []),
+  ])
+  const filters = saved.filters.flatMap(({ setting, figures }) => figures.map((each) => ({ setting, ...each })))
+  return {
+    recall: () => table(saved.recall, { ...WHERE, ...Object.fromEntries(byRecall) }),
+    staged: () => table(saved.staged, { ...WHERE, ...Object.fromEntries(byBudget) }),
+    load: () =>
+      table(saved.load, {
+        ...WHERE,
+        'Insert, s': ({ figures }) => rough(figures.insertSeconds),
+        'Settled, s': ({ figures }) => rough(figures.settledSeconds),
+        "Peers' CPU, s": ({ figures }) => rough(figures.peerCpuSeconds),
+        'A tenth settled, s': (row) => rough(tenthOf(row)),
+        'Fullest peer': ({ figures }) => times(figures.fullest),
+      }),
+    memory: () =>
+      table(saved.memory, {
+        ...WHERE,
+        'Vectors a peer': ({ figures }) => megabytes(figures.meanVectorBytes),
+        'Mean memory': ({ figures }) => megabytes(figures.meanBytes),
+        Highest: ({ figures }) => megabytes(figures.maxBytes),
+        'Peers over the bound': ({ figures }) => figures.peersOver,
+        'Earlier loads': ({ figures }) => figures.earlierLoads,
+      }),
+    speed: () =>
+      table(rivals, {
+        ...WHERE,
+        Search: ({ name }) => name,
+        Recall: (row) => recall(row.recall),
+        'Median, ms': ({ median }) => rough(median),
+        'p95, ms': ({ p95 }) => rough(p95),
+      }),
+    filters: () =>
+      table(filters, {
+        ...WHERE,
+        Filter: ({ filter }) => filter,
+        Pass: ({ share }) => percent(share),
+        Queries: ({ queries }) => whole(queries),
+        Recall: (row) => recall(row.recall),
+        'Peers asked': ({ peers }) => fixed(peers, 1),
+        'Short answers': ({ short }) => short,
+      }),
+  }
+}
