@@ -78,7 +78,7 @@ export class EpochWatch {
   }
 
   private markIfConcerned(scope: Scope): void {
-    if (this.records.table.of(scope.id).size > 0 || this.isHome(scope)) this.mark(scope)
+    if (this.due.has(scope) || this.records.table.of(scope.id).size > 0 || this.isHome(scope)) this.mark(scope)
   }
 
   private isHome(scope: Scope): boolean {
