@@ -23,10 +23,16 @@ export class Verifier {
     const { quorum } = this.net
     const ids = entries.map(({ id }) => id)
     const { found } = await this.locators.read(scope, ids, quorum.brief())
+    const orderOf = (entry: StoredEntry): number => {
+      const locator = found.get(entry.id)
+      return locator === undefined ? 1 : compareStamps(entry, locator)
+    }
+    // Whoever committed a higher locator may have stopped right after.
+    const higher = entries.filter((entry) => entry.visible && orderOf(entry) < 0).map(({ id }) => found.get(id) as Row)
+    await this.writer.confirm(scope, higher, quorum.brief())
     await this.records.settle([...found.values()])
     const open = entries.filter((entry) => {
-      const locator = found.get(entry.id)
-      const order = locator === undefined ? 1 : compareStamps(entry, locator)
+      const order = orderOf(entry)
       return (order > 0 || (order === 0 && entry.epoch < scope.active.tag)) && rewrite(entry)
     })
     const rows = (await this.records.read(open, true)).filter((row): row is Row => row !== undefined)

@@ -100,8 +100,7 @@ export class Writer {
   async finish(scope: Scope, locators: Row[], patience: Patience, moving: boolean = false): Promise<void> {
     const { scheduler, timing } = this.net.env
     const standing = await this.locators.commit(scope, locators, patience)
-    const live = standing.filter(({ deleted }) => !deleted).map((row) => ({ row, key: row.key }))
-    await this.settle(scope, live, patience)
+    await this.confirm(scope, standing, patience)
 
     const superseding = standing.filter(({ stale }) => stale.length > 0)
     if (superseding.length === 0) return
@@ -113,6 +112,12 @@ export class Writer {
     if (!moving) return sweep(patience)
     // A query under way may have been to the new holders already, and not yet to the old.
     scheduler.after(timing.heartbeatMs, () => scheduler.spawn('sweep', sweep(this.net.quorum.brief())))
+  }
+
+  /** Shows the locators' records to searches. This comes before any removal of what they supersede. */
+  confirm(scope: Scope, locators: Row[], patience: Patience): Promise<void> {
+    const live = locators.filter(({ deleted }) => !deleted).map((row) => ({ row, key: row.key }))
+    return this.settle(scope, live, patience)
   }
 
   /** Reads the ids' locators, so that the new version is above them whatever the clocks say. */
