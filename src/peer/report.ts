@@ -2,7 +2,7 @@ import { sum } from '../core/collections.ts'
 import { contains } from '../core/keys.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import { Liveness, type PeerStatus, type ScopeLoad, Table } from '../generated/messages.ts'
-import { toMember } from '../ring/arc.ts'
+import { isSilent, toMember } from '../ring/arc.ts'
 import type { Parts } from './assembly.ts'
 
 /** One peer's account of itself. */
@@ -30,11 +30,14 @@ export function reportOf(parts: Parts): PeerStatus {
 
 function loadOf({ net, store, querier }: Parts, scope: Scope): ScopeLoad {
   const [own] = net.ring.arcs
+  const led = net.ring
+    .heldArcs(scope.replicas)
+    .filter((arc) => arc.peers.find((peer) => !isSilent(peer)) === net.ring.self)
   const audited = querier.audited.get(scope)
   const records = store.records.table.of(scope.id)
   const load = { scope: scope.id, located: 0, owned: 0, stored: records.size, misplaced: 0 }
   for (const { home, deleted } of store.locators.table.of(scope.id).values()) {
-    if (!deleted && own && contains(own, home)) load.located++
+    if (!deleted && led.some((arc) => contains(arc, home))) load.located++
   }
   for (const { key, epoch } of records.values()) {
     if (own && contains(own, key)) load.owned++

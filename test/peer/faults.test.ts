@@ -40,6 +40,8 @@ describe('a simulated swarm under faults', () => {
     for (const step of [2, 3]) swarm.lose(ring[(ring.indexOf(swarm.peers[0]) + step) % 8])
     const { recall, partial } = await measureQueries(scope, records, vectorsOf(records.slice(0, 48)))
     assert.ok(recall >= 0.93 && partial === 0, `recall ${recall}, ${partial} partial`)
+    await swarm.runFor(14_000)
+    assert.equal((await statusOf(swarm)).scopes[0].count, 240)
     await assertHealed(swarm, records)
   })
 
