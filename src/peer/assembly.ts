@@ -98,7 +98,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const search = new LocalSearch(net, store, catalogue, holdings)
   const writer = new Writer(net, locators, epochs, time)
   const verifier = new Verifier(net, store.records, locators, writer)
-  const puller = new Puller(net, store, catalogue, locators, time)
+  const puller = new Puller(net, store, catalogue, locators, time, writer)
   const service = new RepairService(net, store, holdings, time, puller)
   const repairParts = { net, store, catalogue, holdings, time, puller, service }
 

@@ -46,6 +46,7 @@ export class Peer {
     if (method.role !== 'member' && !holdings.isMember)
       throw new UnavailableError('this peer has not joined its swarm yet')
     stabiliser.checkForPause()
+    net.messenger.heardFrom(context.from)
     const handler = this.handlers[method.name as keyof Handlers] as unknown as (
       request: Req,
       context: CallContext,

@@ -15,6 +15,7 @@ import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
 import { fetchFrom } from './reader.ts'
 import { checkRecord } from './record-service.ts'
+import type { Writer } from './writer.ts'
 
 const MAX_WAITING = 256
 const ROWS_AT_ONCE = 512
@@ -39,6 +40,7 @@ export class Puller {
     private readonly catalogue: Catalogue,
     private readonly locators: Locators,
     private readonly time: SwarmTime,
+    private readonly writer: Writer,
   ) {}
 
   isBusy(table: Table): boolean {
@@ -136,6 +138,8 @@ export class Puller {
       return locator === undefined ? 1 : compareStamps(row, locator)
     }
     const superseding = offered.filter((row) => orderOf(row) < 0).map(({ id }) => found.get(id) as Row)
+    // A record that has just moved must show at its new place before it leaves the old, if that can be had.
+    await this.net.env.scheduler.spawn('confirm', this.writer.confirm(scope, superseding, quorum.brief()))
     if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
 
     await indexes.open(scope)

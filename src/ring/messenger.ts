@@ -6,6 +6,8 @@ import type { Env } from '../core/scheduler.ts'
 
 const MAX_REMEMBERED = 1024
 const MAX_STRETCH = 6
+/** In heartbeats. */
+const MAX_DIAL_PAUSE = 4
 /** Calls for which another peer can stand in, or whose failure is the news. Repeating any other only adds load. */
 const IMPATIENT: ReadonlySet<unknown> = new Set([methods.heartbeat, methods.findOwner, methods.search])
 
@@ -20,6 +22,8 @@ export class Messenger {
   /** Run before a StaleEpochError reaches the caller, so that its next attempt knows what that peer knows. */
   learnFrom: (peer: Contact) => Promise<void> = async () => {}
   private readonly down = new Map<string, { peer: Contact; since: number }>()
+  /** Dials are dear, so one that has failed is not repeated at once: for longer, the longer the peer has been gone. */
+  private readonly unreachable = new Map<string, { addresses: string; until: number; error: UnreachableError }>()
   private usualMs = 0
   private readonly roundTripsMs = new Map<string, number>()
 
@@ -35,6 +39,8 @@ export class Messenger {
     scheduler.throwIfStopped()
     if (peer.id === this.selfId) return this.dispatch(method, request, { from: peer.id })
     const began = scheduler.now()
+    const failed = this.unreachable.get(peer.id)
+    if (failed !== undefined && began < failed.until && failed.addresses === String(peer.addresses)) throw failed.error
     try {
       const limitMs = this.stretch(timeoutMs ?? (IMPATIENT.has(method) ? 1 : 3) * timing.callTimeoutMs)
       const response = await this.rpc.call(peer, method, request, { timeoutMs: limitMs })
@@ -47,6 +53,7 @@ export class Messenger {
       const error = stopping ? new UnreachableError(`peer ${peer.id} is stopping`) : thrown
       if (isNetworkFailure(error)) this.avoid(peer)
       else this.down.delete(peer.id)
+      if (error instanceof UnreachableError) this.holdOff(peer, error)
       if (error instanceof StaleEpochError) await this.learnFrom(peer)
       throw error
     }
@@ -67,6 +74,11 @@ export class Messenger {
     this.doubted.emit(peer)
   }
 
+  /** A peer that calls can be called. */
+  heardFrom(id: string): void {
+    this.unreachable.delete(id)
+  }
+
   isDown(peer: Contact): boolean {
     return this.down.has(peer.id)
   }
@@ -80,11 +92,19 @@ export class Messenger {
   downPeers(): Contact[] {
     const oldest = this.env.scheduler.now() - 2 * this.env.timing.graceMs
     for (const [id, { since }] of this.down) if (since < oldest) this.down.delete(id)
+    for (const id of this.unreachable.keys()) if (!this.down.has(id)) this.unreachable.delete(id)
     return [...this.down.values()].map(({ peer }) => peer)
   }
 
   roundTripMs(id: string): number | undefined {
     return id === this.selfId ? 0 : this.roundTripsMs.get(id)
+  }
+
+  private holdOff({ id, addresses }: Contact, error: UnreachableError): void {
+    const { scheduler, timing } = this.env
+    const now = scheduler.now()
+    const pauseMs = Math.min((now - (this.down.get(id)?.since ?? now)) / 4, MAX_DIAL_PAUSE * timing.heartbeatMs)
+    this.unreachable.set(id, { addresses: String(addresses), until: now + pauseMs, error })
   }
 
   private timed(id: string, sampleMs: number): void {
