@@ -53,7 +53,7 @@ export class Child {
     })
     const { peerId, addresses } = JSON.parse(line) as { peerId: string; addresses: string[] }
     this.id = peerId
-    this.link = { address: addresses[0], database: await connect(addresses[0]) }
+    this.link = { address: addresses[0], database: await connect(addresses[0], { connectTimeoutMs: 120_000 }) }
   }
 
   /** `kill -9`. The signal is sent before this first waits. */

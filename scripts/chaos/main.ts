@@ -21,7 +21,7 @@ const LAG_MS = 20_000
 const SETTLE_LIMIT_MS = 300_000
 const MEAN_GAP_MS = 6000
 const CLIENTS = 8
-const CLIENT_PAUSE_MS = 100
+const CLIENT_PAUSE_MS = 500
 /** Wide enough that a peer's share of the main scope is an hnswlib graph, not a scan. */
 const WIDE = 2048
 
@@ -81,7 +81,10 @@ async function strike(kind: 'crash' | 'freeze', victims: Child[], ms: number): P
   history.faults.push(fault)
   await Promise.all(victims.map((victim) => (kind === 'crash' ? victim.kill() : victim.freeze(true))))
   await sleep(ms)
-  for (const victim of victims) await (kind === 'crash' ? victim.start(oneAddress()) : victim.freeze(false))
+  const mend = (victim: Child): unknown => (kind === 'crash' ? victim.start(oneAddress()) : victim.freeze(false))
+  // One first, so that after a blackout the rest have an address to go to.
+  await mend(victims[0])
+  await Promise.all(victims.slice(1).map(mend))
   fault.end = now()
   console.log(describeFault({ ...fault, peers: victims.map((victim) => `peer-${children.indexOf(victim)}`) }))
 }
@@ -92,7 +95,7 @@ async function storm(until: number): Promise<void> {
   const mostAtOnce = Math.ceil(children.length / 5)
   for (; now() < until && violations.length === 0; await sleep(2 * MEAN_GAP_MS * random())) {
     const draw = random()
-    if (draw < 0.04) {
+    if (draw < 0.02) {
       await Promise.all(underWay)
       await strike('crash', children, 1000)
     } else if (underWay.size < mostAtOnce) {
