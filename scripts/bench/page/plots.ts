@@ -17,14 +17,19 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
     methods,
   }))
   const values = panels.flatMap(({ name: panel, methods }) =>
-    methods.flatMap(({ name, curve }) =>
-      curve.filter((point) => point[cost] > 0).map((point) => ({ panel, method: TITLES[name], ...point })),
-    ),
+    // What comes last is drawn on top.
+    methods
+      .toReversed()
+      .flatMap(({ name, curve }) =>
+        curve.filter((point) => point[cost] > 0).map((point) => ({ panel, method: TITLES[name], ...point })),
+      ),
   )
+  const titles = Object.values(TITLES)
+  const isShown = (_: string, i: number): boolean => values.some(({ method }) => method === titles[i])
   const byMethod = (range: string[]): object => ({
     field: 'method',
     title: null,
-    scale: { domain: Object.values(TITLES), range },
+    scale: { domain: titles.filter(isShown), range: range.filter(isShown) },
   })
   const x = { field: cost, type: 'quantitative', title, axis: { values: ticks } }
   const encoding = {
@@ -33,7 +38,7 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
       field: 'recall',
       type: 'quantitative',
       title: 'recall@10',
-      scale: { domain: [LOWEST_RECALL, 1.01], nice: false },
+      scale: { domain: [LOWEST_RECALL, 1.01], nice: false, zero: false },
     },
     color: byMethod(COLOURS),
   }
@@ -60,7 +65,7 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
       background: 'white',
       header: { labelFontSize: 13 },
       axis: { gridColor: '#eee', labelFontSize: 11, titleFontSize: 12, titleFontWeight: 'normal' },
-      legend: { orient: 'bottom', labelFontSize: 11, columnPadding: 8 },
+      legend: { orient: 'bottom', labelFontSize: 11, labelLimit: 200, columns: 4 },
     },
   }
 }
