@@ -44,7 +44,7 @@ export function float32Text(value: number): string {
   return String(Number(value.toPrecision(9)))
 }
 
-export function vectorText(vector: Float32Array): string {
+function vectorText(vector: Float32Array): string {
   return `[${Array.from(vector, float32Text).join(',')}]`
 }
 

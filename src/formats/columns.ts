@@ -95,7 +95,7 @@ function numberedColumns(names: string[], free: number[]): number[] {
 }
 
 /** Where the vector is, if anywhere, judging by the names and by one row. */
-export function guessVector(names: string[], values: unknown[], id?: number): number | number[] | undefined {
+function guessVector(names: string[], values: unknown[], id?: number): number | number[] | undefined {
   const free = [...names.keys()].filter((at) => at !== id)
   const lists = free.filter((at) => looksLikeVector(values[at]))
   const named = free.filter((at) => VECTOR_NAMES.includes(folded(names[at])))

@@ -111,7 +111,7 @@ export async function openText(reading: Reading): Promise<Text> {
   return { head: parts.join(''), whole, chunks: chunks() }
 }
 
-export const LINE_END = /\r\n|\n|\r/
+const LINE_END = /\r\n|\n|\r/
 
 /** The first complete lines that are not blank. */
 export function headLines(text: Text): string[] {

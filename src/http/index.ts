@@ -75,9 +75,3 @@ export async function listenHttp({ host = '127.0.0.1', port, apiKey }: ListenOpt
     },
   }
 }
-
-export async function serveHttp(database: Database, options: ListenOptions & Monitoring): Promise<HttpServer> {
-  const server = await listenHttp(options)
-  server.serve(database, { metrics: options.metrics, ready: options.ready })
-  return server
-}

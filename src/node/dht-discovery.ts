@@ -24,7 +24,7 @@ const LONGEST_PROVIDE_GAP_MS = 30 * 60_000
 const MAX_PROVIDERS = 64
 
 /** The key under which a swarm's members are providers. */
-export function swarmCid(swarm: string): CID {
+function swarmCid(swarm: string): CID {
   return CID.createV1(RAW_CODEC, Digest.create(SHA2_256, sha256(`semord/swarm/${swarm}`)))
 }
 

@@ -7,7 +7,7 @@ const LINKS_PER_POINT = 8
 /** Bounds the search for one point's links, which a region full of duplicates would make quadratic. */
 const MAX_LINK_CANDIDATES = 320
 /** How many neighbours are found for each held-out query. */
-export const TRUTH_DEPTH = 32
+const TRUTH_DEPTH = 32
 const PILOT_QUERIES = 64
 const PILOT_SHARE = 0.997
 

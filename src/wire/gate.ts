@@ -3,7 +3,7 @@ import { type AnyMethod, methods, PROTOCOLS, type Protocol, ROLES, type Role } f
 import { quote } from '../core/text.ts'
 import { ownMethods } from './own-methods.ts'
 
-export const DEFAULT_RATE_LIMIT = 10_000
+const DEFAULT_RATE_LIMIT = 10_000
 const MEMBER_RATE_FACTOR = 10
 // Calls that piled up while our event loop stalled arrive all at once.
 const BURST_SECONDS = 2

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict'
 import { existsSync } from 'node:fs'
 import { request } from 'node:http'
-import { listenHttp, serveHttp } from '../../src/http/index.ts'
+import { listenHttp } from '../../src/http/index.ts'
 import { SharedStatus } from '../../src/http/shared-status.ts'
 import { UnavailableError } from '../../src/index.ts'
 import { assertFails, launch, semord } from '../support/cli.ts'
 import { startSwarm, waitFor } from '../support/swarm.ts'
-import { clientOf, send } from './support.ts'
+import { clientOf, send, serveHttp } from './support.ts'
 
 const MIB = 2 ** 20
 const COUNT = 'POST /collections/notes/points/count'

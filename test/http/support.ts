@@ -3,8 +3,14 @@ import { once } from 'node:events'
 import { request } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { parseJson, stringifyJson } from '../../src/core/json.ts'
-import { serveHttp } from '../../src/http/index.ts'
+import { listenHttp } from '../../src/http/index.ts'
 import { startSwarm } from '../support/swarm.ts'
+
+export async function serveHttp(database, options) {
+  const server = await listenHttp(options)
+  server.serve(database, { metrics: options.metrics, ready: options.ready })
+  return server
+}
 
 /** Over node:http, because fetch will not send another Host. A string or a Buffer is sent as it is. */
 export async function send(url, line, body = undefined, headers = {}) {

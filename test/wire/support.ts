@@ -21,7 +21,7 @@ export async function closeAll() {
   for (const close of opened.splice(0).reverse()) await close()
 }
 
-export function closeAfter(close) {
+function closeAfter(close) {
   opened.push(close)
 }
 
