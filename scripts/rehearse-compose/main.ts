@@ -68,6 +68,8 @@ async function up(round: number): Promise<void> {
 }
 
 async function settle(): Promise<void> {
+  // 32 peers that have just started on few cores may be too busy to take a connection in time.
+  for (let tries = 0; tries < 12 && (await containers[0].exec(['semord', 'scopes'])).code !== 0; ) tries++
   const { peers } = await semord(containers[0], ['status', '--wait', '--timeout', '600'])
   assert.equal(peers.filter((peer: { reachable: boolean }) => peer.reachable).length, containers.length)
 }
