@@ -7,6 +7,7 @@ import { RESULTS, ROOT } from '../common/paths.ts'
 import type { Result } from '../common/results.ts'
 import { billionTable } from './billion.ts'
 import { fillIn, NOT_RUN, whole } from './markdown.ts'
+import { missingList } from './missing.ts'
 import { writePlots } from './plots.ts'
 import { realTables } from './real-tables.ts'
 import { readAll, type Saved } from './saved.ts'
@@ -34,6 +35,7 @@ export function renderPage(page: string, saved: Saved): string {
     ...stressTables(saved),
     targets: () => targetsTable(saved),
     billion: () => billionTable(saved),
+    missing: () => missingList(saved),
     machines: () => machines(saved),
   })
 }

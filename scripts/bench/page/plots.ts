@@ -65,7 +65,7 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
       background: 'white',
       header: { labelFontSize: 13 },
       axis: { gridColor: '#eee', labelFontSize: 11, titleFontSize: 12, titleFontWeight: 'normal' },
-      legend: { orient: 'bottom', labelFontSize: 11, labelLimit: 200, columns: 4 },
+      legend: { orient: 'bottom', labelFontSize: 11, labelLimit: 200, columns: 3 },
     },
   }
 }

@@ -28,7 +28,7 @@ const PATTERNS = {
   'bursty-leaves': { goes: 'leave', times: (peers) => upTo(peers).map((i) => (2 * i < peers ? 0 : 0.5)) },
 } satisfies Record<string, Pattern>
 type PatternName = keyof typeof PATTERNS
-const PATTERN_NAMES = Object.keys(PATTERNS) as PatternName[]
+export const PATTERN_NAMES = Object.keys(PATTERNS) as PatternName[]
 
 interface ChurnFlags extends TestbedFlags, Sized {
   patterns: PatternName[]
