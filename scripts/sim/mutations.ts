@@ -34,8 +34,8 @@ export const MUTATIONS = {
   /** A new holder copies nothing, yet answers for its range and lets the old holder go. Routine repair still works. */
   'hand-over': () =>
     patch(Puller.prototype, 'pull', (pull) => {
-      return async function (this: Puller, source, shelf, routine) {
-        if (routine) await pull.call(this, source, shelf, routine)
+      return async function (this: Puller, source, shelf, summary, depth) {
+        if (depth === 'routine') await pull.call(this, source, shelf, summary, depth)
       }
     }),
 } satisfies Record<string, () => Cancel>

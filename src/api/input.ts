@@ -1,8 +1,8 @@
 // Turns what callers pass into messages. Callers may be plain JavaScript, so nothing is taken on the word of its type.
-import { checkId, checkInteger, checkPayload, checkText, checkVector } from '../core/checks.ts'
+import { checkId, checkInteger, checkPayload, checkVector } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { stringifyJson } from '../core/json.ts'
-import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_LABEL_BYTES, MAX_REPLICAS } from '../core/limits.ts'
+import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { METRICS, vectorBytes } from '../core/vectors.ts'
 import { compileFilter, type Filter } from '../filter/index.ts'
@@ -157,9 +157,4 @@ export function toQuerySettings(options: QueryOptions): QuerySettings {
     exact: flag('exact', options.exact, false),
     withVectors: flag('withVectors', options.withVectors, false),
   }
-}
-
-export function checkLabel(name: string, value: string): void {
-  checkText('the name of a label', name, MAX_LABEL_BYTES)
-  if (value !== '') checkText(`the value of label ${quote(name)}`, value, MAX_LABEL_BYTES)
 }

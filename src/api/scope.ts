@@ -1,4 +1,4 @@
-import { checkId, checkInteger } from '../core/checks.ts'
+import { checkId, checkInteger, checkLabel } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { hex } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
@@ -10,7 +10,6 @@ import type * as pb from '../generated/messages.ts'
 import { batchesOf, mapSome } from './calls.ts'
 import {
   asVector,
-  checkLabel,
   checkOptions,
   filterText,
   flag,

@@ -1,6 +1,13 @@
 // The limits on what users send. The library checks a whole call before it sends any of it; a peer checks again.
 import { InvalidInputError } from './errors.ts'
-import { MAX_ID_BYTES, MAX_PAYLOAD_BYTES, MAX_PAYLOAD_DEPTH, MAX_SCOPE_NAME_BYTES } from './limits.ts'
+import {
+  MAX_ID_BYTES,
+  MAX_LABEL_BYTES,
+  MAX_LABEL_NAME_BYTES,
+  MAX_PAYLOAD_BYTES,
+  MAX_PAYLOAD_DEPTH,
+  MAX_SCOPE_NAME_BYTES,
+} from './limits.ts'
 import { quote } from './text.ts'
 import { vectorFault } from './vectors.ts'
 
@@ -21,6 +28,11 @@ export function checkId(id: unknown): asserts id is string {
 
 export function checkScopeName(name: unknown): asserts name is string {
   checkText('the scope name', name, MAX_SCOPE_NAME_BYTES)
+}
+
+export function checkLabel(name: string, value: string): void {
+  checkText('the name of a label', name, MAX_LABEL_NAME_BYTES)
+  if (value !== '') checkText(`the value of label ${quote(name)}`, value, MAX_LABEL_BYTES)
 }
 
 export function checkInteger(what: string, value: unknown, min: number, max: number): asserts value is number {

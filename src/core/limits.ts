@@ -6,6 +6,7 @@ export const MAX_PAYLOAD_BYTES = 1024 * 1024
 export const MAX_PAYLOAD_DEPTH = 64
 export const MAX_REPLICAS = 5
 export const MAX_LABELS = 256
+export const MAX_LABEL_NAME_BYTES = 256
 export const MAX_LABEL_BYTES = 1024
 
 /** No frame on any protocol is larger. */

@@ -1,11 +1,11 @@
 import { equals } from 'uint8arrays'
-import { checkInteger, checkScopeName, checkText } from '../core/checks.ts'
+import { checkInteger, checkLabel, checkScopeName } from '../core/checks.ts'
 import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
 import { compareKeys, hashKey, type Key, lowest, scopeKey } from '../core/keys.ts'
-import { MAX_DIMENSIONS, MAX_LABEL_BYTES, MAX_LABELS, MAX_REPLICAS, MAX_SCOPE_NAME_BYTES } from '../core/limits.ts'
+import { MAX_DIMENSIONS, MAX_LABELS, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { isMetric, METRICS, type Metric } from '../core/vectors.ts'
-import { type EpochRef, type Label, ScopeEntry } from '../generated/messages.ts'
+import { type EpochRef, ScopeEntry } from '../generated/messages.ts'
 
 /** How many of a scope's epochs its entry lists. Records of any older one are still moved, only not searched. */
 export const LISTED_EPOCHS = 8
@@ -58,11 +58,6 @@ export function scopeIdOf({ origin, name, generation, dimensions, metric, replic
   )
 }
 
-export function checkLabel({ name, value }: Omit<Label, 'time'>): void {
-  checkText('the label name', name, 2 * MAX_SCOPE_NAME_BYTES)
-  if (value !== '') checkText('the label', value, MAX_LABEL_BYTES)
-}
-
 export function checkEntry(entry: ScopeEntry): void {
   checkScopeName(entry.name)
   checkInteger('dimensions', entry.dimensions, 1, MAX_DIMENSIONS)
@@ -73,7 +68,7 @@ export function checkEntry(entry: ScopeEntry): void {
   }
   checkInteger('the number of epochs', entry.epochs.length, 1, LISTED_EPOCHS)
   checkInteger('the number of labels', entry.labels.length, 0, MAX_LABELS)
-  for (const label of entry.labels) checkLabel(label)
+  for (const label of entry.labels) checkLabel(label.name, label.value)
 }
 
 function compareText(a: string, b: string): number {

@@ -1,4 +1,4 @@
-import { checkScopeName, required } from '../core/checks.ts'
+import { checkLabel, checkScopeName, required } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError, ScopeExistsError, ScopeNotFoundError, StaleEpochError } from '../core/errors.ts'
 import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS, MAX_LABELS } from '../core/limits.ts'
@@ -15,7 +15,7 @@ import {
 import type { Overlay } from '../ring/overlay.ts'
 import type { Announcer } from './announcer.ts'
 import type { Catalogue } from './catalogue.ts'
-import { checkEntry, checkLabel, epochNumberOf, type Scope } from './scope-entry.ts'
+import { checkEntry, epochNumberOf, type Scope } from './scope-entry.ts'
 import type { SwarmTime } from './swarm-time.ts'
 
 /** Finding, creating and dropping scopes by name. */
@@ -85,7 +85,7 @@ export class Scopes {
   }
 
   async label(request: LabelRequest, signal?: AbortSignal): Promise<Scope> {
-    checkLabel(request)
+    checkLabel(request.name, request.value)
     const scope = await this.open(request.scope, signal)
     const others = scope.entry.labels.filter(({ name }) => name !== request.name)
     if (others.length >= MAX_LABELS) throw new InvalidInputError(`a scope takes at most ${MAX_LABELS} label names`)

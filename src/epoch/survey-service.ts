@@ -54,7 +54,6 @@ export class SurveyService {
     return {
       vectors,
       links: new Uint8Array(links.buffer, links.byteOffset, links.byteLength),
-      represents: entries.length,
     }
   }
 }

@@ -40,13 +40,15 @@ export function checkDuration(what: string, ms: unknown): void {
   if (ms !== undefined) checkInteger(what, ms, 1, 2 ** 31 - 1)
 }
 
-function timingOf(given: SemordInit['timing'] = 'lan'): Timing {
+function timingOf({ timing, public: isPublic }: SemordInit): Timing {
+  const preset = isPublic ? 'wan' : 'lan'
+  const given = timing ?? preset
   if (given === 'lan' || given === 'wan') return TIMING_PRESETS[given]
   if (typeof given !== 'object') throw new InvalidInputError('timing must be "lan", "wan" or an object of durations')
   checkNames(given, Object.keys(TIMING_PRESETS.lan))
   const chosen = Object.entries(given).filter(([, ms]) => ms !== undefined)
   for (const [name, ms] of chosen) checkInteger(`timing.${name}`, ms, 1, Number.MAX_SAFE_INTEGER)
-  return { ...TIMING_PRESETS.lan, ...Object.fromEntries(chosen) }
+  return { ...TIMING_PRESETS[preset], ...Object.fromEntries(chosen) }
 }
 
 export function settingsOf(init: SemordInit, moreNames: string[] = [], moreFlags: string[] = []): Settings {
@@ -63,7 +65,7 @@ export function settingsOf(init: SemordInit, moreNames: string[] = [], moreFlags
   return {
     ...init,
     bootstrap: parseAddresses('the bootstrap address', init.bootstrap),
-    timing: timingOf(init.timing ?? (init.public ? 'wan' : 'lan')),
+    timing: timingOf(init),
     joinTimeoutMs: init.joinTimeoutMs ?? DEFAULT_JOIN_TIMEOUT_MS,
   }
 }
