@@ -46,6 +46,8 @@ export interface History {
   faults: Fault[]
   /** The copies that each scope keeps. */
   replicas: Record<string, number>
+  /** How many peers the swarm began with, where that may be fewer than a scope's replicas. */
+  peers?: number
   graceMs: number
   /** For how long after a fault a query may lag behind the acknowledged writes. */
   lagMs: number

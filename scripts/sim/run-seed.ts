@@ -64,6 +64,7 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
     operations: [],
     faults: [],
     replicas: {},
+    peers,
     graceMs: swarm.timing.graceMs,
     lagMs: LAG_MS,
     skewMs,

@@ -17,7 +17,9 @@ export function overlaps(a: Span, b: Span): boolean {
  * grace period, so that each side carried on alone. They last until the sides have had time to merge.
  * The history does not say who holds what, so any peers count as holders of one key.
  */
-export function splitsOf({ faults, graceMs, lagMs }: History, replicas: number): Span[] {
+export function splitsOf(history: History, replicas: number): Span[] {
+  const { faults, graceMs, lagMs } = history
+  const holders = Math.min(replicas, history.peers ?? replicas)
   const noticeMs = graceMs * NOTICE_SHARE_OF_GRACE
   const pastGrace = (outages: Fault[]): Span[] =>
     joined(outages, noticeMs)
@@ -31,7 +33,7 @@ export function splitsOf({ faults, graceMs, lagMs }: History, replicas: number):
   const splits = pastGrace(network)
   for (const { start } of outages) {
     const ends = outages.filter((other) => other.start <= start && start < other.end).map((other) => other.end)
-    const end = ends.sort((a, b) => b - a)[Math.ceil(replicas / 2) - 1]
+    const end = ends.sort((a, b) => b - a)[Math.ceil(holders / 2) - 1]
     if (end !== undefined) splits.push({ start, end })
   }
   return joined(
