@@ -9,6 +9,8 @@ import type { RecordStore, StoredEntry } from '../store/record-store.ts'
 import type { Verifier } from './verifier.ts'
 
 const BATCH_BYTES = 1024 * 1024
+/** Small batches cost more in all, but hold no query up for long. */
+const BATCH_BYTES_WHILE_SERVING = 96 * 1024
 /** Rehoming rests this many times as long as it works, so that it slows down when the swarm is busy. */
 const REST = 1
 /** And this many while the peer is serving queries, whose latency comes first. */
@@ -70,7 +72,8 @@ export class Rehomer {
     const led = ring.heldArcs(scope.replicas).filter((arc) => rankIn(arc) <= turn)
     const mine = misplaced.filter(({ key }) => led.some((arc) => contains(arc, key)))
     const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
-    for (const batch of this.records.batches(mine, 4 * scope.dimensions, BATCH_BYTES)) {
+    const batchBytes = this.isServing() ? BATCH_BYTES_WHILE_SERVING : BATCH_BYTES
+    for (const batch of this.records.batches(mine, 4 * scope.dimensions, batchBytes)) {
       const began = env.scheduler.now()
       await env.scheduler.spawn('rehome', this.verifier.verify(scope, batch.filter(isStill), isStill))
       const rest = this.isServing() ? REST_WHILE_SERVING : REST
