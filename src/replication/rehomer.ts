@@ -14,7 +14,7 @@ const BATCH_BYTES_WHILE_SERVING = 96 * 1024
 /** Rehoming rests this many times as long as it works, so that it slows down when the swarm is busy. */
 const REST = 1
 /** And this many while the peer is serving queries, whose latency comes first. */
-const REST_WHILE_SERVING = 16
+const REST_WHILE_SERVING = 40
 
 /** Moves records to where the active epoch wants them. The first holder of each arc that is up does it for all. */
 export class Rehomer {
@@ -52,6 +52,15 @@ export class Rehomer {
     })
   }
 
+  private async rest(workedMs: number): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    const end = scheduler.now() + Math.min(REST_WHILE_SERVING * workedMs, timing.operationMs / 2)
+    await scheduler.sleep(Math.min(REST * workedMs, timing.operationMs / 2))
+    while (scheduler.now() < end && this.isServing()) {
+      await scheduler.sleep(Math.min(end - scheduler.now(), timing.heartbeatMs))
+    }
+  }
+
   private async rehome(scope: Scope): Promise<void> {
     const { ring, env } = this.net
     const misplaced = [...this.records.table.of(scope.id).values()].filter(({ epoch }) => epoch < scope.active.tag)
@@ -76,8 +85,7 @@ export class Rehomer {
     for (const batch of this.records.batches(mine, 4 * scope.dimensions, batchBytes)) {
       const began = env.scheduler.now()
       await env.scheduler.spawn('rehome', this.verifier.verify(scope, batch.filter(isStill), isStill))
-      const rest = this.isServing() ? REST_WHILE_SERVING : REST
-      await env.scheduler.sleep(Math.min(rest * (env.scheduler.now() - began), env.timing.operationMs / 2))
+      await this.rest(env.scheduler.now() - began)
     }
     // The old copies of the last batch linger for a moment, and must not be taken for records that have yet to move.
     if (mine.length > 0) await env.scheduler.sleep(env.timing.heartbeatMs)
