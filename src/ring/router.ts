@@ -1,6 +1,6 @@
 import { SharedRuns } from '../core/collections.ts'
 import { UnavailableError } from '../core/errors.ts'
-import { clockwise, compareKeys, contains, type Key, type Range, widthOf, wrap } from '../core/keys.ts'
+import { clockwise, compareKeys, contains, type Key, lowest, type Range, RING_SIZE, widthOf, wrap } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import type { Env } from '../core/scheduler.ts'
 import type { FindOwnerResponse, Arc as WireArc } from '../generated/messages.ts'
@@ -84,9 +84,15 @@ export class Router {
   async lookUpThrough(key: Key, entrances: RingPeer[]): Promise<Arc[]> {
     const asked = new Set([this.ring.self.id])
     const candidates = [...entrances]
+    const reach = clockwise(this.ring.self.token, (this.ring.successors().at(-1) ?? this.ring.self).token)
+    let leftToGo = RING_SIZE
+    // Fingers point clockwise, so only a peer before the key can halve the way. One after it helps if the key is among
+    // its predecessors. When neither kind is left, either side may be the way out, so they take turns.
     const rank = (peer: RingPeer): bigint => {
-      const away = [clockwise(key, peer.token), clockwise(peer.token, key)].sort(compareKeys)[0]
-      return this.messenger.isDown(peer) ? away + (1n << 64n) : away
+      const [before, after] = [clockwise(peer.token, key), clockwise(key, peer.token)]
+      if (this.messenger.isDown(peer)) return 3n * RING_SIZE + lowest(before, after)
+      if (after < reach) return after
+      return before < leftToGo ? RING_SIZE + before : 2n * RING_SIZE + (asked.size % 2 ? before : after)
     }
     while (asked.size <= MAX_HOPS) {
       const [next] = candidates.filter(({ id }) => !asked.has(id)).sort((a, b) => compareKeys(rank(a), rank(b)))
@@ -95,6 +101,7 @@ export class Router {
       const answer = await this.ask(next, key)
       const arcs = answer?.arcs.map((arc) => fromWireArc(this.ring.swarm, arc)) ?? []
       if (arcs.some((arc) => contains(arc, key))) return arcs
+      if (answer !== undefined) leftToGo = lowest(leftToGo, clockwise(next.token, key))
       const closer = answer?.closer.slice(0, 2 * CLOSER_EACH_WAY) ?? []
       candidates.unshift(...closer.map((member) => fromMember(this.ring.swarm, member)))
     }
