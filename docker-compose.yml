@@ -7,6 +7,8 @@ x-environment: &environment
   SEMORD_HTTP: 0.0.0.0:8080
   # 31 peers start at once, perhaps on few cores.
   SEMORD_JOIN_TIMEOUT: "300"
+  # Each container sees all the cores, though it shares them with 31 others.
+  SEMORD_INDEX_THREADS: "0"
 
 x-container: &container
   image: semord:local

@@ -3,10 +3,11 @@
 // not at all, and nothing needs an fsync.
 import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
-import { mkdir, open, readFile, rename, rm, writeFile } from 'node:fs/promises'
-import { dirname } from 'node:path'
-import { FormatError, StorageError } from '../core/errors.ts'
+import { access, mkdir, open, readFile, rename, rm, writeFile } from 'node:fs/promises'
+import { basename, dirname } from 'node:path'
+import { FormatError, messageOf, StorageError } from '../core/errors.ts'
 import { sha256 } from '../core/keys.ts'
+import type { Logger } from '../core/ports.ts'
 import { Graph } from './hnsw-graph.ts'
 import { Points } from './hnsw-points.ts'
 import type { Shape } from './hnsw-space.ts'
@@ -66,6 +67,20 @@ export async function loadGraph(base: string, shape: Shape): Promise<Graph | und
 
 export function deleteGraph(base: string): Promise<void> {
   return deleteFiles(base, ['labels', 'hnsw', 'labels.new', 'hnsw.new'])
+}
+
+/** As `deleteGraph`, but a failure only goes to the log. */
+export function discardGraph(base: string, log: Logger): Promise<void> {
+  return deleteGraph(base).catch((error: unknown) => {
+    log.warn({ index: basename(base), error: messageOf(error) }, 'could not delete an index')
+  })
+}
+
+export function hasGraph(base: string): Promise<boolean> {
+  return access(`${base}.labels`).then(
+    () => true,
+    () => false,
+  )
 }
 
 async function deleteFiles(base: string, endings: string[]): Promise<void> {

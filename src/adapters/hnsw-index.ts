@@ -3,11 +3,8 @@ import type { Logger, Neighbour, VectorIndex } from '../core/ports.ts'
 import { deleteGraph, saveGraph } from './hnsw-files.ts'
 import { Graph } from './hnsw-graph.ts'
 import { Points } from './hnsw-points.ts'
-import { Nearest, normOf, prepared, preparedDistance, type Shape } from './hnsw-space.ts'
+import { flatLimitOf, Nearest, normOf, prepared, type Shape, targetOf } from './hnsw-space.ts'
 
-// An hnswlib object takes 2.6 MB when empty. Up to here a scan needs less memory, and about as long.
-const MAX_FLAT_NUMBERS = 2 ** 18
-const MAX_FLAT_VECTORS = 2048
 const MAX_DEAD_SHARE = 1 / 3
 /** Room for longer vectors under `dot`. More would cost recall. */
 const RADIUS_HEADROOM = 1.15
@@ -42,7 +39,7 @@ export class HnswIndex implements VectorIndex {
     this.shape = shape
     this.place = place
     this.graph = graph
-    this.flatLimit = Math.min(MAX_FLAT_VECTORS, Math.floor(MAX_FLAT_NUMBERS / shape.dimensions))
+    this.flatLimit = flatLimitOf(shape)
   }
 
   get backlogBytes(): number {
@@ -55,8 +52,13 @@ export class HnswIndex implements VectorIndex {
   }
 
   add(label: number, vector: Float32Array): void {
+    this.addPrepared(label, prepared(this.shape, vector))
+  }
+
+  /** Keeps the vector itself. */
+  addPrepared(label: number, vector: Float32Array): void {
     if (this.closed || this.graph?.has(label) || this.outliers.has(label)) return
-    this.waiting.set(label, prepared(this.shape, vector))
+    this.waiting.set(label, vector)
     if (this.graph !== undefined || this.waiting.size > this.flatLimit) this.place.wake(this)
   }
 
@@ -69,14 +71,10 @@ export class HnswIndex implements VectorIndex {
 
   async search(query: Float32Array, k: number, ef: number, allowed?: ReadonlySet<number>): Promise<Neighbour[]> {
     if (k < 1) return []
-    const target = this.shape.metric === 'cosine' ? prepared(this.shape, query) : query
+    const target = targetOf(this.shape, query)
     const nearest = new Nearest(k)
     this.graph?.search(target, k, ef, nearest, allowed)
-    const scan = (vector: Float32Array, label: number): void => {
-      if (allowed?.has(label) !== false) nearest.offer(label, preparedDistance(this.shape, target, vector))
-    }
-    this.waiting.forEach(scan)
-    this.outliers.forEach(scan)
+    for (const vectors of [this.waiting, this.outliers]) nearest.scan(this.shape, target, vectors, allowed)
     return nearest.found
   }
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { ClosedError, messageOf } from '../core/errors.ts'
 import type { Logger, VectorIndexes } from '../core/ports.ts'
-import { deleteGraph, loadGraph } from './hnsw-files.ts'
+import { discardGraph, loadGraph } from './hnsw-files.ts'
 import { HnswIndex } from './hnsw-index.ts'
 import type { Shape } from './hnsw-space.ts'
 
@@ -10,14 +10,12 @@ const SLICE_MS = 2
 /** A changed graph is saved once it has been quiet for this long. */
 const QUIET_MS = 15_000
 
-/** The indexes of one peer, saved under `folder`. */
-export function hnswIndexes(folder: string, log: Logger): VectorIndexes & { close(): Promise<void> } {
-  return new HnswIndexes(folder, log)
+/** Indexes on the calling thread, saved under `folder`. `onWork` is called after each slice of background work. */
+export function hnswIndexes(folder: string, log: Logger, onWork: () => void = () => {}): HnswIndexes {
+  return new HnswIndexes(folder, log, onWork)
 }
 
 class HnswIndexes implements VectorIndexes {
-  private readonly folder: string
-  private readonly log: Logger
   private readonly opened = new Map<string, HnswIndex>()
   /** The last call under way for each name: they share files, so they take turns. */
   private readonly turns = new Map<string, Promise<unknown>>()
@@ -29,10 +27,11 @@ class HnswIndexes implements VectorIndexes {
   private saver: NodeJS.Timeout | undefined
   private closed = false
 
-  constructor(folder: string, log: Logger) {
-    this.folder = folder
-    this.log = log
-  }
+  constructor(
+    private readonly folder: string,
+    private readonly log: Logger,
+    private readonly onWork: () => void,
+  ) {}
 
   open(name: string, { dimensions, metric }: Shape): Promise<HnswIndex> {
     if (this.closed) return Promise.reject(new ClosedError('the indexes are closed'))
@@ -57,9 +56,7 @@ class HnswIndexes implements VectorIndexes {
   destroy(name: string): Promise<void> {
     return this.inTurn(name, async () => {
       await this.forget(name, { save: false })
-      await deleteGraph(join(this.folder, name)).catch((error: unknown) => {
-        this.log.warn({ index: name, error: messageOf(error) }, 'could not delete an index')
-      })
+      await discardGraph(join(this.folder, name), this.log)
     })
   }
 
@@ -112,6 +109,7 @@ class HnswIndexes implements VectorIndexes {
       if (performance.now() >= deadline) break
     }
     this.slice = this.busy.size > 0 ? setImmediate(() => this.work()) : undefined
+    this.onWork()
   }
 
   private step(index: HnswIndex): boolean {

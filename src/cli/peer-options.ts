@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { TIMING_PRESETS } from '../core/timing.ts'
-import { DEFAULT_SWARM, LOG_LEVELS, type LogLevel } from '../node/options.ts'
-import { jsonOption } from './options.ts'
+import { DEFAULT_SWARM, LOG_LEVELS, type LogLevel, MAX_INDEX_THREADS } from '../node/options.ts'
+import { integer, jsonOption } from './options.ts'
 import type { OutputOptions } from './output.ts'
 
 export interface PeerFlags extends OutputOptions {
@@ -9,6 +9,7 @@ export interface PeerFlags extends OutputOptions {
   swarm?: string
   swarmKey?: string
   timing?: 'lan' | 'wan'
+  indexThreads?: number
   logLevel: LogLevel
 }
 
@@ -21,6 +22,11 @@ export function addPeerOptions(command: Command, logLevel: LogLevel): Command {
       new Option('--timing <preset>', 'time-outs to suit the network (default: lan)').choices(
         Object.keys(TIMING_PRESETS),
       ),
+    )
+    .option(
+      '--index-threads <n>',
+      "threads that build and search large indexes (default: a peer's cores less one, up to 4)",
+      integer(0, MAX_INDEX_THREADS),
     )
     .addOption(new Option('--log-level <level>', 'of the logs on standard error').choices(LOG_LEVELS).default(logLevel))
     .addOption(jsonOption())

@@ -51,7 +51,7 @@ export interface Neighbour {
  */
 export interface VectorIndex {
   /** The labels that it holds. */
-  labels(): number[]
+  labels(): number[] | Promise<number[]>
   /** Searchable at once; linked into the graph in the background. Takes the vector as the user gave it. */
   add(label: number, vector: Float32Array): void
   /** Ignores a label that it does not hold. */

@@ -1,8 +1,16 @@
+import { availableParallelism } from 'node:os'
 import type { Logger } from '../core/ports.ts'
 import type { Timing } from '../core/timing.ts'
 
 export const DEFAULT_PORT = 7373
 export const DEFAULT_SWARM = 'semord'
+
+export const MAX_INDEX_THREADS = 64
+
+/** One core is left for the event loop of each peer on the machine. */
+export function defaultIndexThreads(peers: number = 1): number {
+  return Math.max(0, Math.min(4, Math.floor(availableParallelism() / peers) - 1))
+}
 
 export const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug'] as const
 export type LogLevel = (typeof LOG_LEVELS)[number]
@@ -29,6 +37,8 @@ export interface SemordInit {
   joinTimeoutMs?: number
   /** Calls a second that one client may make; a member may make ten times as many. Default: 10,000. */
   rateLimit?: number
+  /** Threads that build and search large indexes; with 0 the event loop does. Default: the cores less one, up to 4. */
+  indexThreads?: number
   /** JSON lines on standard error. Default: "silent". */
   logLevel?: LogLevel
   /** Takes the logs instead of standard error. A pino logger fits. */

@@ -2,6 +2,7 @@ import type { ContentRouting, PrivateKey } from '@libp2p/interface'
 import type { DataFolder } from '../adapters/data-folder.ts'
 import { hnswIndexes } from '../adapters/hnsw-indexes.ts'
 import { systemClock } from '../adapters/system-clock.ts'
+import { ThreadedIndexes } from '../adapters/threaded-indexes.ts'
 import { workerTrainer } from '../adapters/worker-trainer.ts'
 import { ForbiddenError, UnavailableError } from '../core/errors.ts'
 import type { AnyMethod } from '../core/methods.ts'
@@ -68,7 +69,9 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
   folder.check(swarm, identity.peerId)
   const roleOf = await rolesOf(init, cleanup)
 
-  const indexes = hnswIndexes(folder.indexes, log)
+  const { indexThreads } = settings
+  const indexes =
+    indexThreads === 0 ? hnswIndexes(folder.indexes, log) : new ThreadedIndexes(folder.indexes, log, indexThreads)
   cleanup.add(() => indexes.close())
   const counters = new Counters()
   const caller = new Caller({ host, counters, swarm })

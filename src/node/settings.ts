@@ -4,21 +4,21 @@ import { InvalidInputError } from '../core/errors.ts'
 import { quote } from '../core/text.ts'
 import { TIMING_PRESETS, type Timing } from '../core/timing.ts'
 import { parseAddress } from '../wire/addresses.ts'
-import { LOG_LEVELS, type SemordInit } from './options.ts'
+import { defaultIndexThreads, LOG_LEVELS, MAX_INDEX_THREADS, type SemordInit } from './options.ts'
 
 const MAX_PATH_BYTES = 4096
 const MAX_SWARM_NAME_BYTES = 128
 const DEFAULT_JOIN_TIMEOUT_MS = 10_000
 
-const SERVICE_OPTIONS = 'data bootstrap swarm allow open public timing joinTimeoutMs rateLimit logLevel logger'.split(
-  ' ',
-)
+const SERVICE_OPTIONS =
+  'data bootstrap swarm allow open public timing joinTimeoutMs rateLimit indexThreads logLevel logger'.split(' ')
 
 /** The options that `createNode` and `semord` share, checked. */
 export interface Settings extends Omit<SemordInit, 'bootstrap' | 'timing'> {
   bootstrap: Multiaddr[]
   timing: Timing
   joinTimeoutMs: number
+  indexThreads: number
 }
 
 /** A misspelt option could leave a swarm without the key or list that its user meant it to have. */
@@ -59,6 +59,8 @@ export function settingsOf(init: SemordInit, moreNames: string[] = [], moreFlags
   if (init.allow !== undefined && init.open)
     throw new InvalidInputError('an allow list and "open" contradict each other; give one of them')
   if (init.rateLimit !== undefined) checkInteger('the rate limit', init.rateLimit, 1, 1e9)
+  const { indexThreads = defaultIndexThreads() } = init
+  checkInteger('the number of index threads', indexThreads, 0, MAX_INDEX_THREADS)
   checkDuration('the join timeout', init.joinTimeoutMs)
   if (init.logLevel !== undefined && !LOG_LEVELS.includes(init.logLevel))
     throw new InvalidInputError(`the log level must be one of ${LOG_LEVELS.join(', ')}`)
@@ -67,6 +69,7 @@ export function settingsOf(init: SemordInit, moreNames: string[] = [], moreFlags
     bootstrap: parseAddresses('the bootstrap address', init.bootstrap),
     timing: timingOf(init),
     joinTimeoutMs: init.joinTimeoutMs ?? DEFAULT_JOIN_TIMEOUT_MS,
+    indexThreads,
   }
 }
 

@@ -1,6 +1,16 @@
 import { SharedRuns } from '../core/collections.ts'
 import { UnavailableError } from '../core/errors.ts'
-import { clockwise, compareKeys, contains, type Key, lowest, type Range, RING_SIZE, widthOf, wrap } from '../core/keys.ts'
+import {
+  clockwise,
+  compareKeys,
+  contains,
+  type Key,
+  lowest,
+  type Range,
+  RING_SIZE,
+  widthOf,
+  wrap,
+} from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import type { Env } from '../core/scheduler.ts'
 import type { FindOwnerResponse, Arc as WireArc } from '../generated/messages.ts'

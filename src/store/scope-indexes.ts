@@ -61,15 +61,19 @@ export class ScopeIndexes {
   private async load({ id, dimensions, metric }: ScopeShape): Promise<ScopeIndex> {
     const { table } = this.records
     const index = await this.indexes.open(hex(id), { dimensions, metric })
-    const indexed = new Set(index.labels())
+    const indexed = new Set(await index.labels())
     const missing = [...table.of(id).values()].filter(({ label }) => !indexed.has(label))
     for (const batch of this.records.batches(missing, 4 * dimensions)) {
       const vectors = await this.records.vectors(batch)
-      for (const [i, vector] of vectors.entries()) if (vector) index.add(batch[i].label, vectorFrom(vector))
+      for (const [i, vector] of vectors.entries()) {
+        if (vector === undefined) continue
+        index.add(batch[i].label, vectorFrom(vector))
+        indexed.add(batch[i].label)
+      }
     }
     // Read only now: records may have been removed during the reads above.
     const entries = new Map([...table.of(id).values()].map((entry) => [entry.label, entry]))
-    for (const label of index.labels()) if (!entries.has(label)) index.remove(label)
+    for (const label of indexed) if (!entries.has(label)) index.remove(label)
     const opened = { index, entries }
     this.ready.set(id, opened)
     return opened

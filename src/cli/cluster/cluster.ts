@@ -2,7 +2,7 @@ import { readdir } from 'node:fs/promises'
 import { availableParallelism } from 'node:os'
 import { join, resolve } from 'node:path'
 import { ifAvailable, mapSome, pause } from '../../api/calls.ts'
-import { DEFAULT_PORT } from '../../node/options.ts'
+import { DEFAULT_PORT, defaultIndexThreads } from '../../node/options.ts'
 import { withDatabase } from '../client.ts'
 import { counted } from '../format.ts'
 import { type HttpFlags, httpArgument } from '../http-options.ts'
@@ -44,6 +44,7 @@ export class Cluster {
   readonly #processes: PeerProcess[] = []
   /** By PeerId. */
   readonly #running = new Map<string, PeerProcess>()
+  #indexThreads = 0
   #stopping = false
 
   constructor(options: ClusterOptions) {
@@ -61,6 +62,7 @@ export class Cluster {
     const ports = await readPorts(this.#data)
     const folders = (await readdir(this.#data).catch(() => [])).filter((name) => /^peer-\d+$/.test(name)).length
     const { peers: count = folders || DEFAULT_PEERS, port } = this.#options
+    this.#indexThreads = this.#options.indexThreads ?? defaultIndexThreads(count)
     if (count < folders)
       note(`The folder holds ${counted(folders, 'peer')}. Records that only the others have will be missing.`)
 
@@ -81,7 +83,14 @@ export class Cluster {
   async #startPeer(index: number, [args, ...otherAttempts]: string[][]): Promise<RunningPeer> {
     if (this.#stopping) throw new Error('the cluster is stopping')
     const { swarm, swarmKey, timing, logLevel, apiKey } = this.#options
-    const given = { swarm, 'swarm-key': swarmKey, timing, 'log-level': logLevel, 'join-timeout': JOIN_SECONDS }
+    const given = {
+      swarm,
+      'swarm-key': swarmKey,
+      timing,
+      'log-level': logLevel,
+      'join-timeout': JOIN_SECONDS,
+      'index-threads': this.#indexThreads,
+    }
     const shared = Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`))
     const data = join(this.#data, `peer-${String(index).padStart(2, '0')}`)
     const child = new PeerProcess(data, [...shared, ...args], apiKey)

@@ -1,0 +1,76 @@
+import { Worker } from 'node:worker_threads'
+import { ClosedError, messageOf, StorageError } from '../core/errors.ts'
+import type { Logger } from '../core/ports.ts'
+import type { Edit, FromThread, Question, ThreadData, ToThread } from './index-worker.ts'
+
+// The same path from src and from dist.
+const ENTRY = new URL('../../dist/adapters/index-worker.js', import.meta.url)
+// The thread makes little garbage, and by default would keep 48 MB for it.
+const YOUNG_GENERATION_MB = 6
+
+/** The event loop's end of an index thread. Edits and questions reach it in the order in which they were made. */
+export class IndexThread {
+  private readonly worker: Worker
+  private readonly backlog = new BigInt64Array(new SharedArrayBuffer(8))
+  private readonly waiting = new Map<number, { resolve(answer: unknown): void; reject(error: Error): void }>()
+  private edits: Edit[] = []
+  private lastId = 0
+  private ended: Error | undefined
+
+  constructor(folder: string, log: Logger) {
+    const workerData: ThreadData = { folder, backlog: this.backlog }
+    const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB }
+    // The parent's flags are left out: a loader would slow the start, and --input-type would stop it.
+    this.worker = new Worker(ENTRY, { workerData, resourceLimits, execArgv: [] })
+    this.worker.on('message', (message: FromThread) => {
+      if ('level' in message) return log[message.level](message.fields, message.message)
+      const waiter = this.waiting.get(message.id)
+      this.waiting.delete(message.id)
+      if ('error' in message) waiter?.reject(new StorageError(`an index failed: ${message.error}`))
+      else waiter?.resolve(message.answer)
+    })
+    this.worker.on('error', (error) => log.error({ error: messageOf(error) }, 'an index thread failed'))
+    this.worker.on('exit', () => this.end(new StorageError('an index thread has ended; restart this peer')))
+  }
+
+  get backlogBytes(): number {
+    return this.ended === undefined ? Number(Atomics.load(this.backlog, 0)) : 0
+  }
+
+  /** The vector's buffer goes to the thread, and is empty here afterwards. */
+  edit(edit: Edit): void {
+    if (this.ended !== undefined) return
+    Atomics.add(this.backlog, 0, BigInt(edit.vector?.byteLength ?? 0))
+    if (this.edits.push(edit) === 1) queueMicrotask(() => this.flush())
+  }
+
+  ask<T>(question: Question): Promise<T> {
+    if (this.ended !== undefined) return Promise.reject(this.ended)
+    this.flush()
+    return new Promise((resolve, reject) => {
+      this.waiting.set(++this.lastId, { resolve: resolve as (answer: unknown) => void, reject })
+      this.worker.postMessage({ id: this.lastId, question } satisfies ToThread)
+    })
+  }
+
+  /** Saves the graphs, and resolves once the thread has gone. */
+  async close(): Promise<void> {
+    await this.ask({ kind: 'close' }).catch(() => {})
+    this.end(new ClosedError('the indexes are closed'))
+    await this.worker.terminate()
+  }
+
+  private flush(): void {
+    const { edits } = this
+    if (edits.length === 0) return
+    this.edits = []
+    const buffers = edits.flatMap(({ vector }) => (vector === undefined ? [] : [vector.buffer as ArrayBuffer]))
+    this.worker.postMessage({ edits } satisfies ToThread, buffers)
+  }
+
+  private end(reason: Error): void {
+    this.ended ??= reason
+    for (const { reject } of this.waiting.values()) reject(this.ended)
+    this.waiting.clear()
+  }
+}

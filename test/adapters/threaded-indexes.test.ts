@@ -1,0 +1,113 @@
+import assert from 'node:assert/strict'
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as pause } from 'node:timers/promises'
+import fc from 'fast-check'
+import { ThreadedIndexes } from '../../src/adapters/threaded-indexes.ts'
+import { seededRandom } from '../../src/core/random.ts'
+import { distance, METRICS } from '../../src/core/vectors.ts'
+
+const NAME = '00000000000000aa'
+// Past 64 vectors of this length, an index needs a graph.
+const DIMENSIONS = 4096
+const random = seededRandom(1)
+const pool = Array.from({ length: 100 }, () => Float32Array.from({ length: DIMENSIONS }, () => random() - 0.5))
+const labelsOf = (found) => found.map(({ label }) => label)
+
+describe('indexes on threads', () => {
+  let folder, indexes, logged
+  const note = (fields, message) => logged.push(`${message} ${JSON.stringify(fields)}`)
+  const log = { debug: note, info: note, warn: note, error: note }
+  const open = (metric = 'l2', name = NAME) => indexes.open(name, { dimensions: DIMENSIONS, metric })
+
+  async function idle() {
+    while (indexes.backlogBytes() > 0) await pause(2)
+  }
+  async function filled(count, metric = 'l2', name = NAME) {
+    const index = await open(metric, name)
+    for (let label = 0; label < count; label++) index.add(label, pool[label])
+    return index
+  }
+
+  beforeEach(() => {
+    folder = mkdtempSync(join(tmpdir(), 'semord-index-'))
+    logged = []
+    indexes = new ThreadedIndexes(folder, log, 2)
+  })
+  afterEach(async () => {
+    await indexes.close()
+    rmSync(folder, { recursive: true })
+  })
+
+  it('start no thread for a small index, and no more than were allowed for large ones', async () => {
+    await filled(64)
+    assert.equal(indexes.threads.length, 0)
+    for (const digit of '123') await filled(65, 'l2', digit.repeat(16))
+    assert.equal(indexes.threads.length, 2)
+  })
+
+  for (const metric of METRICS) {
+    it(`give the same distances under ${metric} before a move, before linking and after it`, async () => {
+      const index = await filled(60, metric)
+      const check = async () => {
+        const found = await index.search(pool[3], 2, 100, new Set([3, 5]))
+        assert.deepEqual(labelsOf(found), [3, 5])
+        for (const hit of found) assert.ok(Math.abs(hit.distance - distance(metric, pool[3], pool[hit.label])) < 1e-3)
+      }
+      await check()
+      for (let label = 60; label < 100; label++) index.add(label, pool[label])
+      assert.equal(indexes.backlogBytes(), 100 * 4 * DIMENSIONS)
+      await check()
+      await idle()
+      await check()
+      assert.equal(indexes.backlogBytes(), 0)
+    })
+  }
+
+  it('agree with a plain set through adds, removals and destruction in any order', async () => {
+    const steps = fc.array(fc.tuple(fc.constantFrom('add', 'add', 'remove', 'idle'), fc.nat(70)), { maxLength: 8 })
+    const property = fc.asyncProperty(steps, async (steps) => {
+      await indexes.destroy(NAME)
+      assert.equal(indexes.backlogBytes(), 0)
+      const index = await open()
+      const held = new Set()
+      let next = 0
+      for (const [step, count] of steps) {
+        if (step === 'idle') await idle()
+        for (let i = 0; step === 'add' && i < count; i++) {
+          held.add(++next)
+          index.add(next, pool[next % pool.length])
+        }
+        for (const label of step === 'remove' ? [...held].slice(0, count) : []) {
+          held.delete(label)
+          index.remove(label)
+        }
+        const found = labelsOf(await index.search(pool[0], 1000, 10))
+        assert.deepEqual([new Set(found), found.length, new Set(await index.labels())], [held, held.size, held])
+      }
+    })
+    await fc.assert(property, { seed: 1, numRuns: 8 })
+  })
+
+  it('save a graph on closing, load it again, and delete its files with it', async () => {
+    await filled(100)
+    await idle()
+    await indexes.close()
+    indexes = new ThreadedIndexes(folder, log, 1)
+    const index = await open()
+    assert.equal((await index.labels()).length, 100)
+    assert.match(logged.join(), /loaded an index graph.*100/)
+    await indexes.destroy(NAME)
+    assert.deepEqual(readdirSync(folder), [])
+    assert.deepEqual(await index.search(pool[0], 1, 10), [])
+  })
+
+  it('fail searches, and hold no writer back, once a thread has died', async () => {
+    const index = await filled(100)
+    await indexes.threads[0].worker.terminate()
+    index.add(100, pool[0])
+    await assert.rejects(index.search(pool[0], 1, 10), /an index thread has ended; restart this peer/)
+    assert.equal(indexes.backlogBytes(), 0)
+  })
+})
