@@ -15,6 +15,8 @@ const OPENING = fromString('\x13/multistream/1.0.0\n')
 // A yamux header in a Noise message.
 const SEALED_HEADER_BYTES = 2 + 12 + 16
 
+const JOINED_BYTES = 256 * KIB
+
 export interface TransportInit {
   privateKey?: PrivateKey
   /** From `loadSwarmKey`. */
@@ -50,7 +52,8 @@ function keepCipherSmall<T extends MessageStream>(connection: T): T {
 
 /**
  * Noise hands over a message as several buffers, and TCP writes each by itself, waking the other process every time.
- * This makes them one write, and lets yamux's bare headers wait for company until the end of the event-loop turn.
+ * This makes one write of all that the running code sends, and lets yamux's bare headers wait for company until the end
+ * of the event-loop turn.
  */
 function joinWrites<T extends MessageStream>(connection: T): T {
   const send = connection.send.bind(connection)
@@ -60,7 +63,9 @@ function joinWrites<T extends MessageStream>(connection: T): T {
     held.consume(bytes.byteLength)
     return send(bytes)
   }
+  let flushDue = false
   const flushLater = (): void => {
+    flushDue = false
     try {
       if (held.byteLength > 0 && connection.status === 'open') flush()
     } catch (error) {
@@ -70,8 +75,11 @@ function joinWrites<T extends MessageStream>(connection: T): T {
   connection.send = (data) => {
     const first = held.byteLength === 0
     held.append(data)
-    if (data.byteLength > SEALED_HEADER_BYTES || connection.status !== 'open') return flush()
-    if (first) setImmediate(flushLater)
+    if (held.byteLength >= JOINED_BYTES || connection.status !== 'open') return flush()
+    if (data.byteLength > SEALED_HEADER_BYTES && !flushDue) {
+      flushDue = true
+      process.nextTick(flushLater)
+    } else if (first) setImmediate(flushLater)
     return !connection.writableNeedsDrain
   }
   return connection

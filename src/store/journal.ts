@@ -80,7 +80,8 @@ export class Journal {
   }
 
   private async flush(): Promise<void> {
-    await Promise.resolve()
+    // Calls that came in together should share the first write too.
+    await this.scheduler.sleep(0).catch(() => {})
     while (this.queue.length > 0) {
       const batch = this.queue
       this.queue = []

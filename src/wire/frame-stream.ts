@@ -81,14 +81,17 @@ export class FrameStream {
     this.flush()
   }
 
-  /** The first frame of an event-loop turn leaves at once, for latency; the rest leave together at its end. */
+  /**
+   * Each write wakes the other process, which can cost more than the call. So the first frames of an event-loop turn
+   * leave together as soon as the running code is done, and the rest at the end of the turn.
+   */
   send(frame: Partial<Frame>): Outgoing {
     const outgoing = { bytes: encodeFrame(frame), sent: 0 }
     this.queue.push(outgoing)
     this.queuedBytes += outgoing.bytes.byteLength
     if (!this.flushDue) {
       this.flushSoon()
-      this.flush()
+      process.nextTick(() => this.flush())
     }
     return outgoing
   }
