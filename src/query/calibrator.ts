@@ -18,6 +18,11 @@ interface Evidence {
 /** Of the misses that a caller allows, this share, up to a cap, is left for the local indexes and for error. */
 const MARGIN_SHARE = 0.22
 const MARGIN_CAP = 0.012
+/**
+ * No one query stops where it expects to miss more than this many times what the mean may. Where one peer nearly always
+ * suffices, those few queries hold most of the misses, and mending them costs next to nothing.
+ */
+const WORST_CASE = 7
 /** How far off the prior usually is, as a share of the misses that it expects. */
 const PRIOR_ERROR = 0.1
 /** Older audits fade, so that the level follows the queries. */
@@ -46,7 +51,7 @@ export class Calibrator {
     if (recall >= 1) return 1
     const allowed = 1 - recall
     const step = stepReaching(this.#curve(k), allowed - Math.min(MARGIN_CAP, MARGIN_SHARE * allowed))
-    return step === undefined ? 1 : levelAt(step)
+    return step === undefined ? 1 : Math.max(levelAt(step), 1 - WORST_CASE * allowed)
   }
 
   wantsAudit(random: Random): boolean {

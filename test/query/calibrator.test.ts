@@ -73,7 +73,11 @@ describe('Calibrator', () => {
       const prior = new Calibrator(model).level(0.95, 10)
       assert.ok(audited(10, [0.3, 0.5, 0.7, 1]).level(0.95, 10) > 0.99)
       assert.ok(Math.abs(audited(2, [1, 1, 1, 1]).level(0.95, 10) - prior) < 0.01)
-      assert.ok(audited(300, [1, 1, 1, 1]).level(0.95, 10) < 0.6)
+      assert.ok(audited(300, [1, 1, 1, 1]).level(0.9, 10) < 0.6)
+    })
+
+    it('never lets one query leave most of its weight unsearched for a high recall', () => {
+      assert.equal(audited(1000, [1, 1, 1, 1]).level(0.95, 10).toFixed(2), '0.65')
     })
 
     it('ignores audits of a very different k, and those that found nothing', () => {
