@@ -22,6 +22,8 @@ RUN useradd --uid 7373 --user-group --no-create-home semord \
   && chmod +x dist/cli/main.js \
   && ln -sf /app/dist/cli/main.js /usr/local/bin/semord
 ENV NODE_ENV=production SEMORD_DATA=/data
+# These keep a peer's memory down: see docs/deployment.md.
+ENV NODE_OPTIONS=--max-semi-space-size=4 MALLOC_MMAP_THRESHOLD_=1048576 MALLOC_ARENA_MAX=2
 USER semord
 VOLUME /data
 EXPOSE 7373

@@ -73,7 +73,8 @@ export function buildImage(context: string, folder: string): Image {
       const [command, ...args] = inside(image.root, image, ['sh', '-c', rest])
       execFileSync(command, args, { env, stdio: 'pipe' })
     } else if (instruction === 'COPY') copy(image, words, context, stages)
-    else if (instruction === 'ENV') Object.assign(image.env, Object.fromEntries(words.map((word) => word.split('='))))
+    else if (instruction === 'ENV')
+      Object.assign(image.env, Object.fromEntries(words.map((word) => word.split(/=(.*)/))))
     else if (instruction === 'USER') image.user = rest
     else if (instruction === 'ENTRYPOINT') image.entrypoint = JSON.parse(rest)
     else if (instruction === 'CMD') image.command = JSON.parse(rest)

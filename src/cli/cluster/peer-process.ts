@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
 import { fileURLToPath } from 'node:url'
 import { note } from '../output.ts'
+import { ALLOCATOR_SETTINGS, NODE_FLAGS } from './footprint.ts'
 
 export interface RunningPeer {
   peerId: string
@@ -33,7 +34,8 @@ export class PeerProcess {
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('SEMORD_')))
     const child = fork(MAIN, ['start', '--json', `--data=${data}`, ...args], {
       // Other users of the machine can read a process's arguments, but not its environment.
-      env: { ...env, SEMORD_API_KEY: apiKey },
+      env: { ...ALLOCATOR_SETTINGS, ...env, SEMORD_API_KEY: apiKey },
+      execArgv: [...NODE_FLAGS, ...process.execArgv],
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     })
     this.#child = child
