@@ -4,6 +4,7 @@ import { compareCommand } from './compare/compare.ts'
 import { hashCommand } from './hash.ts'
 import { pageCommand } from './page/page.ts'
 import { clusterCommand } from './real/cluster.ts'
+import { threadsCommand } from './real/threads.ts'
 import { scaleCommands } from './scale.ts'
 import { scopesCommand } from './scopes.ts'
 import { balanceCommand } from './stress/balance.ts'
@@ -13,6 +14,7 @@ import { refreshCommand } from './stress/refresh.ts'
 
 const COMMANDS = [
   clusterCommand,
+  threadsCommand,
   compareCommand,
   scopesCommand,
   scaleCommands,

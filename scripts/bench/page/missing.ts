@@ -15,7 +15,7 @@ export function missingList(saved: Saved): string {
   const stress = ['churn', 'refresh', 'balance', 'idle'] as const
   const ranOn = (on: string): string[] => stress.filter((kind) => saved[kind].some(({ setting }) => setting.on === on))
   const compared = (data: string): Saved['compare'] => saved.compare.filter(({ setting }) => setting.data === data)
-  const others = ['scopes', 'scale', 'hash'] as const
+  const others = ['threads', 'scopes', 'scale', 'hash'] as const
   return [
     ...lacking('`cluster` on', SETS, of(saved.load, 'data')),
     ...lacking('`compare` on', SETS, of(saved.compare, 'data')),

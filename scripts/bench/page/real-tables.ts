@@ -26,8 +26,9 @@ export function realTables(saved: Saved): Record<string, () => string> {
   ])
   const tenthOf = ({ setting }: Row): number | undefined =>
     saved.tenth.find((each) => JSON.stringify(each.setting) === JSON.stringify(setting))?.figures.tenth.settledSeconds
-  const rivals = saved.speed.flatMap(({ setting, figures: { semord, hnswlib, lancedb } }) => [
-    { setting, name: 'Semord, from a member', ...semord },
+  const rivals = saved.speed.flatMap(({ setting, figures: { semord, emptyCall, hnswlib, lancedb } }) => [
+    { setting, name: `Semord, from a member (${whole(semord.perSecond)} a second in batches)`, ...semord },
+    { setting, name: 'a call that does nothing, to each peer in turn', recall: Number.NaN, ...emptyCall },
     { setting, name: `one hnswlib index, built in ${rough(hnswlib.buildSeconds)} s`, ...hnswlib },
     ...(lancedb ? [{ setting, name: `LanceDB ${lancedb.version} (${lancedb.settings})`, ...lancedb }] : []),
   ])
@@ -49,7 +50,8 @@ export function realTables(saved: Saved): Record<string, () => string> {
         ...WHERE,
         'Vectors a peer': ({ figures }) => megabytes(figures.meanVectorBytes),
         'Mean memory': ({ figures }) => megabytes(figures.meanBytes),
-        Highest: ({ figures }) => megabytes(figures.maxBytes),
+        'The ingress': ({ figures }) => megabytes(figures.ingressBytes),
+        'Worst of the others, of its bound': ({ figures }) => times(figures.worstOtherRatio),
         'Peers over the bound': ({ figures }) => figures.peersOver,
         'Earlier loads': ({ figures }) => figures.earlierLoads,
       }),
@@ -60,6 +62,15 @@ export function realTables(saved: Saved): Record<string, () => string> {
         Recall: (row) => recall(row.recall),
         'Median, ms': ({ median }) => rough(median),
         'p95, ms': ({ p95 }) => rough(p95),
+      }),
+    threads: () =>
+      table(saved.threads, {
+        Data: ({ setting }) => sizeOf(setting),
+        'Index threads': ({ setting }) => setting.threads,
+        'Settled, s': ({ figures }) => rough(figures.settledSeconds),
+        Recall: ({ figures }) => recall(figures.single.recall),
+        'Median query, ms': ({ figures }) => rough(figures.single.median),
+        'Queries a second, in batches': ({ figures }) => whole(figures.perSecond),
       }),
     filters: () =>
       table(filters, {

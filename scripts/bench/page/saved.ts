@@ -21,6 +21,7 @@ const KINDS = {
   speed: cluster.speedResults,
   filters: cluster.filterResults,
   tenth: cluster.tenthResults,
+  threads: cluster.threadResults,
   compare: compareResults,
   scopes: scopeResults,
   scale: scaleResults,

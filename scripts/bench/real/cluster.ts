@@ -1,6 +1,7 @@
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import type { Command } from 'commander'
+import { mapSome } from '../../../src/api/calls.ts'
 import type { QueryOptions, Scope } from '../../../src/index.ts'
 import { type DataSet, loadData, nameOf } from '../common/data.ts'
 import { mean, type Quality, qualityOf, rowsOf } from '../common/measures.ts'
@@ -11,8 +12,8 @@ import * as saved from './figures.ts'
 import { measureFilters, readLabels } from './filters.ts'
 import { installLanceDb, type LanceDb, openLanceDb } from './lancedb.ts'
 import { load } from './load.ts'
-import { RealSwarm, settle } from './swarm.ts'
-import { type Reference, type Searcher, singleIndex, timeQueries } from './timing.ts'
+import { library, RealSwarm, settle } from './swarm.ts'
+import { queriesPerSecond, type Reference, type Searcher, singleIndex, timeQueries } from './timing.ts'
 
 const PARTS = ['recall', 'staged', 'memory', 'filters', 'speed', 'lancedb', 'tenth', 'hash'] as const
 type Part = (typeof PARTS)[number]
@@ -112,13 +113,16 @@ class Trial {
 
   /** Leaves the member out, whose process also holds the data set. */
   private async memory(name: string): Promise<Omit<saved.Memory, 'earlierLoads'>> {
-    const { database, member } = this.swarm
+    const { database, member, address } = this.swarm
     const peers = (await database.status()).peers.filter(({ peerId }) => peerId !== member?.peerId)
     const used = peers.map(({ memoryBytes }) => memoryBytes)
     const stored = peers.map(({ scopes }) => scopes.find((scope) => scope.name === name)?.stored ?? 0)
     const vectorBytes = stored.map((copies) => 4 * this.data.dimensions * copies)
     const ratios = used.map((bytes, i) => bytes / (BASE_MEMORY_BYTES + 2 * vectorBytes[i]))
+    const ingress = peers.findIndex(({ peerId }) => address.endsWith(peerId))
     return {
+      ingressBytes: used[ingress],
+      worstOtherRatio: Math.max(...ratios.filter((_, i) => i !== ingress)),
       meanBytes: mean(used),
       maxBytes: Math.max(...used),
       meanVectorBytes: mean(vectorBytes),
@@ -134,12 +138,19 @@ class Trial {
     this.reference ??= await singleIndex(data)
     if (withLanceDb) this.lance ??= await openLanceDb(this.flags.lancedb, join(swarm.folder, data.name), data)
     await settle(swarm.database)
-    const [{ recall }] = await timeQueries([ours, this.reference.searcher], data.tuning)
+    const { connect } = await library()
+    const clients = await mapSome(swarm.addresses, 1, (address) => connect(address))
+    const scopes = await mapSome(clients, 1, (client) => client.scope(scope.name))
+    let turn = 0
+    const empty: Searcher = () => () => scopes[turn++ % scopes.length].labels().then(() => [])
+    const [{ recall }] = await timeQueries([ours, empty, this.reference.searcher], data.tuning)
     const rival = withLanceDb ? await this.lance?.tunedFor(recall) : undefined
-    const searchers = [ours, this.reference.searcher, ...(rival ? [rival.searcher] : [])]
-    const [semord, hnswlib, lancedb] = await timeQueries(searchers, data.report)
+    const searchers = [ours, empty, this.reference.searcher, ...(rival ? [rival.searcher] : [])]
+    const [semord, { median, p95 }, hnswlib, lancedb] = await timeQueries(searchers, data.report)
+    await Promise.all(clients.map((client) => client.close()))
     return {
-      semord,
+      semord: { ...semord, perSecond: await queriesPerSecond(scope, data.report.vectors) },
+      emptyCall: { median, p95 },
       hnswlib: { ...hnswlib, buildSeconds: this.reference.buildSeconds },
       lancedb: rival && this.lance && { ...lancedb, version: this.lance.version, settings: rival.settings },
     }

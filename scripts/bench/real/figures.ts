@@ -1,5 +1,5 @@
 // What the experiment on real processes saves.
-import type { Quality } from '../common/measures.ts'
+import type { Quality, Spread } from '../common/measures.ts'
 import { Results } from '../common/results.ts'
 import type { Filtered } from './filters.ts'
 import type { Load } from './load.ts'
@@ -14,12 +14,17 @@ export interface Memory {
   /** The highest of a peer's resident memory over 150 MB plus twice its vectors' bytes, and how many pass 1. */
   worstRatio: number
   peersOver: number
+  /** Of the peer that took the insert and trained the model, and the worst ratio among the others. */
+  ingressBytes: number
+  worstOtherRatio: number
   /** Loads that the same processes had been through in this run. */
   earlierLoads: number
 }
 
 export interface Speed {
-  semord: Timed
+  semord: Timed & { perSecond: number }
+  /** A call that does nothing, from a client to each peer in turn. */
+  emptyCall: Spread
   hnswlib: Timed & { buildSeconds: number }
   lancedb?: Timed & { version: string; settings: string }
   /** Of the same run. Absent when the scope was found loaded. */
@@ -33,3 +38,7 @@ export const memoryResults = new Results<ClusterSetting, Memory>('cluster-memory
 export const speedResults = new Results<ClusterSetting, Speed>('cluster-speed')
 export const filterResults = new Results<ClusterSetting, Filtered[]>('cluster-filters')
 export const tenthResults = new Results<ClusterSetting, { tenth: Load; whole?: Load }>('cluster-tenth')
+export const threadResults = new Results<
+  { data: string; records: number; threads: number },
+  { settledSeconds: number; single: Timed; perSecond: number }
+>('threads')

@@ -33,13 +33,16 @@ export interface SwarmOptions {
   attach?: string
   /** Whether one peer lives in this process. */
   member: boolean
+  /** More options for `semord cluster`. */
+  args?: string[]
 }
 
 /** `semord cluster` on loopback, and a way into it. */
 export class RealSwarm {
   /** For the run's own files. */
   readonly folder: string = mkdtempSync(join(tmpdir(), 'semord-bench-'))
-  address = ''
+  /** Of the peers in other processes. */
+  addresses: string[] = []
   /** Of all peers, the member included. */
   pids: number[] = []
   member: SemordNode | undefined
@@ -58,15 +61,20 @@ export class RealSwarm {
     }
   }
 
+  /** The first peer's, through which data is loaded. */
+  get address(): string {
+    return this.addresses[0]
+  }
+
   /** Runs a client command of the CLI against the first peer. */
   async cli(...args: string[]): Promise<void> {
     await promisify(execFile)(process.execPath, [CLI, ...args, `--peer=${this.address}`])
   }
 
-  private async open({ peers, attach, member }: SwarmOptions): Promise<void> {
-    const line = attach === undefined ? await this.launch(peers - Number(member)) : readFileSync(attach, 'utf8')
+  private async open({ peers, attach, member, args = [] }: SwarmOptions): Promise<void> {
+    const line = attach === undefined ? await this.launch(peers - Number(member), args) : readFileSync(attach, 'utf8')
     const running: Array<{ address: string; pid: number }> = JSON.parse(line.split('\n')[0]).peers
-    this.address = running[0].address
+    this.addresses = running.map(({ address }) => address)
     this.pids = running.map(({ pid }) => pid)
     const { connect, createNode } = await library()
     if (member) {
@@ -80,10 +88,10 @@ export class RealSwarm {
     await settle(this.database)
   }
 
-  private launch(peers: number): Promise<string> {
+  private launch(peers: number, more: string[]): Promise<string> {
     const args = ['cluster', '--json', '--no-http', '--port=0', `--peers=${peers}`, `--data=${this.folder}/cluster`]
     // The channel closes when this process ends, however it ends, and that stops the cluster.
-    const child = spawn(process.execPath, [CLI, ...args], { stdio: ['ignore', 'pipe', 'inherit', 'ipc'] })
+    const child = spawn(process.execPath, [CLI, ...args, ...more], { stdio: ['ignore', 'pipe', 'inherit', 'ipc'] })
     const ended = once(child, 'exit')
     this.undo.push(() => {
       child.kill('SIGTERM')

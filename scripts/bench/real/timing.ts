@@ -1,6 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises'
 import hnswlib from 'hnswlib-node'
 import { chunks } from '../../../src/core/collections.ts'
+import type { Scope } from '../../../src/index.ts'
 import type { DataSet, Queries } from '../common/data.ts'
 import { K, mean, recallOf, type Spread, spreadOf, upTo } from '../common/measures.ts'
 
@@ -30,6 +31,17 @@ export async function timeQueries(searchers: Searcher[], { vectors, truth }: Que
     }
   }
   return runs.map(({ times, recalls }) => ({ ...spreadOf(times), recall: mean(recalls) }))
+}
+
+/** Through `queryMany`: the best of three rounds. */
+export async function queriesPerSecond(scope: Scope, vectors: Float32Array[]): Promise<number> {
+  let best = 0
+  for (let round = 0; round < 3; round++) {
+    const began = performance.now()
+    await scope.queryMany(vectors)
+    best = Math.max(best, (1000 * vectors.length) / (performance.now() - began))
+  }
+  return best
 }
 
 export interface Reference {
