@@ -67,7 +67,7 @@ describe('the layers of src', () => {
 
   it('keep real time and chance out of the peer and all below it', () => {
     const real =
-      /\b(setTimeout|setInterval|setImmediate|Date\.now|performance\.now|Math\.random|AbortSignal\.timeout)\(|new Date\(\)/
+      /\b(setTimeout|setInterval|setImmediate|Date\.now|performance\.now|Math\.random|AbortSignal\.timeout)\(|new Date\(\)|\bprocess\.\w/
     const faults = simulated.flatMap(({ path, code }) => (real.test(code) ? `${path} calls ${real.exec(code)[0]}` : []))
     assert.deepEqual(faults, [])
   })

@@ -205,6 +205,7 @@ export class SimPeer {
       log,
       timing: world.timing,
       mustJoin: this.number > 0,
+      memoryBytes: () => 0,
     }
   }
 

@@ -125,6 +125,7 @@ export class Scope {
     const response = await this.#operate(methods.query, request, signal)
     // Hits that did not fit the answer came without their contents. One that has been deleted since is left out.
     const trimmed = response.hits.filter((hit) => hit.trimmed).map((hit) => hit.id)
+    if (trimmed.length === 0) return toQueryResult(response, settings.withVectors)
     const items = new Map((await this.#get(trimmed, settings.withVectors, signal)).map((item) => [item.id, item]))
     const hits = response.hits
       .filter((hit) => !hit.trimmed || items.has(hit.id))

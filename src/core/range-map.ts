@@ -93,6 +93,12 @@ export class RangeMap {
   }
 
   covers(range: Range): boolean {
+    // A query asks this for each of its regions, and one span nearly always settles it.
+    if (range.start < range.end) {
+      const span = this.spans.find(({ high }) => high > range.start)
+      if (span === undefined || span.low - 1n > range.start) return false
+      if (span.high >= range.end) return true
+    }
     return this.highest(range) !== undefined
   }
 

@@ -1,4 +1,5 @@
 import { InvalidInputError } from './errors.ts'
+import { MAX_DIMENSIONS } from './limits.ts'
 
 export const METRICS = ['l2', 'cosine', 'dot'] as const
 export type Metric = (typeof METRICS)[number]
@@ -19,6 +20,16 @@ export function vectorFrom(bytes: Uint8Array): Float32Array {
   if (bytes.byteLength % 4 !== 0) throw new InvalidInputError(`${bytes.byteLength} bytes are no float32 vector`)
   const aligned = bytes.byteOffset % 4 === 0 ? bytes : new Uint8Array(bytes)
   return new Float32Array(aligned.buffer, aligned.byteOffset, aligned.byteLength / 4)
+}
+
+let borrowed = new Uint8Array(0)
+
+/** As `vectorFrom`, but valid only until the next call. Most vectors in a message are not aligned. */
+export function borrowVector(bytes: Uint8Array): Float32Array {
+  if (bytes.byteOffset % 4 === 0 || bytes.byteLength > 4 * MAX_DIMENSIONS) return vectorFrom(bytes)
+  if (borrowed.length !== bytes.length) borrowed = new Uint8Array(bytes.length)
+  borrowed.set(bytes)
+  return vectorFrom(borrowed)
 }
 
 export function dot(a: Float32Array, b: Float32Array): number {

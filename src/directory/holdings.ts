@@ -44,6 +44,11 @@ export class Holdings {
     return this.member
   }
 
+  /** Whether the table may hold rows whose deletion the swarm has forgotten. Nobody may copy from it then. */
+  isDoubtful(table: Table): boolean {
+    return table === Table.LOCATORS ? this.doubtful : this.time.doubtUpToMs !== undefined
+  }
+
   /** To be called once this peer has its place in a ring, and the swarm's time. */
   join(): void {
     this.member = true

@@ -26,7 +26,9 @@ export interface RegionPart {
   /** Of the region's mass. */
   share: number
   /** Empty when nobody could say who holds these keys. */
-  holders: RingPeer[]
+  peers: RingPeer[]
+  /** Their ids. */
+  holders: string[]
 }
 
 interface Cached {
@@ -77,14 +79,12 @@ export class RegionDirectory {
   /** A range of keys, cut at the arcs. */
   async partsOf(scope: Scope, layout: RegionLayout, whole: Range): Promise<RegionPart[]> {
     const arcs = await this.net.router.arcsOver(whole).catch(() => undefined)
-    if (arcs === undefined) return [{ range: whole, share: 1, holders: [] }]
-    const parts = arcs.flatMap((arc) =>
-      overlap(arc, whole).map((range) => ({
-        range,
-        share: layout.massIn(range),
-        holders: holdersOf(arc, scope.replicas),
-      })),
-    )
+    if (arcs === undefined) return [{ range: whole, share: 1, peers: [], holders: [] }]
+    const parts = arcs.flatMap((arc) => {
+      const peers = holdersOf(arc, scope.replicas)
+      const holders = peers.map(({ id }) => id)
+      return overlap(arc, whole).map((range) => ({ range, share: layout.massIn(range), peers, holders }))
+    })
     const mass = parts.reduce((total, { share }) => total + share, 0)
     return parts.filter(({ share }) => share > 0).map((part) => ({ ...part, share: part.share / mass }))
   }

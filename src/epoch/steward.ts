@@ -25,6 +25,11 @@ import {
 /** A refit must lighten the fullest peer by at least this much. */
 const WORTHWHILE = 0.97
 
+/** In heartbeats: the longest pause between two reviews while a bulk insert arrives. */
+const ARRIVAL_PERIOD = 10
+/** A bulk insert counts as arriving until this share of what was expected is there. */
+const ARRIVED = 0.9
+
 type Action = () => Promise<void>
 
 interface Memory {
@@ -32,6 +37,8 @@ interface Memory {
   picture: string
   steadySince: number
   dueSince?: number
+  /** Of a bulk insert: when it was first seen arriving, and before when another survey would tell nothing new. */
+  arrival?: { since: number; lookAt: number }
   cancelReminder?: () => void
 }
 
@@ -62,7 +69,8 @@ export class Steward {
     return this.reviews.joinNext(scope.id, async () => {
       if (this.actions.has(scope.id)) return false
       // Lets the hosts that are about to ask share this review.
-      await scheduler.sleep(this.net.messenger.stretch(timing.heartbeatMs))
+      const untilLookMs = (this.memories.get(scope)?.arrival?.lookAt ?? 0) - scheduler.now()
+      await scheduler.sleep(Math.max(this.net.messenger.stretch(timing.heartbeatMs), untilLookMs))
       if (scope.draining.length > 0 && !(await this.retire(scope))) return false
       const action = await this.decide(scope)
       if (typeof action === 'boolean') return action
@@ -144,8 +152,12 @@ export class Steward {
     }
     const memory = this.remember(scope, `${records} ${spread.arcs.map(({ end }) => end)}`)
     const steadyMs = scheduler.now() - memory.steadySince
-    if (trained?.body.reason === PRIMED && records < 0.9 * trained.body.trainedRecords && steadyMs < timing.graceMs) {
+    const toCome = trained?.body.reason === PRIMED ? ARRIVED * trained.body.trainedRecords - records : 0
+    if (toCome > 0 && steadyMs < timing.graceMs) {
       // The insert that this epoch was made for is still arriving, perhaps one cluster after another.
+      const since = memory.arrival?.since ?? scheduler.now()
+      const pauseMs = (scheduler.now() - since) * Math.min(1, toCome / records)
+      memory.arrival = { since, lookAt: scheduler.now() + Math.min(pauseMs, ARRIVAL_PERIOD * timing.heartbeatMs) }
       memory.cancelReminder = scheduler.after(timing.graceMs, () =>
         scheduler.spawn('review', this.reviewUntilDone(scope)),
       )

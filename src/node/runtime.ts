@@ -105,6 +105,7 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
     random: Math.random,
     log,
     timing: settings.timing,
+    memoryBytes: process.memoryUsage.rss,
     mustJoin: first && (await seeds.mustJoin(settings.public === true, settings.joinTimeoutMs)),
   })
 

@@ -41,6 +41,7 @@ import type { PeerOptions } from './options.ts'
 const TABLES = [Table.LOCATORS, Table.RECORDS]
 
 export interface Parts {
+  memoryBytes(): number
   net: Overlay
   stabiliser: Stabiliser
   store: Store
@@ -103,6 +104,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const repairParts = { net, store, catalogue, holdings, time, puller, service }
 
   return {
+    memoryBytes: options.memoryBytes,
     net,
     stabiliser,
     store,

@@ -15,6 +15,8 @@ export interface PeerOptions {
   random: Random
   log: Logger
   timing: Timing
+  /** The resident size of the process, for reports. */
+  memoryBytes(): number
   /** The peer was told of a swarm to join, so on its first start it must not begin a ring of its own. */
   mustJoin: boolean
 }

@@ -2,7 +2,7 @@ import { sum } from '../core/collections.ts'
 import { contains } from '../core/keys.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import { Liveness, type PeerStatus, type ScopeLoad, Table } from '../generated/messages.ts'
-import { isSilent, toMember } from '../ring/arc.ts'
+import { answeringHolders, toMember } from '../ring/arc.ts'
 import type { Parts } from './assembly.ts'
 
 /** One peer's account of itself. */
@@ -23,7 +23,7 @@ export function reportOf(parts: Parts): PeerStatus {
     catalogue: catalogue.total,
     routingEntries: net.router.contacts().length,
     lost: net.ring.lostPeers().map(({ id }) => id),
-    memoryBytes: process.memoryUsage.rss(),
+    memoryBytes: parts.memoryBytes(),
     scopes: scopes.filter(({ located, stored, audits }) => located + stored + audits > 0),
   }
 }
@@ -32,7 +32,7 @@ function loadOf({ net, store, querier }: Parts, scope: Scope): ScopeLoad {
   const [own] = net.ring.arcs
   const led = net.ring
     .heldArcs(scope.replicas)
-    .filter((arc) => arc.peers.find((peer) => !isSilent(peer)) === net.ring.self)
+    .filter((arc) => answeringHolders(arc, scope.replicas)[0] === net.ring.self)
   const audited = querier.audited.get(scope)
   const records = store.records.table.of(scope.id)
   const load = { scope: scope.id, located: 0, owned: 0, stored: records.size, misplaced: 0 }

@@ -46,7 +46,7 @@ export class FanOut {
   ) {}
 
   answers(): SearchResponse[] {
-    return [...this.asked.values()].flatMap(({ answer }) => answer ?? [])
+    return Array.from(this.asked.values(), ({ answer }) => answer).filter((answer) => answer !== undefined)
   }
 
   /** Asks peers, `first` if given, until each frontier's level is covered, the budget is spent or nobody is left. */
@@ -73,7 +73,7 @@ export class FanOut {
     const open = targets.filter((target) => !this.isCovered(target))
     if (ranking === undefined) return open.length > 0
     const covered = sum(targets, ({ weight }) => weight) - sum(open, ({ weight }) => weight)
-    if (covered > 0 && covered >= level - SLACK && open.every((target) => this.usable(target).length > 0)) {
+    if (covered > 0 && covered >= level - SLACK && open.every(({ peers }) => peers.some(this.isUsable))) {
       return false
     }
     const ideal = cover(targets, { level, maxPeers: budget })
@@ -88,13 +88,11 @@ export class FanOut {
     return targets.some((target) => !this.isCovered(target) && this.usable(target).length === 0)
   }
 
-  private isUp(peer: RingPeer): boolean {
-    return !isSilent(peer) && !this.net.messenger.isDown(peer)
+  private usable({ peers }: Target): RingPeer[] {
+    return peers.every(this.isUsable) ? peers : peers.filter(this.isUsable)
   }
 
-  private usable({ peers }: Target): RingPeer[] {
-    return peers.filter((peer) => this.isUp(peer) && !this.asked.has(peer.id))
-  }
+  private readonly isUsable = (peer: RingPeer): boolean => this.net.messenger.isUp(peer) && !this.asked.has(peer.id)
 
   private plan(frontiers: Frontier[], budget: number): RingPeer[] {
     const chosen = new Map<string, RingPeer>()
@@ -206,10 +204,12 @@ export class FanOut {
     for (const asked of this.asked.values()) {
       if (!asked.done || asked.judged) continue
       asked.judged = true
-      for (const target of frontiers.flatMap(({ targets }) => targets)) {
-        if (!target.holders.includes(asked.peer.id) || asked.whole?.covers(target.range)) continue
-        this.net.router.cache.expire(target.range)
-        expired = this.surprised = true
+      for (const { targets } of frontiers) {
+        for (const { holders, range } of targets) {
+          if (!holders.includes(asked.peer.id) || asked.whole?.covers(range)) continue
+          this.net.router.cache.expire(range)
+          expired = this.surprised = true
+        }
       }
     }
     return expired

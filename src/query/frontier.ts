@@ -19,8 +19,8 @@ export interface Ranking {
   weights: number[]
 }
 
-function target({ range, share, holders }: RegionPart, weight: number, rank: number): Target {
-  return { range, weight: weight * share, peers: holders, holders: holders.map(({ id }) => id), rank }
+function target({ range, share, peers, holders }: RegionPart, weight: number, rank: number): Target {
+  return { range, weight: weight * share, peers, holders, rank }
 }
 
 /** What one query needs from one epoch. */

@@ -132,19 +132,20 @@ export class LocalSearch {
       inline.map(({ entry }) => entry),
       withVectors,
     )
-    return found.flatMap(({ entry: { id, time, writer }, distance }, i) => {
+    const hits = found.map(({ entry: { id, time, writer }, distance }, i) => {
       const trimmed = i >= inline.length
       const row = trimmed ? { payload: '', vector: NO_BYTES } : rows[i]
-      return row === undefined
-        ? []
-        : [{ id, distance, time, writer, payload: row.payload, vector: row.vector, trimmed }]
+      return row && { id, distance, time, writer, payload: row.payload, vector: row.vector, trimmed }
     })
+    return hits.filter((hit) => hit !== undefined)
   }
 }
 
 function withEntries({ entries }: ScopeIndex, neighbours: Neighbour[]): Found[] {
-  return neighbours.flatMap(({ label, distance }) => {
+  const found: Found[] = []
+  for (const { label, distance } of neighbours) {
     const entry = entries.get(label)
-    return entry === undefined ? [] : [{ entry, distance }]
-  })
+    if (entry !== undefined) found.push({ entry, distance })
+  }
+  return found
 }

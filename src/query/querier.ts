@@ -10,7 +10,7 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { Epoch } from '../epoch/epoch.ts'
 import type { Epochs } from '../epoch/epochs.ts'
 import type { Hit, QueryRequest, QueryResponse } from '../generated/messages.ts'
-import { isSilent, type RingPeer } from '../ring/arc.ts'
+import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { matcherFor } from '../store/matcher.ts'
 import type { VHash } from '../vhash/vhash.ts'
@@ -133,7 +133,7 @@ export class Querier {
 
   /** The peers that a strategy other than expected gain begins with. Failures among them are made up for by gain. */
   private async firstPeers(query: Query, frontiers: Frontier[], budget: number): Promise<RingPeer[] | undefined> {
-    const isUp = (peer: RingPeer): boolean => !isSilent(peer) && !this.net.messenger.isDown(peer)
+    const isUp = (peer: RingPeer): boolean => this.net.messenger.isUp(peer)
     if (query.exact) {
       const hosts = new Map(
         frontiers.flatMap(({ targets }) => targets.flatMap(({ peers }) => peers)).map((peer) => [peer.id, peer]),

@@ -1,7 +1,7 @@
 import { checkPayload, checkVector } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
-import { vectorFrom } from '../core/vectors.ts'
+import { borrowVector } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
@@ -10,7 +10,7 @@ import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } 
 import type { Store } from '../store/store.ts'
 
 export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id' | 'vector' | 'payload'>): void {
-  checkVector(vectorFrom(vector), scope.dimensions, id)
+  checkVector(borrowVector(vector), scope.dimensions, id)
   checkPayload(payload, id)
 }
 

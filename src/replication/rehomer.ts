@@ -3,7 +3,7 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
-import { type Arc, holdersOf, isSilent } from '../ring/arc.ts'
+import { answeringHolders } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { RecordStore, StoredEntry } from '../store/record-store.ts'
 import type { Verifier } from './verifier.ts'
@@ -74,11 +74,9 @@ export class Rehomer {
     if (last?.left !== misplaced.length) this.progress.set(scope, { left: misplaced.length, at: env.scheduler.now() })
     const stalledMs = last?.left === misplaced.length ? env.scheduler.now() - last.at : 0
     const turn = stalledMs / this.net.messenger.stretch(env.timing.graceMs)
-    const rankIn = (arc: Arc): number =>
-      holdersOf(arc, scope.replicas)
-        .filter((peer) => !isSilent(peer))
-        .indexOf(ring.self)
-    const led = ring.heldArcs(scope.replicas).filter((arc) => rankIn(arc) <= turn)
+    const led = ring
+      .heldArcs(scope.replicas)
+      .filter((arc) => answeringHolders(arc, scope.replicas).indexOf(ring.self) <= turn)
     const mine = misplaced.filter(({ key }) => led.some((arc) => contains(arc, key)))
     const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
     const batchBytes = this.isServing() ? BATCH_BYTES_WHILE_SERVING : BATCH_BYTES

@@ -64,7 +64,7 @@ export class RepairService {
       ring.heard(fromMember(ring.swarm, { ...from, id: caller }))
     await this.store.journal.barrier()
     return shelves.map((shelf, i) => {
-      if (this.isDoubtful(shelf.table)) return { digest: 0n, claims: [], doubtful: true }
+      if (this.holdings.isDoubtful(shelf.table)) return { digest: 0n, claims: [], doubtful: true }
       const digest = this.digestOf(shelf)
       if (digest !== digests[i]) this.mismatch.emit(shelf.table)
       const claims = this.store.claims.of(shelf.table, shelf.replicas).since.entries(shelf)
@@ -81,7 +81,7 @@ export class RepairService {
   diff(request: DiffRequest): DiffResponse {
     const shelf = required(request.shelf, 'shelf')
     checkInteger('replicas', shelf.replicas, 1, MAX_REPLICAS)
-    if (this.isDoubtful(shelf.table)) throw new UnavailableError('this peer is checking what it missed')
+    if (this.holdings.isDoubtful(shelf.table)) throw new UnavailableError('this peer is checking what it missed')
     const table = this.store.table(shelf.table)
     const { items, listed, nextBucket } = table
       .digest(shelf.replicas, shelf)
@@ -131,9 +131,5 @@ export class RepairService {
   /** A peer that was away cannot make up for what is missing of a scope that was created meanwhile. */
   private wouldHideLoss(shelf: Shelf, { knewUpTo }: ShelfSummary): boolean {
     return knewUpTo !== undefined && this.holdings.lacksAfter(knewUpTo, shelf)
-  }
-
-  private isDoubtful(table: Table): boolean {
-    return table === Table.LOCATORS ? this.holdings.doubtful : this.time.doubtUpToMs !== undefined
   }
 }

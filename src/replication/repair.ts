@@ -5,7 +5,7 @@ import type { Loop } from '../core/scheduler.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
-import { type Claim, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
+import type { Claim, Shelf, ShelfSummary, Table } from '../generated/messages.ts'
 import { type Arc, holdersOf, isSilent, type RingPeer, refTo } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
@@ -14,10 +14,13 @@ import type { RepairService } from './repair-service.ts'
 
 // In heartbeats.
 const IDLE_PERIOD = 30
+const LONGEST_PERIOD = 300
 const QUIET_PERIOD = 3
 const HAND_OVER_WAIT = 3
 /** Under steady writes, repair takes at most about this share of the time. */
 const DUTY = 0.05
+
+const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most)
 
 /** One arc of one shelf, in one round. */
 interface Task {
@@ -46,6 +49,8 @@ export class Repair {
   /** The table may differ from another holder's. */
   private dirty = true
   private changedAt = 0
+  /** When the latest run of changes began. */
+  private changingSince = 0
   private last = { endedAt: Number.NEGATIVE_INFINITY, tookMs: 0 }
   private loop?: Loop
 
@@ -65,7 +70,9 @@ export class Repair {
       this.dirty = true
     }
     store.table(this.table).changed.on(() => {
-      this.changedAt = scheduler.now()
+      const now = scheduler.now()
+      if (now - this.changedAt > QUIET_PERIOD * timing.heartbeatMs) this.changingSince = now
+      this.changedAt = now
       soil()
     })
     service.mismatch.on((table) => table === this.table && soil())
@@ -86,8 +93,15 @@ export class Repair {
     const { scheduler, timing } = this.parts.net.env
     const now = scheduler.now()
     const beatMs = this.parts.net.messenger.stretch(timing.heartbeatMs)
-    const [shortest, longest] = now - this.changedAt >= beatMs ? [0.5, QUIET_PERIOD] : [QUIET_PERIOD, IDLE_PERIOD]
-    const beats = this.dirty ? Math.min(Math.max(this.last.tookMs / DUTY / beatMs, shortest), longest) : IDLE_PERIOD
+    // Copies always differ while writes are under way. So the longer those last, the less often they are compared, and
+    // the longer a gap must be to count as their end.
+    const changingMs = this.changedAt - this.changingSince
+    const quiet = now - this.changedAt >= clamp(changingMs / 10, beatMs, 2 * beatMs)
+    const dutyBeats = this.last.tookMs / DUTY / beatMs
+    const dirtyBeats = quiet
+      ? clamp(dutyBeats, 0.5, QUIET_PERIOD)
+      : Math.max(Math.min(dutyBeats, LONGEST_PERIOD), clamp(changingMs / beatMs, QUIET_PERIOD, IDLE_PERIOD))
+    const beats = this.dirty ? dirtyBeats : IDLE_PERIOD
     return now - this.last.endedAt >= Math.max(beats * beatMs, this.last.tookMs)
   }
 
@@ -113,10 +127,9 @@ export class Repair {
   }
 
   private async round(): Promise<void> {
-    const { net, holdings, time, service } = this.parts
+    const { net, holdings, service } = this.parts
     const { scheduler } = net.env
-    const doubtful = this.table === Table.LOCATORS ? holdings.doubtful : time.doubtUpToMs !== undefined
-    if (!holdings.isMember || doubtful) return
+    if (!holdings.isMember || holdings.isDoubtful(this.table)) return
     const routine = this.isRoundDue()
     const tasks = this.tasks(routine)
     const began = scheduler.now()

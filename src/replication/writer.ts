@@ -4,7 +4,7 @@ import type { Key } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import { bareRow, mergeLocators, NO_BYTES, NO_KEYS } from '../core/rows.ts'
-import { vectorFrom } from '../core/vectors.ts'
+import { borrowVector } from '../core/vectors.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
@@ -142,7 +142,7 @@ export class Writer {
     const placed: Row[] = []
     for (const row of rows) {
       placed.push(
-        row.epoch === epoch.tag ? row : { ...row, epoch: epoch.tag, key: epoch.keyOf(vectorFrom(row.vector)) },
+        row.epoch === epoch.tag ? row : { ...row, epoch: epoch.tag, key: epoch.keyOf(borrowVector(row.vector)) },
       )
       if (epoch.trained !== undefined && placed.length % HASHES_PER_TURN === 0) await this.net.env.scheduler.sleep(0)
     }

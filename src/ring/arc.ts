@@ -25,6 +25,11 @@ export function holdersOf(arc: Arc, replicas: number): RingPeer[] {
   return arc.peers.slice(0, replicas)
 }
 
+/** The holders that are not silent, in the order in which they take the lead. */
+export function answeringHolders(arc: Arc, replicas: number): RingPeer[] {
+  return holdersOf(arc, replicas).filter((peer) => !isSilent(peer))
+}
+
 export function refTo(arc: Arc, replicas: number): ArcRef {
   const group = holdersOf(arc, replicas).reduce((all, { token }) => all ^ token, 0n)
   return { start: arc.start, end: arc.end, replicas, group }

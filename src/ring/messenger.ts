@@ -3,6 +3,7 @@ import { ClosedError, StaleEpochError, TimeoutError, UnreachableError } from '..
 import { type Method, methods } from '../core/methods.ts'
 import type { Contact, Dispatch, Rpc } from '../core/rpc.ts'
 import type { Env } from '../core/scheduler.ts'
+import { isSilent, type RingPeer } from './arc.ts'
 
 const MAX_REMEMBERED = 1024
 const MAX_STRETCH = 6
@@ -80,7 +81,12 @@ export class Messenger {
   }
 
   isDown(peer: Contact): boolean {
-    return this.down.has(peer.id)
+    return this.down.size > 0 && this.down.has(peer.id)
+  }
+
+  /** Neither the ring nor this peer's own calls speak against it. */
+  isUp(peer: RingPeer): boolean {
+    return !isSilent(peer) && !this.isDown(peer)
   }
 
   /** The same peers, those that are thought to be up first. */

@@ -165,7 +165,7 @@ export class Quorum {
       const check = (): void => {
         if (answers.length + open.size < needed) reject(this.failure(group, answers.length, needed, errors))
         if (answers.length < needed) return
-        const awaited = [...open].filter((peer) => !isSilent(peer) && !this.messenger.isDown(peer))
+        const awaited = [...open].filter((peer) => this.messenger.isUp(peer))
         if (awaited.length === 0 || (!waitForRest && answers.filter(good).length >= needed)) finish()
         else {
           const giveUp = (): void => {

@@ -14,7 +14,7 @@ import {
 import { methods } from '../core/methods.ts'
 import type { Env } from '../core/scheduler.ts'
 import type { FindOwnerResponse, Arc as WireArc } from '../generated/messages.ts'
-import { type Arc, fromMember, fromWireArc, isSilent, type RingPeer, toMember, toWireArc } from './arc.ts'
+import { type Arc, fromMember, fromWireArc, type RingPeer, toMember, toWireArc } from './arc.ts'
 import type { Messenger } from './messenger.ts'
 import type { Neighbourhood } from './neighbourhood.ts'
 import { OwnerCache } from './owner-cache.ts'
@@ -73,7 +73,7 @@ export class Router {
   contacts(): RingPeer[] {
     const all = [...this.fingers.values(), ...this.ring.neighbours]
     const byId = new Map(all.map((peer) => [peer.id, peer]))
-    return [...byId.values()].filter((peer) => !isSilent(peer) && !this.messenger.isDown(peer))
+    return [...byId.values()].filter((peer) => this.messenger.isUp(peer))
   }
 
   findOwner(key: Key): FindOwnerResponse {

@@ -1,27 +1,16 @@
-import { type Key, locatorKey } from '../core/keys.ts'
+import type { Key } from '../core/keys.ts'
 import { bareRow, compareStamps, mergeLocators, NO_KEYS } from '../core/rows.ts'
 import { Row } from '../generated/messages.ts'
 import type { Journal, Transaction } from './journal.ts'
-import { type Entry, RowTable } from './row-table.ts'
+import { Entry, RowTable } from './row-table.ts'
 import { ScanOrder } from './scan-order.ts'
 
-export interface Locator extends Entry {
-  stale: Key[]
-}
+export class Locator extends Entry {
+  readonly stale: Key[]
 
-function locatorFrom(row: Row, home: Key = locatorKey(row.scope, row.id)): Locator {
-  const { scope, id, time, writer, epoch, key, deleted, ageMs } = row
-  return {
-    scope,
-    id,
-    time,
-    writer,
-    epoch,
-    key,
-    deleted,
-    ageMs,
-    home,
-    stale: row.stale.length > 0 ? row.stale : NO_KEYS,
+  constructor(row: Row, home?: Key) {
+    super(row, home)
+    this.stale = row.stale.length > 0 ? row.stale : NO_KEYS
   }
 }
 
@@ -55,7 +44,7 @@ export class LocatorStore {
   async load(): Promise<void> {
     for await (const entries of this.journal.storage.scan('locator/')) {
       for (const [, value] of entries) {
-        const locator = locatorFrom(Row.decode(value))
+        const locator = new Locator(Row.decode(value))
         this.table.set(locator.scope, locator.id, locator)
       }
     }
@@ -70,7 +59,7 @@ export class LocatorStore {
         const merged = old === undefined ? bareRow(row, row.stale) : mergeLocators(old, row)
         if (!same(merged, row)) news.push(merged)
         if (old !== undefined && same(merged, old)) continue
-        this.stage(tx, locatorFrom(merged, old?.home ?? homes[i]))
+        this.stage(tx, new Locator(merged, old?.home ?? homes[i]))
         tx.sync = true
       }
       return news
@@ -84,7 +73,7 @@ export class LocatorStore {
         const old = this.table.staged(tx, row.scope, row.id)
         if (old === undefined || old.stale.length === 0 || compareStamps(old, row) !== 0) continue
         const stale = old.stale.filter((key) => !row.stale.includes(key))
-        this.stage(tx, locatorFrom(bareRow(old, stale), old.home))
+        this.stage(tx, new Locator(bareRow(old, stale), old.home))
       }
     })
   }

@@ -1,45 +1,39 @@
 import { fromString, toString as textOf } from 'uint8arrays'
 import { firstBatch, sum } from '../core/collections.ts'
-import { hex, type Key, locatorKey } from '../core/keys.ts'
+import { hex, type Key } from '../core/keys.ts'
 import { bareRow, compareStamps, compareVersions, NO_BYTES, type Stamped } from '../core/rows.ts'
 import { type Row, StoredRecord } from '../generated/messages.ts'
 import type { Journal, Transaction } from './journal.ts'
-import { type Entry, RowTable } from './row-table.ts'
+import { Entry, RowTable } from './row-table.ts'
 
 const NEXT_LABEL = 'peer/next-label'
 
-export interface StoredEntry extends Entry {
+/** Reading a payload from the disk takes longer than the search that found it. One this small stays in memory. */
+const KEPT_PAYLOAD_BYTES = 128
+
+type Local = Pick<StoredEntry, 'label' | 'payloadBytes' | 'confirmed' | 'visible' | 'payload' | 'fresh'>
+
+export class StoredEntry extends Entry {
   /** Names this version's vector and payload, on the disk and in the index. */
-  label: number
-  payloadBytes: number
+  readonly label: number
+  readonly payloadBytes: number
   /** The locator is known to name this row. Until then the write may have stopped halfway. */
-  confirmed: boolean
+  readonly confirmed: boolean
   /** Searches find it. A new id stays out of them until its locator is written, in case it has been deleted. */
   visible: boolean
-  /** What was written, for as long as it is not yet visible. */
-  fresh: Pick<Row, 'vector' | 'payload'> | undefined
-}
+  /** If it is small, and has been written or read since the peer started. */
+  payload?: string
+  /** The vector that was written, for as long as it is not yet visible. */
+  fresh?: Uint8Array
 
-type Local = Pick<StoredEntry, 'label' | 'payloadBytes' | 'confirmed' | 'visible' | 'fresh'>
-
-function entryFrom(row: Stamped, home: Key, local: Local): StoredEntry {
-  const { scope, id, time, writer, epoch, key, ageMs } = row
-  const { label, payloadBytes, confirmed, visible, fresh } = local
-  return {
-    scope,
-    id,
-    time,
-    writer,
-    epoch,
-    key,
-    deleted: false,
-    ageMs,
-    home,
-    label,
-    payloadBytes,
-    confirmed,
-    visible,
-    fresh,
+  constructor(row: Stamped, home: Key | undefined, local: Local) {
+    super(row, home)
+    this.label = local.label
+    this.payloadBytes = local.payloadBytes
+    this.confirmed = local.confirmed
+    this.visible = local.visible
+    this.payload = local.payloadBytes === 0 ? '' : local.payload
+    this.fresh = local.fresh
   }
 }
 
@@ -47,7 +41,7 @@ function blobKey(kind: 'vector' | 'payload', { scope, label }: StoredEntry): str
   return `${kind}/${hex(scope)}/${label.toString(16).padStart(14, '0')}`
 }
 
-/** The records that this peer holds. Vectors and payloads stay on the disk. */
+/** The records that this peer holds. Vectors and all but the smallest payloads stay on the disk. */
 export class RecordStore {
   readonly table = new RowTable<StoredEntry>('record', ({ key }) => key)
   readonly unconfirmed = new Set<StoredEntry>()
@@ -70,7 +64,7 @@ export class RecordStore {
       for (const [, value] of entries) {
         const { row, ...local } = StoredRecord.decode(value)
         if (row === undefined) continue
-        const entry = entryFrom(row, locatorKey(row.scope, row.id), { ...local, visible: true, fresh: undefined })
+        const entry = new StoredEntry(row, undefined, { ...local, visible: true })
         this.table.set(entry.scope, entry.id, entry)
       }
     }
@@ -88,7 +82,7 @@ export class RecordStore {
         const old = this.table.staged(tx, row.scope, row.id)
         if (old !== undefined && compareStamps(old, row) >= 0) continue
         if (old !== undefined && compareVersions(old, row) === 0) {
-          this.stage(tx, entryFrom(row, old.home, { ...old, confirmed: false }))
+          this.stage(tx, new StoredEntry(row, old.home, { ...old, confirmed: false }))
         } else if (row.vector.length > 0) this.stageVersion(tx, row, old, checked)
         else lacking.push(row)
         tx.sync = true
@@ -117,7 +111,8 @@ export class RecordStore {
         const order = old === undefined ? 1 : compareStamps(old, locator)
         if (old === undefined || order > 0) continue
         if (order < 0) this.stageRemoval(tx, old)
-        else if (!old.confirmed) this.stage(tx, entryFrom(old, old.home, { ...old, confirmed: true, visible: true }))
+        else if (!old.confirmed)
+          this.stage(tx, new StoredEntry(old, old.home, { ...old, confirmed: true, visible: true }))
       }
     })
   }
@@ -138,7 +133,9 @@ export class RecordStore {
     return entries.map((entry, i) => {
       const vector = withVectors ? vectors[i] : NO_BYTES
       const payload = payloads[i]
-      return vector === undefined || payload === undefined ? undefined : { ...bareRow(entry), vector, payload }
+      return vector === undefined || payload === undefined
+        ? undefined
+        : Object.assign(bareRow(entry), { vector, payload })
     })
   }
 
@@ -147,12 +144,17 @@ export class RecordStore {
   }
 
   async payloads(entries: StoredEntry[]): Promise<Array<string | undefined>> {
-    const keys = entries.filter(({ payloadBytes }) => payloadBytes > 0).map((entry) => blobKey('payload', entry))
-    const values = keys.length > 0 ? await this.journal.storage.getMany(keys) : []
+    const payloads = entries.map(({ payload }) => payload)
+    const keys = entries.filter(({ payload }) => payload === undefined).map((entry) => blobKey('payload', entry))
+    if (keys.length === 0) return payloads
+    const values = await this.journal.storage.getMany(keys)
     let next = 0
-    return entries.map(({ payloadBytes }) => {
-      const value = payloadBytes > 0 ? values[next++] : NO_BYTES
-      return value && textOf(value)
+    return entries.map((entry, i) => {
+      if (payloads[i] !== undefined) return payloads[i]
+      const value = values[next++]
+      const payload = value && textOf(value)
+      if (entry.payloadBytes <= KEPT_PAYLOAD_BYTES) entry.payload ??= payload
+      return payload
     })
   }
 
@@ -168,12 +170,13 @@ export class RecordStore {
 
   private stageVersion(tx: Transaction, row: Row, old: StoredEntry | undefined, checked: boolean): void {
     const payload = fromString(row.payload)
-    const entry = entryFrom(row, old?.home ?? locatorKey(row.scope, row.id), {
+    const entry = new StoredEntry(row, old?.home, {
       label: this.nextLabel++,
       payloadBytes: payload.length,
       confirmed: false,
       visible: checked || old?.visible === true,
-      fresh: row,
+      payload: payload.length <= KEPT_PAYLOAD_BYTES ? row.payload : undefined,
+      fresh: row.vector,
     })
     if (old !== undefined) this.stageBlobRemoval(tx, old)
     tx.changes.push({ key: blobKey('vector', entry), value: row.vector })

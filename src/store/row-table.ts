@@ -1,15 +1,43 @@
 import { Signal } from '../core/collections.ts'
 import { Digest, fingerprint } from '../core/digest.ts'
-import { contains, hex, type Key, type Range } from '../core/keys.ts'
+import { contains, hex, type Key, locatorKey, type Range } from '../core/keys.ts'
 import { replicasOf, type Stamped } from '../core/rows.ts'
 import type { Transaction } from './journal.ts'
 
 const MAX_DIGESTS = 64
 const NO_ROWS: ReadonlyMap<string, never> = new Map<string, never>()
 
-export interface Entry extends Stamped {
-  /** The hash of scope and id: where the id's locator lives. */
-  home: Key
+let newest: Entry | undefined
+
+/** The second of two equal values, so that the first can be collected. */
+const shared = (value: bigint, other: bigint | undefined): bigint => (value === other ? other : value)
+
+/** A row as memory keeps it. Each bigint is an object of its own, so rows that come together share the equal ones. */
+export class Entry implements Stamped {
+  readonly scope: bigint
+  readonly id: string
+  readonly time: bigint
+  readonly writer: bigint
+  readonly epoch: bigint
+  readonly key: Key
+  readonly deleted: boolean
+  readonly ageMs: number
+
+  /** `home` is the hash of scope and id: where the id's locator lives. */
+  constructor(
+    row: Stamped,
+    readonly home: Key = locatorKey(row.scope, row.id),
+  ) {
+    this.scope = shared(row.scope, newest?.scope)
+    this.id = row.id
+    this.time = shared(row.time, newest?.time)
+    this.writer = shared(row.writer, newest?.writer)
+    this.epoch = shared(row.epoch, newest?.epoch)
+    this.key = row.key
+    this.deleted = row.deleted
+    this.ageMs = row.ageMs
+    newest = this
+  }
 }
 
 export function fingerprintOf({ home, time, writer, epoch, key, deleted }: Entry): bigint {

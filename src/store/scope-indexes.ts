@@ -86,7 +86,7 @@ export class ScopeIndexes {
     if (before !== undefined && before.label !== after?.label && entries.delete(before.label))
       index.remove(before.label)
     if (after === undefined || !after.visible) return
-    if (after.fresh !== undefined && !entries.has(after.label)) index.add(after.label, vectorFrom(after.fresh.vector))
+    if (after.fresh !== undefined && !entries.has(after.label)) index.add(after.label, vectorFrom(after.fresh))
     entries.set(after.label, after)
   }
 }

@@ -45,6 +45,7 @@ describe('keys and ranges', () => {
       for (const at of KEYS) assert.equal(map.entries().find((entry) => contains(entry, at))?.value, plain.get(at))
       const values = KEYS.filter((at) => contains(asked, at)).map((at) => plain.get(at))
       assert.equal(map.highest(asked), values.includes(undefined) ? undefined : values.sort().at(-1))
+      assert.equal(map.covers(asked), !values.includes(undefined))
     })
   })
 

@@ -19,6 +19,7 @@ function settledRing(size, isDead = () => false) {
   const ring = { peers, ownerOf, routerOf, hops: 0 }
   const messenger = {
     isDown: () => false,
+    isUp: () => true,
     avoid() {},
     roundTripMs: () => 1,
     stretch: (ms) => ms,
