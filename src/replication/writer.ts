@@ -10,10 +10,10 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import type { Epoch } from '../epoch/epoch.ts'
 import type { Epochs } from '../epoch/epochs.ts'
-import type { Item, Row, UpsertResponse } from '../generated/messages.ts'
+import type { ArcRows, Item, Row, UpsertResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Group, Patience } from '../ring/quorum.ts'
+import type { Patience } from '../ring/quorum.ts'
 import { checkRecord } from './record-service.ts'
 
 /** No epoch has this tag: it marks a row that has no key yet. */
@@ -73,7 +73,7 @@ export class Writer {
     patience: Patience,
     moving: boolean,
   ): Promise<void> {
-    const { quorum, env } = this.net
+    const { quorum, messenger, env } = this.net
     for (let done = rows.length === 0; !done; ) {
       const epoch = await quorum.retry(patience, () => this.epochs.active(scope))
       const placed = await this.place(rows, epoch)
@@ -83,7 +83,12 @@ export class Writer {
           ({ key }) => key,
           scope.replicas,
           patience,
-          async (group, some) => void (await quorum.write(group, (holder) => this.send(holder, group, some, moving))),
+          async (group, some) => {
+            const request = { arc: group.ref, rows: some }
+            await quorum.write<unknown>(group, (holder) =>
+              moving ? this.move(holder, request) : messenger.call(holder, methods.put, request),
+            )
+          },
         )
       } catch (error) {
         const newer = error instanceof StaleEpochError && !scope.entry.dropped && scope.active.tag !== epoch.tag
@@ -164,15 +169,13 @@ export class Writer {
     }
   }
 
-  private async send(holder: RingPeer, { ref }: Group, rows: Row[], moving: boolean): Promise<void> {
+  /** Sends the vectors only of the rows whose version the holder lacks. */
+  private async move(holder: RingPeer, { arc, rows }: ArcRows): Promise<void> {
     const { messenger } = this.net
-    let lacking = rows
-    if (moving) {
-      const answer = await messenger.call(holder, methods.move, { arc: ref, rows: rows.map((row) => bareRow(row)) })
-      const ids = new Set(answer.rows.map(({ id }) => id))
-      lacking = rows.filter(({ id }) => ids.has(id))
-    }
-    if (lacking.length > 0) await messenger.call(holder, methods.put, { arc: ref, rows: lacking })
+    const answer = await messenger.call(holder, methods.move, { arc, rows: rows.map((row) => bareRow(row)) })
+    const ids = new Set(answer.rows.map(({ id }) => id))
+    const lacking = rows.filter(({ id }) => ids.has(id))
+    if (lacking.length > 0) await messenger.call(holder, methods.put, { arc, rows: lacking })
   }
 
   private settle(scope: Scope, copies: Array<{ row: Row; key: Key }>, patience: Patience): Promise<void> {

@@ -35,6 +35,7 @@ export class Caller {
   private readonly closing = new AbortController()
   private readonly context: LinkContext
   private readonly sweeper: NodeJS.Timeout
+  private encoded?: { method: unknown; request: unknown; body: Uint8Array }
 
   constructor({ host, counters, swarm, idleMs = IDLE_MS }: CallerInit) {
     setMaxListeners(0, this.closing.signal)
@@ -51,7 +52,7 @@ export class Caller {
       const { counters, closing } = this.context
       closing.throwIfAborted()
       signal?.throwIfAborted()
-      const body = method.request.encode(request)
+      const body = this.encode(method, request)
       if (body.byteLength > MAX_BODY_BYTES)
         throw new InvalidInputError(`the ${method.name} has ${body.byteLength} bytes; the limit is ${MAX_BODY_BYTES}`)
       const link = this.linkTo(peer.id)
@@ -107,6 +108,15 @@ export class Caller {
 
   private readonly onConnection = ({ detail }: CustomEvent<Connection>): void => {
     this.links.get(detail.remotePeer.toString())?.offer(detail)
+  }
+
+  /** One request often goes to several peers in a row, and those calls share its bytes. */
+  private encode<Req, Res>(method: Method<Req, Res>, request: Req): Uint8Array {
+    if (this.encoded?.method === method && this.encoded.request === request) return this.encoded.body
+    const body = method.request.encode(request)
+    if (this.encoded === undefined) queueMicrotask(() => Object.assign(this, { encoded: undefined }))
+    this.encoded = { method, request, body }
+    return body
   }
 
   private linkTo(id: string): Link {

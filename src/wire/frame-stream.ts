@@ -3,6 +3,7 @@ import * as lengthPrefixed from 'it-length-prefixed'
 import { pipe } from 'it-pipe'
 import { writer } from 'protons-runtime'
 import { concat } from 'uint8arrays/concat'
+import { sum } from '../core/collections.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { MAX_FRAME_BYTES } from '../core/limits.ts'
 import { Frame } from '../generated/messages.ts'
@@ -20,11 +21,13 @@ const WINDOW_STEP_BYTES = 60 * 1024
 
 /** A frame on its way out. */
 export interface Outgoing {
-  bytes: Uint8Array
-  sent: number
+  /** What has yet to leave. */
+  parts: Uint8Array[]
+  begun: boolean
 }
 
-const NOTHING = new Uint8Array(0)
+// Field 3 of a frame, with a length before its bytes.
+const BODY_TAG = (3 << 3) | 2
 
 /** The frame behind its length, in one buffer. */
 export function encodeFrame(frame: Partial<Frame>): Uint8Array {
@@ -32,6 +35,25 @@ export function encodeFrame(frame: Partial<Frame>): Uint8Array {
   Frame.codec().encode(frame, output)
   return output.finish()
 }
+
+/** As `encodeFrame`, but a large body stays where it is. */
+function partsOf(frame: Partial<Frame>): Uint8Array[] {
+  const { body } = frame
+  if (body === undefined || body.byteLength < SEND_BYTES) return [encodeFrame(frame)]
+  const head = concat([
+    Frame.encode({ ...frame, body: undefined }),
+    writer().uint32(BODY_TAG).uint32(body.byteLength).finish(),
+  ])
+  return [
+    writer()
+      .uint32(head.byteLength + body.byteLength)
+      .finish(),
+    head,
+    body,
+  ]
+}
+
+const bytesOf = ({ parts }: Outgoing): number => sum(parts, ({ byteLength }) => byteLength)
 
 function resume(stream: Stream): void {
   try {
@@ -86,9 +108,9 @@ export class FrameStream {
    * leave together as soon as the running code is done, and the rest at the end of the turn.
    */
   send(frame: Partial<Frame>): Outgoing {
-    const outgoing = { bytes: encodeFrame(frame), sent: 0 }
+    const outgoing = { parts: partsOf(frame), begun: false }
     this.queue.push(outgoing)
-    this.queuedBytes += outgoing.bytes.byteLength
+    this.queuedBytes += bytesOf(outgoing)
     if (!this.flushDue) {
       this.flushSoon()
       process.nextTick(() => this.flush())
@@ -98,12 +120,12 @@ export class FrameStream {
 
   /** Takes a frame back, unless some of it has left. */
   withdraw(outgoing: Outgoing): boolean {
-    if (outgoing.sent > 0) return false
-    this.queuedBytes -= outgoing.bytes.byteLength
-    outgoing.bytes = NOTHING
+    if (outgoing.begun) return false
+    this.queuedBytes -= bytesOf(outgoing)
+    outgoing.parts = []
     // Calls to a frozen peer are queued and withdrawn without end.
     if (2 * ++this.withdrawn > this.queue.length) {
-      this.queue = this.queue.filter(({ bytes }) => bytes !== NOTHING)
+      this.queue = this.queue.filter(({ parts }) => parts.length > 0)
       this.withdrawn = 0
     }
     return true
@@ -173,13 +195,16 @@ export class FrameStream {
     let size = 0
     let finished = 0
     for (const outgoing of this.queue) {
-      const part = outgoing.bytes.subarray(outgoing.sent, outgoing.sent + SEND_BYTES - size)
-      parts.push(part)
-      size += part.byteLength
-      outgoing.sent += part.byteLength
-      if (outgoing.sent < outgoing.bytes.byteLength) break
-      outgoing.bytes = NOTHING
-      finished++
+      while (outgoing.parts.length > 0 && size < SEND_BYTES) {
+        const [next] = outgoing.parts
+        const part = next.subarray(0, SEND_BYTES - size)
+        if (part.byteLength < next.byteLength) outgoing.parts[0] = next.subarray(part.byteLength)
+        else outgoing.parts.shift()
+        parts.push(part)
+        size += part.byteLength
+        outgoing.begun = true
+      }
+      if (outgoing.parts.length === 0) finished++
       if (size === SEND_BYTES) break
     }
     this.queue.splice(0, finished)
