@@ -10,9 +10,11 @@ const SLICE_MS = 2
 /** A changed graph is saved once it has been quiet for this long. */
 const QUIET_MS = 15_000
 
-/** Indexes on the calling thread, saved under `folder`. `onWork` is called after each slice of background work. */
-export function hnswIndexes(folder: string, log: Logger, onWork: () => void = () => {}): HnswIndexes {
-  return new HnswIndexes(folder, log, onWork)
+type Runner = (work: () => void) => void
+
+/** Indexes on the calling thread, saved under `folder`. Background work that can change the backlog goes through `run`. */
+export function hnswIndexes(folder: string, log: Logger, run: Runner = (work) => work()): HnswIndexes {
+  return new HnswIndexes(folder, log, run)
 }
 
 class HnswIndexes implements VectorIndexes {
@@ -24,13 +26,14 @@ class HnswIndexes implements VectorIndexes {
   /** Indexes that may be unsaved or have a backlog, with their count of changes when last looked at. */
   private readonly unsaved = new Map<HnswIndex, number>()
   private slice: NodeJS.Immediate | undefined
+  private slicedAt = 0
   private saver: NodeJS.Timeout | undefined
   private closed = false
 
   constructor(
     private readonly folder: string,
     private readonly log: Logger,
-    private readonly onWork: () => void,
+    private readonly run: Runner,
   ) {}
 
   open(name: string, { dimensions, metric }: Shape): Promise<HnswIndex> {
@@ -99,7 +102,20 @@ class HnswIndexes implements VectorIndexes {
     this.saver ??= setTimeout(() => void this.saveQuiet(), QUIET_MS).unref()
   }
 
+  /** Runs a slice now if one is overdue. For a caller that keeps the event loop from turning. */
+  catchUp(): void {
+    if (this.slice === undefined || this.closed || performance.now() - this.slicedAt < SLICE_MS) return
+    clearImmediate(this.slice)
+    this.work()
+  }
+
   private work(): void {
+    this.run(() => this.linkSlice())
+    this.slicedAt = performance.now()
+    this.slice = this.busy.size > 0 ? setImmediate(() => this.work()) : undefined
+  }
+
+  private linkSlice(): void {
     const deadline = performance.now() + SLICE_MS
     for (const index of this.busy) {
       this.busy.delete(index)
@@ -108,8 +124,6 @@ class HnswIndexes implements VectorIndexes {
       if (more) this.busy.add(index)
       if (performance.now() >= deadline) break
     }
-    this.slice = this.busy.size > 0 ? setImmediate(() => this.work()) : undefined
-    this.onWork()
   }
 
   private step(index: HnswIndex): boolean {
@@ -125,7 +139,7 @@ class HnswIndexes implements VectorIndexes {
     for (const [index, changes] of [...this.unsaved]) {
       if (this.closed) return
       if (!this.unsaved.has(index) || this.busy.has(index)) continue
-      if (index.changes === index.savedChanges) this.unsaved.delete(index)
+      if (index.changes === index.savedChanges) this.run(() => this.unsaved.delete(index))
       else if (index.changes === changes) await index.save()
       else this.unsaved.set(index, index.changes)
     }

@@ -2,6 +2,7 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads'
 import { messageOf } from '../core/errors.ts'
 import type { LogFields, Logger } from '../core/ports.ts'
+import { ExitLatch } from './exit-latch.ts'
 import type { HnswIndex } from './hnsw-index.ts'
 import { hnswIndexes } from './hnsw-indexes.ts'
 import type { Shape } from './hnsw-space.ts'
@@ -10,6 +11,8 @@ export interface ThreadData {
   folder: string
   /** One shared number: the bytes that were sent and are not linked yet. The sender adds, and the thread takes off. */
   backlog: BigInt64Array
+  /** For an `ExitLatch`. */
+  latch: Int32Array
 }
 
 /** Without a vector, a removal. Vectors are prepared. */
@@ -29,7 +32,8 @@ export type FromThread =
   | { level: keyof Logger; fields: LogFields; message: string }
 
 const port = parentPort as MessagePort
-const { folder, backlog } = workerData as ThreadData
+const { folder, backlog, latch: latchState } = workerData as ThreadData
+const latch = new ExitLatch(latchState)
 const tell = (message: FromThread): void => port.postMessage(message)
 const logAt = (level: keyof Logger) => (fields: LogFields, message: string) => tell({ level, fields, message })
 const log = { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') }
@@ -42,13 +46,16 @@ function reportBacklog(takenBytes: number = 0): void {
   reportedBytes = bytes
 }
 
-const indexes = hnswIndexes(folder, log, reportBacklog)
+const indexes = hnswIndexes(folder, log, (work) => {
+  latch.hold(work)
+  reportBacklog()
+})
 /** Everything for one index waits on the same promise, and so keeps its order. */
 const opened = new Map<string, Promise<HnswIndex>>()
 
 async function edit({ name, label, vector }: Edit): Promise<void> {
   const index = await opened.get(name)
-  if (vector === undefined) index?.remove(label)
+  if (vector === undefined) latch.hold(() => index?.remove(label))
   else index?.addPrepared(label, vector)
 }
 
@@ -65,7 +72,8 @@ async function answer(question: Question): Promise<unknown> {
       return indexes.destroy(name).then(() => reportBacklog())
     case 'search': {
       const { query, k, ef, allowed } = question
-      return (await opened.get(name))?.search(query, k, ef, allowed && new Set(allowed)) ?? []
+      const index = await opened.get(name)
+      return latch.hold(() => index?.search(query, k, ef, allowed && new Set(allowed))) ?? []
     }
   }
 }
@@ -75,8 +83,11 @@ port.on('message', (message: ToThread) => {
     const bytes = message.edits.reduce((total, { vector }) => total + (vector?.byteLength ?? 0), 0)
     return void Promise.all(message.edits.map(edit)).then(() => reportBacklog(bytes))
   }
-  answer(message.question).then(
-    (result) => tell({ id: message.id, answer: result }),
-    (error: unknown) => tell({ id: message.id, error: messageOf(error) }),
-  )
+  answer(message.question)
+    .then(
+      (result) => tell({ id: message.id, answer: result }),
+      (error: unknown) => tell({ id: message.id, error: messageOf(error) }),
+    )
+    // Node hands over a thousand messages before its event loop turns, so steady searches would starve the linking.
+    .then(() => indexes.catchUp())
 })

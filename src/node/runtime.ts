@@ -1,6 +1,7 @@
 import type { ContentRouting, PrivateKey } from '@libp2p/interface'
 import type { DataFolder } from '../adapters/data-folder.ts'
 import { hnswIndexes } from '../adapters/hnsw-indexes.ts'
+import { canStartIndexThreads } from '../adapters/index-thread.ts'
 import { systemClock } from '../adapters/system-clock.ts'
 import { ThreadedIndexes } from '../adapters/threaded-indexes.ts'
 import { workerTrainer } from '../adapters/worker-trainer.ts'
@@ -69,7 +70,7 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
   folder.check(swarm, identity.peerId)
   const roleOf = await rolesOf(init, cleanup)
 
-  const { indexThreads } = settings
+  const indexThreads = canStartIndexThreads() ? settings.indexThreads : 0
   const indexes =
     indexThreads === 0 ? hnswIndexes(folder.indexes, log) : new ThreadedIndexes(folder.indexes, log, indexThreads)
   cleanup.add(() => indexes.close())

@@ -99,10 +99,13 @@ export class LocalSearch {
     const nearest = withEntries(opened, neighbours)
     const passing = nearest.length === 0 ? 0 : nearest.filter(({ entry }) => passes(entry)).length / nearest.length
     const found = nearest.filter(({ entry }) => isEligible(entry))
-    if (found.length >= k || neighbours.length < wanted) return { found: found.slice(0, k), passing, complete: true }
+    // While an index thread searched, a record may have been replaced. Its new version may be as near.
+    const complete = nearest.length === neighbours.length
+    if (found.length >= k || neighbours.length < wanted) return { found: found.slice(0, k), passing, complete }
     const allowed = new Set(eligible().map(({ label }) => label))
     const among = allowed.size === 0 ? [] : await opened.index.search(query, k, width, allowed)
-    return { found: withEntries(opened, among), passing, complete: true }
+    const present = withEntries(opened, among)
+    return { found: present, passing, complete: present.length === among.length }
   }
 
   /** Exact, and from the store, so that it owes nothing to the index. */

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict'
+import { execFile } from 'node:child_process'
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
+import { promisify } from 'node:util'
 import fc from 'fast-check'
 import { ThreadedIndexes } from '../../src/adapters/threaded-indexes.ts'
 import { seededRandom } from '../../src/core/random.ts'
@@ -101,6 +103,36 @@ describe('indexes on threads', () => {
     await indexes.destroy(NAME)
     assert.deepEqual(readdirSync(folder), [])
     assert.deepEqual(await index.search(pool[0], 1, 10), [])
+  })
+
+  it('go on linking while searches never pause', async () => {
+    const index = await filled(100)
+    for (let label = 100; label < 400; label++)
+      index.add(
+        label,
+        pool[label % 100].map((value) => value + label / 1e3),
+      )
+    let searches = 0
+    const search = async () => {
+      for (; indexes.backlogBytes() > 0 && searches < 2000; searches++) await index.search(pool[0], 10, 10)
+    }
+    await Promise.all(Array.from({ length: 16 }, search))
+    // Left to the event loop, each slice of linking would wait for a thousand.
+    assert.equal(indexes.backlogBytes(), 0)
+  })
+
+  it('let the process exit in the middle of linking', async () => {
+    const program = `
+      import { ThreadedIndexes } from ${JSON.stringify(new URL('../../dist/adapters/threaded-indexes.js', import.meta.url))}
+      const indexes = new ThreadedIndexes(process.argv[1], { info() {} }, 4)
+      for (const digit of '1234') {
+        const index = await indexes.open(digit.repeat(16), { dimensions: 8192, metric: 'l2' })
+        for (let i = 0; i < 200; i++) index.add(i, new Float32Array(8192).fill(i))
+      }
+      for (const index of indexes.opened.values()) await index.labels()
+      process.exit(0)`
+    const { stderr } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program, folder])
+    assert.equal(stderr, '')
   })
 
   it('fail searches, and hold no writer back, once a thread has died', async () => {

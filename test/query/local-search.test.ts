@@ -1,0 +1,29 @@
+import assert from 'node:assert/strict'
+import { SimSwarm } from '../../scripts/sim/swarm.ts'
+
+describe('a local search', () => {
+  it('finds a record whose update lands while the index is searching', async () => {
+    const swarm = await SimSwarm.of(1, { seed: 1 })
+    const { database, peer } = swarm.peers[0]
+    const scope = await database.scope('notes', { dimensions: 1 })
+    await scope.upsert([0, 1, 2].map((n) => ({ id: `r${n}`, vector: [n], payload: { version: 1 } })))
+    const { store, catalogue } = peer.parts
+    const { index } = await store.indexes.open(catalogue.find('notes'))
+    const { search } = index
+    index.search = async (...question) => {
+      index.search = search
+      const found = await search(...question)
+      await scope.upsert([{ id: 'r0', vector: [0], payload: { version: 2 } }])
+      return found
+    }
+    const { hits } = await scope.query([0], { k: 5 })
+    assert.deepEqual(
+      hits.map(({ id, payload }) => [id, payload.version]),
+      [
+        ['r0', 2],
+        ['r1', 1],
+        ['r2', 1],
+      ],
+    )
+  })
+})
