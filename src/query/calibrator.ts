@@ -16,8 +16,8 @@ interface Evidence {
 }
 
 /** Of the misses that a caller allows, this share, up to a cap, is left for the local indexes and for error. */
-const MARGIN_SHARE = 0.22
-const MARGIN_CAP = 0.012
+const MARGIN_SHARE = 0.25
+const MARGIN_CAP = 0.035
 /**
  * No one query stops where it expects to miss more than this many times what the mean may. Where one peer nearly always
  * suffices, those few queries hold most of the misses, and mending them costs next to nothing.
@@ -134,5 +134,5 @@ export function searchWidth(recall: number, k: number, model?: VHash): number {
 
 /** The width that keeps the same loss in an index of `size` records, which only the peer that searches it knows. */
 export function widthForSize(ef: number, size: number): number {
-  return Math.round(ef * Math.max(1, size / SMALL_INDEX) ** 0.17)
+  return Math.round(ef * Math.max(1, size / SMALL_INDEX) ** 0.38)
 }

@@ -100,7 +100,7 @@ describe('Calibrator', () => {
     assert.deepEqual(widths, [42, 59, 59])
     assert.deepEqual(
       [0, 5000, 1e6].map((size) => widthForSize(59, size)),
-      [59, 59, 145],
+      [59, 59, 442],
     )
     assert.ok(searchWidth(0.8, 10) < 42 && searchWidth(0.99, 10) > 120 && searchWidth(1, 10) < 500)
     assert.ok(searchWidth(0.01, 1000) >= 1000)
