@@ -54,7 +54,7 @@ export function rankWidthFor(regions: number, reach: number): number {
   return Math.min(regions, MAX_RANK_WIDTH, Math.max(48, Math.min(reach, Math.round(regions / 14))))
 }
 
-/** The likeliest winner first, then others that each differ from it in one respect. All keep to the budgets. */
+/** The likeliest winner first, then others that differ from it in a respect or two. All keep to the budgets. */
 export function configurationsFor(
   shape: { training: number; dimensions: number; arcs: number },
   options: TrainOptions,
@@ -93,8 +93,9 @@ export function configurationsFor(
   const coarse = { synopsisSize: Math.ceil(training / 3), regions: Math.ceil(first.regions / 4) }
   const changes: Partial<Configuration>[] = [
     { cdfFamily: 'squared', cdfBranching: 16 },
+    { order: 'tour' },
+    { regions: coarse.regions },
     coarse,
-    { ...coarse, order: 'tour' },
     { ...coarse, order: 'tour', twoOptPasses: 1 },
   ]
   const others = changes
