@@ -29,7 +29,7 @@ const { values: flags, positionals } = parseArgs({
     metric: { type: 'string', default: 'l2' },
     k: { type: 'string', default: '10' },
     recall: { type: 'string', default: '0.95' },
-    queries: { type: 'string', default: '1000-1999' },
+    queries: { type: 'string', default: '0-999' },
     seed: { type: 'string', default: '1' },
     'max-peers': { type: 'string', default: String(DEFAULT_MAX_PEERS) },
     order: { type: 'string' },

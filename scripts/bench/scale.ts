@@ -3,8 +3,8 @@ import { sum } from '../../src/core/collections.ts'
 import { hashKey } from '../../src/core/keys.ts'
 import { sampleOf, seededRandom } from '../../src/core/random.ts'
 import type { FindOwnerRequest } from '../../src/generated/messages.ts'
-import { loadData, randomVectors } from './common/data.ts'
-import { fill } from './common/fill.ts'
+import { type DataSet, loadData, randomVectors } from './common/data.ts'
+import { fill, spreadOverAll } from './common/fill.ts'
 import { mean, type Point, peakOverMean, upTo } from './common/measures.ts'
 import { count, counts, experiment, type Sized } from './common/options.ts'
 import { progress, Results } from './common/results.ts'
@@ -19,7 +19,7 @@ const TINY = { dimensions: 4, recordsPerPeer: 20 }
 export interface Scaled {
   fullest: number
   meanRecords: number
-  /** The tuning queries, which are the first that each ingress sees; then the report queries; both by default. */
+  /** By default: one query at every peer, its first of the scope; and the report queries once the caches are warm. */
   first: Driven
   warm: Driven
   curve: Array<Point & { asked: number }>
@@ -39,35 +39,41 @@ export const scaleResults = new Results<{ data: string } & Record<'records' | 'p
 )
 export const routingResults = new Results<{ peers: number; seconds: number }, Routing>('routing')
 
-async function scale(flags: SimFlags & Sized & { peers: number[]; replicas: number }): Promise<void> {
-  const { replicas } = flags
+type ScaleFlags = SimFlags & Sized & { peers: number[]; replicas: number }
+
+async function scale(flags: ScaleFlags): Promise<void> {
   const data = await loadData(flags.data, flags)
-  for (const peers of flags.peers) {
-    const swarm = new BenchSwarm(flags)
-    await swarm.growTo(peers)
-    progress(`${peers} peers have joined`)
-    // The default would leave peers out when there are under 1,000 records for each.
-    const recordsPerPeer = Math.min(1000, Math.floor(data.base.length / peers))
-    await fill(swarm.peers[0].database, 'scale', data.base, { replicas, recordsPerPeer })
-    await swarm.settle()
-    progress('loaded')
-    const ask = await asker(swarm, 'scale')
-    const ingresses = sampleOf(swarm.peers, INGRESSES, seededRandom(flags.seed))
-    const run = async (queries: typeof data.report, recall?: number): Promise<Driven> => {
-      const { answers: _, ...driven } = await drive(swarm, ingresses, queries, (at, vector) => ask(at, vector, recall))
-      return driven
-    }
-    const [first, warm] = [await run(data.tuning), await run(data.report)]
-    const curve = []
-    for (const asked of [0.9, 0.93]) {
-      const point = await run(data.report, asked)
-      curve.push({ asked, recall: point.recall, peers: point.peers })
-    }
-    const loads = swarm.peers.map(({ peer }) => peer.report().records)
-    const figures = { fullest: peakOverMean(loads), meanRecords: mean(loads), first, warm, curve }
-    scaleResults.save(flags.out, { data: data.name, records: data.base.length, peers, replicas }, figures)
-    await swarm.close()
+  for (const peers of flags.peers) await scaleTo(peers, data, flags)
+}
+
+async function scaleTo(peers: number, data: DataSet, flags: ScaleFlags): Promise<void> {
+  const { replicas } = flags
+  const swarm = new BenchSwarm(flags)
+  await swarm.growTo(peers)
+  progress(`${peers} peers have joined`)
+  const recordsPerPeer = spreadOverAll(data.base.length, peers)
+  await fill(swarm.peers[0].database, 'scale', data.base, { replicas, recordsPerPeer })
+  await swarm.settle()
+  progress('loaded')
+  const ask = await asker(swarm, 'scale')
+  const ingresses = sampleOf(swarm.peers, INGRESSES, seededRandom(flags.seed))
+  const run = async (queries: typeof data.report, recall?: number): Promise<Driven> => {
+    const { answers: _, ...driven } = await drive(swarm, ingresses, queries, (at, vector) => ask(at, vector, recall))
+    return driven
   }
+  const firsts = { ...data.tuning, vectors: data.tuning.vectors.slice(0, peers) }
+  const { answers: _, ...first } = await drive(swarm, swarm.peers, firsts, ask)
+  await run(data.tuning)
+  const warm = await run(data.report)
+  const curve = []
+  for (const asked of [0.9, 0.93]) {
+    const point = await run(data.report, asked)
+    curve.push({ asked, recall: point.recall, peers: point.peers })
+  }
+  const loads = swarm.peers.map(({ peer }) => peer.report().records)
+  const figures = { fullest: peakOverMean(loads), meanRecords: mean(loads), first, warm, curve }
+  scaleResults.save(flags.out, { data: data.name, records: data.base.length, peers, replicas }, figures)
+  await swarm.close()
 }
 
 async function routing(flags: SimFlags & { peers: number[]; seconds: number }): Promise<void> {

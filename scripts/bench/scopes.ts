@@ -4,7 +4,7 @@ import { sampleOf, seededRandom } from '../../src/core/random.ts'
 import { kMeans } from '../../src/vhash/kmeans.ts'
 import { lowestOf, membersOf } from '../../src/vhash/lowest.ts'
 import { exactNeighbours, loadData, spaceOf, tableOf } from './common/data.ts'
-import { fill } from './common/fill.ts'
+import { fill, spreadOverAll } from './common/fill.ts'
 import { type Point, type Spread, upTo } from './common/measures.ts'
 import { count, experiment, type Sized } from './common/options.ts'
 import { Results } from './common/results.ts'
@@ -19,8 +19,8 @@ const OUTLIERS = 0.1
 type ScopeSetting = Record<'regime' | 'data', string> & Record<'records' | 'peers' | 'replicas', number>
 type Measured = Point & { latency: Spread }
 
-/** For queries drawn like the scope's records, and for the data set's own queries. */
-export const scopeResults = new Results<ScopeSetting, { alike: Measured; any: Measured }>('scopes')
+/** For queries drawn like the scope's records; and for the data set's own, the tuning half and then the other. */
+export const scopeResults = new Results<ScopeSetting, Record<'alike' | 'first' | 'any', Measured>>('scopes')
 
 /** The rows of a scope of that size under each of the paper's regimes. */
 export function scopeRegimes(base: Float32Array[], size: number, random: Random): Record<string, number[]> {
@@ -56,7 +56,7 @@ async function run(flags: SimFlags & Sized & { peers: number; replicas: number; 
   for (const [regime, rows] of Object.entries(scopeRegimes(data.base, records + heldOut, random))) {
     const base = sampleOf(rows, rows.length, random).map((row) => data.base[row])
     const alike = base.splice(records)
-    await fill(swarm.peers[0].database, regime, base, { replicas })
+    await fill(swarm.peers[0].database, regime, base, { replicas, recordsPerPeer: spreadOverAll(records, peers) })
     await swarm.settle()
     const ask = await asker(swarm, regime)
     const measure = async (vectors: Float32Array[]): Promise<Measured> => {
@@ -64,7 +64,11 @@ async function run(flags: SimFlags & Sized & { peers: number; replicas: number; 
       const { recall, peers, latency } = await drive(swarm, swarm.peers, { vectors, truth }, ask)
       return { recall, peers, latency }
     }
-    const figures = { alike: await measure(alike), any: await measure(data.report.vectors) }
+    const figures = {
+      alike: await measure(alike),
+      first: await measure(data.tuning.vectors),
+      any: await measure(data.report.vectors),
+    }
     scopeResults.save(flags.out, { regime, data: data.name, records, peers, replicas }, figures)
   }
   await swarm.close()

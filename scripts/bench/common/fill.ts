@@ -2,6 +2,7 @@ import type { Database } from '../../../src/api/database.ts'
 import type { Scope } from '../../../src/api/scope.ts'
 import type { ScopeOptions } from '../../../src/api/types.ts'
 import { chunks } from '../../../src/core/collections.ts'
+import { DEFAULT_RECORDS_PER_PEER } from '../../../src/core/limits.ts'
 import { upTo } from './measures.ts'
 
 const ROWS_PER_UPSERT = 16_384
@@ -11,6 +12,11 @@ export async function write(scope: Scope, vectors: readonly Float32Array[], firs
   for (const rows of chunks(upTo(vectors.length), ROWS_PER_UPSERT)) {
     await scope.upsert(rows.map((row) => ({ id: String(first + row), vector: vectors[row] })))
   }
+}
+
+/** A value for `recordsPerPeer`. The default would leave peers out when there are under 1,000 records for each. */
+export function spreadOverAll(records: number, peers: number): number {
+  return Math.min(DEFAULT_RECORDS_PER_PEER, Math.floor(records / peers))
 }
 
 /** A new scope, trained and filled as by `semord insert`. */

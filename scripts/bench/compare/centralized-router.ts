@@ -10,6 +10,7 @@ import { type Bench, type Design, SHARES } from './method.ts'
 import { sized } from './services.ts'
 
 const MAX_SAMPLE = 131_072
+const REGIONS = [1024, 2048, 4096]
 
 /** Cuts units that are in order into runs of about equal mass, and gives each unit's run. */
 export function cutEvenly(masses: readonly number[], runs: number): number[] {
@@ -25,10 +26,16 @@ export function cutEvenly(masses: readonly number[], runs: number): number[] {
  * What a coordinator buys. It has Semord's regions, order and weights, and what only a coordinator can
  * add: a far larger sample, no limit on the model's time, exact counts and whole regions on each peer.
  */
-export function centralizedRouter({ swarm, services, data, seed }: Bench): Design[] {
+export function centralizedRouter(bench: Bench): Design[] {
+  const affordable = REGIONS.map((regions) => Math.min(regions, Math.ceil(bench.data.base.length / 12)))
+  return [...new Set(affordable)].map((regions) => withRegions(bench, regions))
+}
+
+function withRegions({ swarm, services, data, seed }: Bench, regions: number): Design {
   const peers = swarm.peers.length
   const vectors = flatten(sampleOf(data.base, MAX_SAMPLE, seededRandom(seed)))
-  const options = { order: 'min-cut', cdfFamily: 'radius', cdfBranching: 1, maxLatencyMs: Infinity } as const
+  // No other candidate keeps to such a budget, so the one named here is the only one trained.
+  const options = { regions, order: 'min-cut', cdfFamily: 'radius', cdfBranching: 1, maxLatencyMs: 1e-9 } as const
   const artifact = trainVHash({ ...trainingSet(data, peers, 1, seed), vectors }, options)
   const model = VHash.decode(artifact)
 
@@ -58,12 +65,11 @@ export function centralizedRouter({ swarm, services, data, seed }: Bench): Desig
     const pieces = regions.map((region, rank) => ({ weight: weights[rank], holders: [holderOf[region]] }))
     return cover(pieces, { level, maxPeers: peers }).peers
   })
-  const design: Design = {
+  return {
     settings: `${model.regionCount} regions from ${vectors.length / data.dimensions} vectors`,
     dial: SHARES,
     routingBytes: artifact.length + 4 * model.regionCount,
     peerOf: (row) => holderOf[regionOf[row]],
     select: (ingress, vector, level) => route(ingress, router, { vector, level }),
   }
-  return [design]
 }

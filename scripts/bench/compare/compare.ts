@@ -137,6 +137,8 @@ export async function compare(
   const swarm = new BenchSwarm(flags, TIMING_PRESETS.wan)
   try {
     await swarm.growTo(flags.peers)
+    // Hints from the time of the joins run out; the baselines have no way to correct one.
+    await swarm.runFor(TIMING_PRESETS.wan.cacheMs)
     const ring = swarm.peers
       .map((peer) => ({ number: peer.number, token: partsOf(peer).net.ring.self.token }))
       .sort((a, b) => compareKeys(a.token, b.token))

@@ -24,11 +24,14 @@ export function billionTable(saved: Saved): string {
     ["Each peer's index", gigabytes(COPIES * (VECTOR_BYTES + GRAPH_BYTES)), "hnswlib's layout"],
   ]
   const memory = largest(saved.memory)
-  if (memory !== undefined) {
-    const besides =
-      (memory.figures.meanBytes - memory.figures.meanVectorBytes) / (copiesOf(memory) / memory.setting.peers)
-    const from = `${whole(besides)} bytes a copy besides its vector on ${sizeOf(memory.setting)}, the process's fixed part included`
-    lines.push(["Each peer's memory", `at most ${gigabytes(COPIES * (VECTOR_BYTES + besides))}`, from])
+  const smaller = saved.memory.find(
+    (other) => other.setting.data === memory?.setting.data && copiesOf(other) < copiesOf(memory),
+  )
+  if (memory !== undefined && smaller !== undefined) {
+    const [more, fewer] = [memory, smaller].map((result) => copiesOf(result) / result.setting.peers)
+    const perCopy = (memory.figures.meanBytes - smaller.figures.meanBytes) / (more - fewer)
+    const from = `${whole(perCopy)} bytes for each further copy on ${sizeOf(memory.setting)}`
+    lines.push(["Each peer's memory", `about ${gigabytes(memory.figures.meanBytes + (COPIES - more) * perCopy)}`, from])
   }
   const load = largest(saved.load)
   if (load !== undefined) {

@@ -32,7 +32,7 @@ export function stressTables(saved: Saved): Record<string, () => string> {
           phase === 'before' ? `${swarmOf(setting)}, ${sizeOf(setting)}, ${setting.rate} queries a second` : '',
         Phase: ({ phase, figures: { drainSeconds, bytes, vectorBytes } }) =>
           phase === 'draining'
-            ? `draining: ${rough(drainSeconds)} s, ${fixed(bytes / vectorBytes, 1)}× the vectors' bytes`
+            ? `draining: ${rough(drainSeconds)} s; all traffic ${fixed(bytes / vectorBytes, 1)}× the vectors`
             : phase,
         Queries: ({ queries }) => whole(queries),
         Recall: (row) => recall(row.recall),

@@ -92,11 +92,14 @@ function simulatedGoals(saved: Saved): Goals {
   const ringOf = (peers: number): Saved['routing'][number]['figures'] | undefined =>
     saved.routing.find(({ setting }) => setting.peers === peers)?.figures
   return {
-    'With one copy, at most 0.4× the peers of RandomSelector or DET-LSH': against(['random', 'det-lsh'], 0.4),
+    'With one copy and at equal recall, at most 0.4× the peers of RandomSelector or DET-LSH': against(
+      ['random', 'det-lsh'],
+      0.4,
+    ),
     "At most 0.7× those of the paper's own frontier": against(['paper'], 0.7),
     'At most 1.1× those of the Centralized Router': against(['central'], 1.1),
     'Each scope regime reaches 0.95': saved.scopes.map(({ setting, figures }) =>
-      atLeast(setting.regime, Math.min(figures.alike.recall, figures.any.recall), DEFAULT_RECALL),
+      atLeast(`${setting.data} ${setting.regime}`, Math.min(figures.alike.recall, figures.any.recall), DEFAULT_RECALL),
     ),
     'On 256 peers with 3 copies, a query of `sift` asks at most 9, at 0.95 or more': saved.scale
       .filter(({ setting }) => setting.data === 'sift' && setting.peers === 256 && setting.replicas === 3)

@@ -56,7 +56,7 @@ async function measure(bed: Testbed, data: DataSet, name: PatternName, flags: Ch
   const stream = await QueryStream.through(bed, survivors, 'churn', data.report.vectors.length / seconds)
   const warming = await QueryStream.through(bed, survivors, 'churn', 100)
   await warming.run(data.tuning)
-  const before = await warming.run(data.report)
+  const before = await stream.run(data.report)
 
   const times = pattern.times(victims.length, random)
   const departures = victims.map(async (peer, i) => {
