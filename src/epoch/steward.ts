@@ -69,8 +69,8 @@ export class Steward {
     return this.reviews.joinNext(scope.id, async () => {
       if (this.actions.has(scope.id)) return false
       // Lets the hosts that are about to ask share this review.
-      const untilLookMs = (this.memories.get(scope)?.arrival?.lookAt ?? 0) - scheduler.now()
-      await scheduler.sleep(Math.max(this.net.messenger.stretch(timing.heartbeatMs), untilLookMs))
+      await scheduler.sleep(this.net.messenger.stretch(timing.heartbeatMs))
+      if (scheduler.now() < (this.memories.get(scope)?.arrival?.lookAt ?? 0)) return false
       if (scope.draining.length > 0 && !(await this.retire(scope))) return false
       const action = await this.decide(scope)
       if (typeof action === 'boolean') return action

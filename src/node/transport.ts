@@ -72,6 +72,11 @@ function joinWrites<T extends MessageStream>(connection: T): T {
       connection.abort(error as Error)
     }
   }
+  const close = connection.close.bind(connection)
+  connection.close = (options) => {
+    flushLater()
+    return close(options)
+  }
   connection.send = (data) => {
     const first = held.byteLength === 0
     held.append(data)

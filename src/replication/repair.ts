@@ -14,7 +14,7 @@ import type { RepairService } from './repair-service.ts'
 
 // In heartbeats.
 const IDLE_PERIOD = 30
-const LONGEST_PERIOD = 300
+const LONGEST_PERIOD = 120
 const QUIET_PERIOD = 3
 const HAND_OVER_WAIT = 3
 /** Under steady writes, repair takes at most about this share of the time. */
@@ -51,7 +51,7 @@ export class Repair {
   private changedAt = 0
   /** When the latest run of changes began. */
   private changingSince = 0
-  private last = { endedAt: Number.NEGATIVE_INFINITY, tookMs: 0 }
+  private last = { endedAt: Number.NEGATIVE_INFINITY, tookMs: 0, mendedMs: 0 }
   private loop?: Loop
 
   constructor(
@@ -78,6 +78,7 @@ export class Repair {
     service.mismatch.on((table) => table === this.table && soil())
     net.ring.membersChanged.on(() => store.table(this.table).forgetDigests())
     net.ring.viewChanged.on(() => {
+      this.changingSince = scheduler.now()
       soil()
       this.wake()
     })
@@ -100,7 +101,11 @@ export class Repair {
     const dutyBeats = this.last.tookMs / DUTY / beatMs
     const dirtyBeats = quiet
       ? clamp(dutyBeats, 0.5, QUIET_PERIOD)
-      : Math.max(Math.min(dutyBeats, LONGEST_PERIOD), clamp(changingMs / beatMs, QUIET_PERIOD, IDLE_PERIOD))
+      : Math.max(
+          clamp(Math.max(dutyBeats, changingMs / beatMs), QUIET_PERIOD, IDLE_PERIOD),
+          // A peer that does not answer makes the comparing slow, but only a large shelf the mending.
+          Math.min(this.last.mendedMs / DUTY / beatMs, LONGEST_PERIOD),
+        )
     const beats = this.dirty ? dirtyBeats : IDLE_PERIOD
     return now - this.last.endedAt >= Math.max(beats * beatMs, this.last.tookMs)
   }
@@ -148,9 +153,11 @@ export class Repair {
       sources.every((source) => summaries.get(source)?.digest === service.digestOf(shelf))
     if (routine) this.dirty = !tasks.every((task) => task.behind || isEqual(task))
 
+    const comparedAt = scheduler.now()
     await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, lapses))))
     holdings.checkReturned()
-    if (routine) this.last = { endedAt: scheduler.now(), tookMs: scheduler.now() - began }
+    const endedAt = scheduler.now()
+    if (routine) this.last = { endedAt, tookMs: endedAt - began, mendedMs: endedAt - comparedAt }
   }
 
   private async mend(task: Task, lapses: number): Promise<void> {

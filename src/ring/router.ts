@@ -96,12 +96,14 @@ export class Router {
     const candidates = [...entrances]
     const reach = clockwise(this.ring.self.token, (this.ring.successors().at(-1) ?? this.ring.self).token)
     let leftToGo = RING_SIZE
+    // The entrances may belong to a far larger ring than the one that the reach was taken from.
+    let shortcuts = 2
     // Fingers point clockwise, so only a peer before the key can halve the way. One after it helps if the key is among
     // its predecessors. When neither kind is left, either side may be the way out, so they take turns.
     const rank = (peer: RingPeer): bigint => {
       const [before, after] = [clockwise(peer.token, key), clockwise(key, peer.token)]
       if (this.messenger.isDown(peer)) return 3n * RING_SIZE + lowest(before, after)
-      if (after < reach) return after
+      if (after < reach && shortcuts > 0) return after
       return before < leftToGo ? RING_SIZE + before : 2n * RING_SIZE + (asked.size % 2 ? before : after)
     }
     while (asked.size <= MAX_HOPS) {
@@ -111,6 +113,7 @@ export class Router {
       const answer = await this.ask(next, key)
       const arcs = answer?.arcs.map((arc) => fromWireArc(this.ring.swarm, arc)) ?? []
       if (arcs.some((arc) => contains(arc, key))) return arcs
+      if (answer !== undefined && clockwise(key, next.token) < reach) shortcuts--
       if (answer !== undefined) leftToGo = lowest(leftToGo, clockwise(next.token, key))
       const closer = answer?.closer.slice(0, 2 * CLOSER_EACH_WAY) ?? []
       candidates.unshift(...closer.map((member) => fromMember(this.ring.swarm, member)))

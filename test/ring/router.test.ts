@@ -67,6 +67,13 @@ describe('a lookup on a ring of 2,048', () => {
     assert.ok((await mostHops(ring, (key, peer) => ring.routerOf('newcomer').lookUpThrough(key, [peer]))) <= 13)
   })
 
+  it('and for a peer of a ring of two that merges with it', async () => {
+    const ring = settledRing(2048)
+    const router = ring.routerOf('newcomer')
+    router.ring.heard({ ...ring.peers[0], id: 'its friend', token: wrap(router.ring.self.token - 1n) })
+    assert.ok((await mostHops(ring, (key, peer) => router.lookUpThrough(key, [peer]))) <= 15)
+  })
+
   it('gets past peers that do not answer', async () => {
     const ring = settledRing(2048, (id) => /[05]$/.test(id))
     assert.ok((await mostHops(ring, through(ring))) <= 22)
