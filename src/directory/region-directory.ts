@@ -1,7 +1,7 @@
 import { checkInteger } from '../core/checks.ts'
 import { groupBy } from '../core/collections.ts'
 import { MovedError } from '../core/errors.ts'
-import { type Range, wrap } from '../core/keys.ts'
+import { compareKeys, type Key, type Range, wrap } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import { overlap } from '../core/range-map.ts'
 import type { RegionHoldersRequest, RegionHoldersResponse } from '../generated/messages.ts'
@@ -11,6 +11,7 @@ import type { Catalogue } from './catalogue.ts'
 import type { Scope } from './scope-entry.ts'
 
 const MAX_REGIONS_PER_READ = 4096
+const LOOKUPS_AT_ONCE = 12
 
 /** Where an epoch puts its regions on the ring. */
 export interface RegionLayout {
@@ -101,16 +102,29 @@ export class RegionDirectory {
     return { arcs: [...arcs].map(toWireArc) }
   }
 
+  private hintFor(key: Key): Arc | undefined {
+    const { router } = this.net
+    return router.known(key) ?? router.cache.last(key)
+  }
+
+  /** One lookup tells of several arcs. So each round takes a few keys that lie far apart, and leaves the rest for later. */
+  private async lookUpAll(keys: Key[]): Promise<void> {
+    const isOpen = (key: Key): boolean => this.hintFor(key) === undefined
+    for (let open = keys.filter(isOpen).sort(compareKeys); open.length > 0; ) {
+      const stride = Math.ceil(open.length / LOOKUPS_AT_ONCE)
+      await Promise.allSettled(open.filter((_, i) => i % stride === 0).map((key) => this.net.router.resolve(key)))
+      open = open.filter((key, i) => i % stride !== 0 && isOpen(key))
+    }
+  }
+
   /** One read for each owner. What this does not bring, a lookup will. */
   private async fetch(scope: Scope, { tag }: RegionLayout, ranges: Range[]): Promise<void> {
     const { router, messenger, env } = this.net
     const owned: Array<{ range: Range; owner: RingPeer }> = []
     const isKnown = ({ start, end }: Range): boolean => Boolean(router.known(wrap(start + 1n)) && router.known(end))
+    await this.lookUpAll(ranges.map(({ start }) => wrap(start + 1n)))
     for (const range of ranges) {
-      if (isKnown(range)) continue
-      const first = wrap(range.start + 1n)
-      const arc =
-        router.known(first) ?? router.cache.last(first) ?? (await router.resolve(first).catch(() => undefined))
+      const arc = this.hintFor(wrap(range.start + 1n))
       if (arc !== undefined && !isKnown(range)) owned.push({ range, owner: messenger.upFirst(arc.peers)[0] })
     }
     const reads = [...groupBy(owned, ({ owner }) => owner.id).values()].map(async (batch) => {
