@@ -29,6 +29,8 @@ const DEFAULT_MAX_BYTES = 8 * 1024 * 1024
 const DEFAULT_MAX_LATENCY_MS = 0.1
 const VECTORS_PER_REGION = 12
 const REGIONS_PER_ARC = 64
+/** Finer regions fit a sparse sample's chance gaps. They pay when the sample is the whole scope. */
+const REGIONS_PER_ARC_OF_WHOLE = 128
 const MAX_CHOSEN_REGIONS = 4096
 /** With fewer training vectors, the held-out ones are too few to tell candidates apart. */
 const MIN_TO_COMPARE = 2000
@@ -56,12 +58,13 @@ export function rankWidthFor(regions: number, reach: number): number {
 
 /** The likeliest winner first, then others that differ from it in a respect or two. All keep to the budgets. */
 export function configurationsFor(
-  shape: { training: number; dimensions: number; arcs: number },
+  shape: { training: number; dimensions: number; arcs: number; whole: boolean },
   options: TrainOptions,
 ): Configuration[] {
   checkOptions(options)
-  const { training, dimensions, arcs } = shape
-  const useful = Math.min(MAX_CHOSEN_REGIONS, Math.max(256, REGIONS_PER_ARC * arcs))
+  const { training, dimensions, arcs, whole } = shape
+  const perArc = whole ? REGIONS_PER_ARC_OF_WHOLE : REGIONS_PER_ARC
+  const useful = Math.min(MAX_CHOSEN_REGIONS, Math.max(256, perArc * arcs))
   const afforded = Math.max(Math.ceil(training / VECTORS_PER_REGION), Math.min(4 * arcs, Math.ceil(training / 3)))
   const forced = (configuration: Configuration): Configuration => {
     const order = options.order ?? configuration.order

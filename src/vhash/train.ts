@@ -46,7 +46,10 @@ export function trainVHash(set: TrainingSet, options: TrainOptions = {}): Uint8A
 export function selectVHash(set: TrainingSet, options: SelectOptions = {}): Selection {
   const { dimensions, arcs } = set
   const workshop = new Workshop(set)
-  const configurations = configurationsFor({ training: workshop.sample.training, dimensions, arcs }, options)
+  const { training, points, records } = workshop.sample
+  // A synopsis is rounded arc by arc, and writes go on while it is taken.
+  const whole = points.count >= 0.95 * records
+  const configurations = configurationsFor({ training, dimensions, arcs, whole }, options)
   const drafts = configurations.map((configuration) => workshop.draft(configuration))
   const winner = drafts.reduce((best, draft) =>
     draft.peersForRecall < best.peersForRecall * (1 - MIN_SAVING) ? draft : best,

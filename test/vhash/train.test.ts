@@ -132,6 +132,8 @@ describe('VHash training', () => {
   it('wants more vectors for more arcs, within the records and the byte limit', () => {
     assert.equal(sampleSizeFor(700, 1, 8), 700)
     assert.equal(sampleSizeFor(60_000, 32, 784), 16_384)
+    assert.equal(sampleSizeFor(40_000, 32, 100), 20_000)
+    assert.equal(sampleSizeFor(80_000, 32, 100), 80_000)
     assert.equal(sampleSizeFor(1e9, 1024, 8192) * 8192 * 4, MAX_SAMPLE_BYTES)
   })
 })
