@@ -36,7 +36,7 @@ export interface FanOutOptions {
 export class FanOut {
   readonly asked = new Map<string, Asked>()
   /** A peer has failed, or has covered less than the directory said. */
-  private surprised = false
+  surprised = false
   private fatal: unknown
   private onAnswer: (() => void) | undefined
 

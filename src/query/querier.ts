@@ -62,8 +62,10 @@ export class Querier {
       // Records that have moved under an epoch which the plan did not know are not in the answer.
       const ahead = [...fanOut.asked.values()].find(({ answer }) => answer && answer.epoch > scope.active.tag)
       if (ahead !== undefined) await this.net.env.scheduler.spawn('catalogue', this.catalogue.pull(ahead.peer))
+      // Nor, perhaps, are those that moved between an early answer and one that a fault held up.
+      const troubled = outcome.partial || fanOut.surprised
       const outdated =
-        ahead !== undefined || scope.active.tag !== known.epochs[0].tag || (outcome.partial && scope.entry !== known)
+        ahead !== undefined || scope.active.tag !== known.epochs[0].tag || (troubled && scope.entry !== known)
       if (!outdated || attempt === 3 || peers.length >= capOf(query, query.exact || query.filter !== '')) {
         return { hits: trimHits(outcome.hits), peers, partial: outcome.partial || outdated }
       }
