@@ -1,5 +1,6 @@
 // The entry point of an index thread. It links, searches and saves the graphs that it is given.
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads'
+import { sum } from '../core/collections.ts'
 import { messageOf } from '../core/errors.ts'
 import type { LogFields, Logger } from '../core/ports.ts'
 import { ExitLatch } from './exit-latch.ts'
@@ -80,7 +81,7 @@ async function answer(question: Question): Promise<unknown> {
 
 port.on('message', (message: ToThread) => {
   if ('edits' in message) {
-    const bytes = message.edits.reduce((total, { vector }) => total + (vector?.byteLength ?? 0), 0)
+    const bytes = sum(message.edits, ({ vector }) => vector?.byteLength ?? 0)
     return void Promise.all(message.edits.map(edit)).then(() => reportBacklog(bytes))
   }
   answer(message.question)

@@ -94,20 +94,21 @@ export class Repair {
     const { scheduler, timing } = this.parts.net.env
     const now = scheduler.now()
     const beatMs = this.parts.net.messenger.stretch(timing.heartbeatMs)
-    // Copies always differ while writes are under way. So the longer those last, the less often they are compared, and
-    // the longer a gap must be to count as their end.
-    const changingMs = this.changedAt - this.changingSince
-    const quiet = now - this.changedAt >= clamp(changingMs / 10, beatMs, 2 * beatMs)
-    const dutyBeats = this.last.tookMs / DUTY / beatMs
-    const dirtyBeats = quiet
-      ? clamp(dutyBeats, 0.5, QUIET_PERIOD)
-      : Math.max(
-          clamp(Math.max(dutyBeats, changingMs / beatMs), QUIET_PERIOD, IDLE_PERIOD),
-          // A peer that does not answer makes the comparing slow, but only a large shelf the mending.
-          Math.min(this.last.mendedMs / DUTY / beatMs, LONGEST_PERIOD),
-        )
-    const beats = this.dirty ? dirtyBeats : IDLE_PERIOD
+    const beats = this.dirty ? this.dirtyPeriod(now, beatMs) : IDLE_PERIOD
     return now - this.last.endedAt >= Math.max(beats * beatMs, this.last.tookMs)
+  }
+
+  /**
+   * In heartbeats. Copies always differ while writes are under way. So the longer those last, the less often they are
+   * compared, and the longer a gap must be to count as their end.
+   */
+  private dirtyPeriod(now: number, beatMs: number): number {
+    const changingMs = this.changedAt - this.changingSince
+    const dutyBeats = this.last.tookMs / DUTY / beatMs
+    if (now - this.changedAt >= clamp(changingMs / 10, beatMs, 2 * beatMs)) return clamp(dutyBeats, 0.5, QUIET_PERIOD)
+    const usual = clamp(Math.max(dutyBeats, changingMs / beatMs), QUIET_PERIOD, IDLE_PERIOD)
+    // A peer that does not answer makes the comparing slow, but only a large shelf the mending.
+    return clamp(this.last.mendedMs / DUTY / beatMs, usual, LONGEST_PERIOD)
   }
 
   private tasks(routine: boolean): Task[] {

@@ -81,7 +81,7 @@ export class Messenger {
   }
 
   isDown(peer: Contact): boolean {
-    return this.down.size > 0 && this.down.has(peer.id)
+    return this.down.has(peer.id)
   }
 
   /** Neither the ring nor this peer's own calls speak against it. */
