@@ -149,6 +149,13 @@ describe("Qdrant's API", () => {
     await b.refuses(404, /No point with id 9 found/, `POST ${points}/query`, { query: 9 })
   })
 
+  it('pages through equal points by offset, each once', async () => {
+    const ids = [1, 2, 3, 4, 5, 6]
+    const points = await collection(ids.map((id) => ({ id, vector: [1, 1] })))
+    const searches = [0, 2, 4].map((offset) => ({ vector: [0, 0], limit: 2, offset }))
+    assert.deepEqual((await b.ok(`POST ${points}/search/batch`, { searches })).flatMap(idsOf), ids)
+  })
+
   it('passes over a near copy under MMR', async () => {
     const vectors = [
       [1, 0.2],

@@ -8,6 +8,7 @@ import { type Hit, type QueryOptions, type Scope, UnavailableError } from '../..
 import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, fraction, ignored, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
+import { hnswEf, recallFor } from './effort.ts'
 import { anyId, filter, toRecordIds } from './ids.ts'
 import { diversify } from './mmr.ts'
 import { type Point, Presenter, partFields, wantsVectors } from './presenter.ts'
@@ -25,7 +26,7 @@ const common = {
   params: v.optional(
     fields({
       exact: v.optional(v.boolean()),
-      hnsw_ef: ignored,
+      hnsw_ef: v.optional(hnswEf),
       quantization: ignored,
       indexed_only: ignored,
       acorn: ignored,
@@ -98,7 +99,8 @@ async function run(scope: Scope, request: Query, presenter: Presenter, signal: A
     return points
   }
 
-  const options = { ...reading, k: mmr?.candidates_limit ?? wanted, exact: request.params?.exact }
+  const { exact, hnsw_ef: ef } = request.params ?? {}
+  const options = { ...reading, k: mmr?.candidates_limit ?? wanted, exact, recall: recallFor(ef) }
   let hits = await (typeof nearest === 'string'
     ? neighboursOf(scope, nearest, options)
     : wholeAnswer(scope, Float32Array.from(nearest), options))
