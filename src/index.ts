@@ -3,6 +3,7 @@ export type { Scope } from './api/scope.ts'
 export type {
   Abortable,
   BareRecord,
+  ConfigureOptions,
   FilterOptions,
   GetOptions,
   Hit,
@@ -42,7 +43,7 @@ export {
 export type { Json, Payload } from './core/json.ts'
 export type { Logger } from './core/ports.ts'
 export type { Timing } from './core/timing.ts'
-export type { Metric } from './core/vectors.ts'
+export type { IndexKind, Metric } from './core/vectors.ts'
 export type { Condition, Filter } from './filter/index.ts'
 export { connect } from './node/connect.ts'
 export { createNode, type SemordNode } from './node/create-node.ts'

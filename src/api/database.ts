@@ -3,9 +3,8 @@ import { ClosedError, ForbiddenError } from '../core/errors.ts'
 import { MAX_ID_BYTES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
-import type * as pb from '../generated/messages.ts'
 import { ifAvailable, patiently, pause } from './calls.ts'
-import { checkOptions, flag, toSettings } from './input.ts'
+import { checkOptions, flag, toConfig, toSettings } from './input.ts'
 import { toDescription, toStatus } from './output.ts'
 import { Scope } from './scope.ts'
 import type { Abortable, ScopeDescription, ScopeOptions, Status, StatusOptions } from './types.ts'
@@ -32,20 +31,24 @@ export class Database {
     checkScopeName(name)
     const settings = toSettings(options)
     const exclusive = flag('exclusive', options.exclusive, false)
-    const given = Object.entries(settings).filter(([, value]) => value !== 0 && value !== '')
-    const open = (): Promise<pb.ScopeInfo> => this.#operate(methods.openScope, { scope: name }, options.signal)
-    const create = async (): Promise<pb.ScopeInfo> => {
+    const config = toConfig(options)
+    const given = Object.entries({ ...settings, ...config }).filter(([, value]) => value !== 0 && value !== '')
+    const open = async (): Promise<ScopeDescription> =>
+      toDescription(await this.#operate(methods.openScope, { scope: name }, options.signal))
+    const create = async (): Promise<ScopeDescription> => {
+      const method = config === undefined ? methods.createScope : methods.createConfigured
       try {
-        return await this.#operate(methods.createScope, { scope: name, settings, exclusive }, options.signal)
+        return toDescription(await this.#operate(method, { scope: name, settings, exclusive, config }, options.signal))
       } catch (error) {
         if (!(error instanceof ForbiddenError) || exclusive) throw error
         // A reader may not create, but may name the settings of a scope that is there.
         const found = await open().catch(() => undefined)
-        if (found === undefined || given.some(([key, value]) => found[key as keyof pb.ScopeInfo] !== value)) throw error
+        if (found === undefined || given.some(([key, value]) => found[key as keyof ScopeDescription] !== value))
+          throw error
         return found
       }
     }
-    return new Scope(this.#operate, toDescription(await (given.length > 0 || exclusive ? create() : open())))
+    return new Scope(this.#operate, await (given.length > 0 || exclusive ? create() : open()))
   }
 
   /** In order of name. */

@@ -4,12 +4,13 @@ import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { stringifyJson } from '../core/json.ts'
 import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
-import { METRICS, vectorBytes } from '../core/vectors.ts'
+import { INDEX_KINDS, METRICS, vectorBytes } from '../core/vectors.ts'
 import { compileFilter, type Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
-import { type NewRecord, type QueryOptions, type ScopeOptions, STRATEGIES } from './types.ts'
+import { type ConfigureOptions, type NewRecord, type QueryOptions, type ScopeOptions, STRATEGIES } from './types.ts'
 
 export const MAX_UINT32 = 2 ** 32 - 1
+const CHANGEABLE = ['index']
 
 /** A wrong value as it appears in a message. */
 function shown(value: unknown): string {
@@ -131,7 +132,7 @@ export function filterText(filter: Filter | undefined): string {
 }
 
 export function toSettings(options: ScopeOptions): pb.ScopeSettings {
-  checkOptions(options, ['dimensions', 'metric', 'replicas', 'recordsPerPeer', 'exclusive'])
+  checkOptions(options, ['dimensions', 'metric', 'replicas', 'recordsPerPeer', ...CHANGEABLE, 'exclusive'])
   return {
     dimensions: optionalInteger('dimensions', options.dimensions, MAX_DIMENSIONS),
     metric: choice('metric', options.metric, METRICS, ''),
@@ -140,16 +141,32 @@ export function toSettings(options: ScopeOptions): pb.ScopeSettings {
   }
 }
 
-export type QuerySettings = Omit<pb.QueryRequest, 'scope' | 'vector'>
+/** Nothing when no setting that can change is given. */
+export function toConfig({ index }: ConfigureOptions): pb.ScopeConfig | undefined {
+  return index === undefined ? undefined : { index: choice('index', index, INDEX_KINDS, '') }
+}
+
+export function toChanges(options: ConfigureOptions): pb.ScopeConfig {
+  checkOptions(options, CHANGEABLE)
+  const config = toConfig(options)
+  if (config === undefined) throw new InvalidInputError(`configure needs a setting to change: ${CHANGEABLE.join(', ')}`)
+  return config
+}
+
+/** Peers know nothing of `offset`: `k` includes the hits to skip. */
+export type QuerySettings = Omit<pb.QueryRequest, 'scope' | 'vector'> & { offset: number }
 
 export function toQuerySettings(options: QueryOptions): QuerySettings {
-  checkOptions(options, ['k', 'recall', 'maxPeers', 'strategy', 'filter', 'exact', 'withVectors'])
-  const { k = DEFAULT_K, recall = DEFAULT_RECALL } = options
+  checkOptions(options, ['k', 'offset', 'recall', 'maxPeers', 'strategy', 'filter', 'exact', 'withVectors'])
+  const { k = DEFAULT_K, offset = 0, recall = DEFAULT_RECALL } = options
   checkInteger('k', k, 1, MAX_K)
+  checkInteger('offset', offset, 0, MAX_K - 1)
+  if (k + offset > MAX_K) throw new InvalidInputError(`k and offset may add up to ${MAX_K} at most, not ${k + offset}`)
   if (typeof recall !== 'number' || !(recall > 0 && recall <= 1))
     throw new InvalidInputError(`recall must be a number above 0 and at most 1, not ${shown(recall)}`)
   return {
-    k,
+    k: k + offset,
+    offset,
     recall,
     maxPeers: optionalInteger('maxPeers', options.maxPeers, MAX_UINT32),
     strategy: choice('strategy', options.strategy, STRATEGIES, 'gain'),

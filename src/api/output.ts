@@ -1,7 +1,9 @@
 // Turns messages into what callers get.
 import { type Payload, parseJson } from '../core/json.ts'
 import { hex, RING_SIZE, widthOf } from '../core/keys.ts'
+import { formatOf } from '../core/old-peers.ts'
 import { type Metric, vectorFrom } from '../core/vectors.ts'
+import { type Config, configOf, userLabels } from '../directory/scope-config.ts'
 import type * as pb from '../generated/messages.ts'
 import type { BareRecord, PeerStatus, QueryResult, ScopeDescription, Status, StoredRecord } from './types.ts'
 
@@ -20,7 +22,8 @@ export function toRecord({ id, vector, payload }: pb.Item, withVector: boolean):
     : { id, payload: toPayload(payload) }
 }
 
-export function toQueryResult({ hits, peers, partial }: pb.QueryResponse, withVectors: boolean): QueryResult {
+export function toQueryResult(response: pb.QueryResponse, withVectors: boolean): QueryResult {
+  const { hits, peers, partial, expectedRecall = null } = response
   return {
     hits: hits.map(({ id, distance, payload, vector }) => {
       const hit = { id, distance, payload: toPayload(payload) }
@@ -29,18 +32,22 @@ export function toQueryResult({ hits, peers, partial }: pb.QueryResponse, withVe
     peersContacted: peers.length,
     peers,
     partial,
+    expectedRecall,
   }
 }
 
 export function toDescription(info: pb.ScopeInfo): ScopeDescription {
   const { name, dimensions, metric, replicas, recordsPerPeer, epoch } = info
-  const labels = info.labels.filter(({ value }) => value !== '').map((label) => [label.name, label.value])
+  // A peer of format 1 leaves the settings among the labels.
+  const { index } = (info.config as Config | undefined) ?? configOf(info.labels)
+  const labels = userLabels(info.labels).map((label) => [label.name, label.value])
   return {
     name,
     dimensions,
     metric: metric as Metric,
     replicas,
     recordsPerPeer,
+    index,
     epoch,
     labels: Object.fromEntries(labels),
   }
@@ -56,6 +63,8 @@ function toPeerStatus(peer: pb.PeerStatus, previous: pb.PeerStatus, names: Map<b
     token: hex(peer.token),
     share: Number(widthOf({ start: previous.token, end: peer.token })) / Number(RING_SIZE),
     reachable,
+    format: formatOf(peer),
+    damage: peer.damage,
     records,
     searches,
     routingEntries,

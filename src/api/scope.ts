@@ -4,7 +4,7 @@ import { hex } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
-import { type Metric, vectorBytes } from '../core/vectors.ts'
+import { type IndexKind, type Metric, vectorBytes } from '../core/vectors.ts'
 import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
 import { batchesOf, mapSome } from './calls.ts'
@@ -16,6 +16,7 @@ import {
   listOf,
   MAX_UINT32,
   type QuerySettings,
+  toChanges,
   toIds,
   toItems,
   toQuerySettings,
@@ -26,6 +27,7 @@ import { prime } from './prime.ts'
 import type {
   Abortable,
   BareRecord,
+  ConfigureOptions,
   FilterOptions,
   GetOptions,
   NewRecord,
@@ -57,6 +59,7 @@ export class Scope {
   readonly replicas: number
   readonly recordsPerPeer: number
   readonly #operate: Operate
+  #index: IndexKind
   /** Ends once it is too late to train the first epoch ahead of the data. */
   #priming: Promise<unknown> | undefined
 
@@ -67,7 +70,21 @@ export class Scope {
     this.metric = description.metric
     this.replicas = description.replicas
     this.recordsPerPeer = description.recordsPerPeer
+    this.#index = description.index
     if (description.epoch > 0) this.#priming = Promise.resolve()
+  }
+
+  /** As it was when this handle was opened, or last configured. `Database.scopes` tells of changes by others. */
+  get index(): IndexKind {
+    return this.#index
+  }
+
+  /** Changes settings while the scope serves. Resolves once the change is on disk; peers follow in the background. */
+  async configure(settings: ConfigureOptions): Promise<ScopeDescription> {
+    const request = { scope: this.name, config: toChanges(settings) }
+    const description = toDescription(await this.#operate(methods.configure, request, settings.signal))
+    this.#index = description.index
+    return description
   }
 
   /** Stores the records, or none of them if one is invalid. Of two with one id, the later wins. */
@@ -120,17 +137,23 @@ export class Scope {
     return mapSome(checked, QUERIES_IN_FLIGHT, (vector) => this.#query(vector, settings, options.signal))
   }
 
-  async #query(vector: Float32Array, settings: QuerySettings, signal?: AbortSignal): Promise<QueryResult> {
+  async #query(
+    vector: Float32Array,
+    { offset, ...settings }: QuerySettings,
+    signal?: AbortSignal,
+  ): Promise<QueryResult> {
     const request = { scope: this.name, vector: vectorBytes(vector), ...settings }
     const response = await this.#operate(methods.query, request, signal)
-    // Hits that did not fit the answer came without their contents. One that has been deleted since is left out.
-    const trimmed = response.hits.filter((hit) => hit.trimmed).map((hit) => hit.id)
-    if (trimmed.length === 0) return toQueryResult(response, settings.withVectors)
-    const items = new Map((await this.#get(trimmed, settings.withVectors, signal)).map((item) => [item.id, item]))
-    const hits = response.hits
-      .filter((hit) => !hit.trimmed || items.has(hit.id))
-      .map((hit) => ({ ...hit, ...items.get(hit.id) }))
+    const hits = await this.#completed(response.hits.slice(offset), settings.withVectors, signal)
     return toQueryResult({ ...response, hits }, settings.withVectors)
+  }
+
+  /** Hits that did not fit the answer came without their contents. One that has been deleted since is left out. */
+  async #completed(hits: pb.Hit[], withVectors: boolean, signal?: AbortSignal): Promise<pb.Hit[]> {
+    const trimmed = hits.filter((hit) => hit.trimmed).map((hit) => hit.id)
+    if (trimmed.length === 0) return hits
+    const items = new Map((await this.#get(trimmed, withVectors, signal)).map((item) => [item.id, item]))
+    return hits.filter((hit) => !hit.trimmed || items.has(hit.id)).map((hit) => ({ ...hit, ...items.get(hit.id) }))
   }
 
   /** The records found, in the order asked. */

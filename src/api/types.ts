@@ -1,5 +1,5 @@
 import type { Payload } from '../core/json.ts'
-import type { Metric } from '../core/vectors.ts'
+import type { IndexKind, Metric } from '../core/vectors.ts'
 import type { Filter } from '../filter/index.ts'
 
 export type Vector = Float32Array | readonly number[]
@@ -11,7 +11,13 @@ export interface Abortable {
   signal?: AbortSignal
 }
 
-export interface ScopeOptions extends Abortable {
+/** The settings that can change while a scope serves. */
+export interface ConfigureOptions extends Abortable {
+  /** How each peer searches its records: `cells`, the default, or `graph`, which is HNSW in memory. */
+  index?: IndexKind
+}
+
+export interface ScopeOptions extends ConfigureOptions {
   /** Needed to create a scope. */
   dimensions?: number
   /** Default `l2`. */
@@ -30,6 +36,7 @@ export interface ScopeDescription {
   metric: Metric
   replicas: number
   recordsPerPeer: number
+  index: IndexKind
   epoch: number
   labels: Record<string, string>
 }
@@ -65,6 +72,8 @@ export interface FilterOptions extends Abortable {
 export interface QueryOptions extends FilterOptions {
   /** How many hits. Default 10. */
   k?: number
+  /** How many of the nearest to skip. Default 0. With `k` it may add up to 1,000. */
+  offset?: number
   /** The share of the true neighbours to aim for. Default 0.95. */
   recall?: number
   /** A hard cap on the peers asked. Without it the cap is 16, which only `exact` and a filter may pass. */
@@ -85,13 +94,15 @@ export interface Hit {
 }
 
 export interface QueryResult {
-  /** Nearest first. */
+  /** Nearest first, and at equal distance in the order of their ids. */
   hits: Hit[]
   peersContacted: number
   /** The PeerIds of the peers asked to search. */
   peers: string[]
   /** A part of the scope that the query needed could not be searched. */
   partial: boolean
+  /** The share of the true neighbours that this answer is estimated to hold. Null if a peer of format 1 took part. */
+  expectedRecall: number | null
 }
 
 export interface GetOptions extends Abortable {
@@ -132,6 +143,10 @@ export interface PeerStatus {
   /** The share of the ring's keys that the peer owns. */
   share: number
   reachable: boolean
+  /** The format of its data and messages, which tells the peers that need an upgrade. Null if it is unreachable. */
+  format: number | null
+  /** Sentences that say what it has lost to a damaged disk. */
+  damage: string[]
   /** The vectors that it stores, copies included. */
   records: number
   /** The local searches that it has served. */

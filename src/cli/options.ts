@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { checkScopeName } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { parseJson } from '../core/json.ts'
-import { METRICS } from '../core/vectors.ts'
+import { INDEX_KINDS, METRICS } from '../core/vectors.ts'
 import type { Embedder } from '../embed/index.ts'
 import { compileFilter, type Filter, whereFilter } from '../filter/index.ts'
 import { FORMATS, type ReadOptions } from '../formats/types.ts'
@@ -40,6 +40,10 @@ export function jsonOption(): Option {
 
 export function metricOption(description: string): Option {
   return new Option('--metric <metric>', description).choices(METRICS)
+}
+
+export function indexOption(description: string): Option {
+  return new Option('--index <kind>', description).choices(INDEX_KINDS)
 }
 
 export function scopeOption(): Option {

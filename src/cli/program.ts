@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { printable } from '../core/text.ts'
 import { cluster } from './commands/cluster.ts'
+import { configure } from './commands/configure.ts'
 import { count } from './commands/count.ts'
 import { remove } from './commands/delete.ts'
 import { demo } from './commands/demo.ts'
@@ -22,7 +23,7 @@ import { train } from './commands/train.ts'
 const GROUPS: Record<string, Array<(program: Command) => void>> = {
   'Running peers:': [demo, start, cluster, keygen],
   'Records:': [insert, query, get, remove, count, exportRecords],
-  'Scopes:': [scopes, drop, retrain, train],
+  'Scopes:': [scopes, configure, drop, retrain, train],
   'The swarm:': [status, leave, forget],
 }
 

@@ -1,5 +1,5 @@
 import type { PeerStatus, ScopeStatus, Status } from '../api/types.ts'
-import { quote } from '../core/text.ts'
+import { printable, quote } from '../core/text.ts'
 import { bar, bytes, counted, grouped, shortPeerId } from './format.ts'
 import { table } from './output.ts'
 
@@ -20,11 +20,18 @@ function peerTable(peers: PeerStatus[]): string[] {
           bar(peer.records / fullest, LOAD_BAR_WIDTH),
           grouped(peer.searches),
           bytes(peer.memoryBytes),
+          String(peer.format),
         ]
-      : ['', 'unreachable', '', '']),
+      : ['', 'unreachable', '', '', '']),
     peer.address.replace(/\/p2p\/[^/]+$/, ''),
   ])
-  return table(['PEER', 'TOKEN', '>ARC', '>RECORDS', 'LOAD', '>SEARCHES', '>MEMORY', 'ADDRESS'], rows)
+  return table(['PEER', 'TOKEN', '>ARC', '>RECORDS', 'LOAD', '>SEARCHES', '>MEMORY', '>FORMAT', 'ADDRESS'], rows)
+}
+
+function damageLines(peers: PeerStatus[]): string[] {
+  return peers
+    .filter(({ damage }) => damage.length > 0)
+    .flatMap(({ peerId, damage }) => ['', `Damage on peer ${peerId}:`, ...damage.map((loss) => `  ${printable(loss)}`)])
 }
 
 function scopeTable(scopes: ScopeStatus[]): string[] {
@@ -60,6 +67,7 @@ export function statusLines({ settled, swarm, pending, peers, scopes }: Status):
     ...(pending.length > PENDING_SHOWN ? [`  … and ${pending.length - PENDING_SHOWN} more`] : []),
     '',
     ...peerTable(peers),
+    ...damageLines(peers),
     ...(scopes.length > 0 ? ['', ...scopeTable(scopes)] : []),
   ]
 }

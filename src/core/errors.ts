@@ -46,7 +46,7 @@ export class ForbiddenError extends coded('ERR_FORBIDDEN', (): SemordErrorClass 
 /** The disk is full or failing, or the data folder is in use. */
 export class StorageError extends coded('ERR_STORAGE', (): SemordErrorClass => StorageError) {}
 
-/** A data folder or an epoch is damaged, or was written by a newer version. */
+/** A data folder or an epoch is damaged, or was written by a newer version; or a peer is too old for the call. */
 export class FormatError extends coded('ERR_FORMAT', (): SemordErrorClass => FormatError) {}
 
 /** An address could not be listened on. */

@@ -1,3 +1,6 @@
+/** The format of this version's data and messages, which each peer reports in its status. */
+export const FORMAT = 2
+
 export const MAX_DIMENSIONS = 8192
 export const MAX_K = 1000
 export const MAX_ID_BYTES = 256

@@ -74,6 +74,8 @@ export const methods = {
   regions: define('lookup', 46, 'reader', pb.ScopeName, pb.RegionsResponse),
   leave: define('lookup', 47, 'writer', pb.Empty, pb.Empty),
   forget: define('lookup', 48, 'writer', pb.ForgetRequest, pb.Empty),
+  configure: define('lookup', 49, 'writer', pb.ConfigureRequest, pb.ScopeInfo),
+  createConfigured: define('lookup', 50, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),
 
   regionHolders: define('directory', 1, 'member', pb.RegionHoldersRequest, pb.RegionHoldersResponse),
   locate: define('directory', 2, 'member', pb.LocateRequest, pb.LocateResponse),

@@ -4,6 +4,10 @@ import { MAX_DIMENSIONS } from './limits.ts'
 export const METRICS = ['l2', 'cosine', 'dot'] as const
 export type Metric = (typeof METRICS)[number]
 
+export const INDEX_KINDS = ['cells', 'graph'] as const
+export type IndexKind = (typeof INDEX_KINDS)[number]
+export const DEFAULT_INDEX: IndexKind = 'cells'
+
 // Sums of squares of two such vectors still fit a float32.
 const MAX_SQUARED_NORM = 1e37
 

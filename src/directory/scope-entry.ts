@@ -4,8 +4,9 @@ import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
 import { compareKeys, hashKey, type Key, lowest, scopeKey } from '../core/keys.ts'
 import { MAX_DIMENSIONS, MAX_LABELS, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
-import { isMetric, METRICS, type Metric } from '../core/vectors.ts'
+import { type IndexKind, isMetric, METRICS, type Metric } from '../core/vectors.ts'
 import { type EpochRef, ScopeEntry } from '../generated/messages.ts'
+import { type Config, configOf } from './scope-config.ts'
 
 /** How many of a scope's epochs its entry lists. Records of any older one are still moved, only not searched. */
 export const LISTED_EPOCHS = 8
@@ -18,7 +19,7 @@ export class Scope {
   readonly dimensions: number
   readonly metric: Metric
   readonly replicas: number
-  entry: ScopeEntry
+  private current: { entry: ScopeEntry; config: Config }
 
   constructor(entry: ScopeEntry) {
     this.id = scopeIdOf(entry)
@@ -27,7 +28,24 @@ export class Scope {
     this.dimensions = entry.dimensions
     this.metric = entry.metric as Metric
     this.replicas = entry.replicas
-    this.entry = entry
+    this.current = { entry, config: configOf(entry.labels) }
+  }
+
+  get entry(): ScopeEntry {
+    return this.current.entry
+  }
+
+  set entry(entry: ScopeEntry) {
+    this.current = { entry, config: configOf(entry.labels) }
+  }
+
+  /** The settings that can change. They are worked out once for each entry, since searches read them. */
+  get config(): Config {
+    return this.current.config
+  }
+
+  get index(): IndexKind {
+    return this.config.index
   }
 
   get active(): EpochRef {

@@ -1,24 +1,29 @@
 import { checkLabel, checkScopeName, required } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
-import { InvalidInputError, ScopeExistsError, ScopeNotFoundError, StaleEpochError } from '../core/errors.ts'
-import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS, MAX_LABELS } from '../core/limits.ts'
+import { ScopeExistsError, ScopeNotFoundError, StaleEpochError } from '../core/errors.ts'
+import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
+import { checkNoOldPeers } from '../core/old-peers.ts'
 import { NO_BYTES } from '../core/rows.ts'
 import { quote } from '../core/text.ts'
 import {
+  type ConfigureRequest,
   type CreateScopeRequest,
   type LabelRequest,
+  type ScopeConfig,
   type ScopeEntry,
   ScopeInfo,
   type ScopeSettings,
 } from '../generated/messages.ts'
+import { visitAll } from '../ring/census.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Announcer } from './announcer.ts'
 import type { Catalogue } from './catalogue.ts'
+import { checkConfig, givenSettings, userLabels, withConfig, withLabel } from './scope-config.ts'
 import { checkEntry, epochNumberOf, type Scope } from './scope-entry.ts'
 import type { SwarmTime } from './swarm-time.ts'
 
-/** Finding, creating and dropping scopes by name. */
+/** Finding, creating, changing and dropping scopes by name. */
 export class Scopes {
   private readonly registrations = new Map<string, Promise<unknown>>()
 
@@ -54,7 +59,9 @@ export class Scopes {
   async create(request: CreateScopeRequest, signal?: AbortSignal): Promise<Scope> {
     const { quorum, messenger, env } = this.net
     checkScopeName(request.scope)
+    checkConfig(request.config)
     if (request.exclusive || this.catalogue.find(request.scope) === undefined) {
+      await this.checkPeersFollow(request.config)
       const { entries } = await quorum.retry(quorum.patient(signal), async () =>
         quorum.any(await this.announcer.home(request.scope), (holder) =>
           messenger.call(holder, methods.registerScope, request, 2 * env.timing.callTimeoutMs),
@@ -63,7 +70,7 @@ export class Scopes {
       await this.catalogue.merge(entries, false)
     }
     const scope = await this.open(request.scope, signal)
-    checkAgreement(scope, required(request.settings, 'settings'))
+    checkAgreement(scope, required(request.settings, 'settings'), request.config)
     return scope
   }
 
@@ -87,11 +94,21 @@ export class Scopes {
   async label(request: LabelRequest, signal?: AbortSignal): Promise<Scope> {
     checkLabel(request.name, request.value)
     const scope = await this.open(request.scope, signal)
-    const others = scope.entry.labels.filter(({ name }) => name !== request.name)
-    if (others.length >= MAX_LABELS) throw new InvalidInputError(`a scope takes at most ${MAX_LABELS} label names`)
-    for (const { time } of scope.entry.labels) this.time.clock.observe(time)
-    const label = { name: request.name, value: request.value, time: this.time.clock.next() }
-    await this.announcer.publish({ ...scope.entry, labels: [...others, label] }, signal)
+    const labels = withLabel(scope.entry.labels, request.name, request.value, this.time.clock)
+    await this.announcer.publish({ ...scope.entry, labels }, signal)
+    return scope
+  }
+
+  async configure({ scope: name, config }: ConfigureRequest, signal?: AbortSignal): Promise<Scope> {
+    checkScopeName(name)
+    checkConfig(config)
+    await this.checkPeersFollow(config)
+    // What has to change, and whether there is room for it, is judged by every change that has been acknowledged.
+    await this.refresh(name, signal)
+    const scope = await this.open(name, signal)
+    const labels = withConfig(scope.entry.labels, config, this.time.clock)
+    // Also when nothing changes: this may repeat a call that reached too few peers.
+    await this.announcer.publish({ ...scope.entry, labels }, signal)
     return scope
   }
 
@@ -110,8 +127,15 @@ export class Scopes {
       replicas,
       recordsPerPeer,
       epoch: epochNumberOf(scope.active.tag),
-      labels: labels.filter(({ value }) => value !== ''),
+      labels: userLabels(labels),
+      config: { ...scope.config },
     }
+  }
+
+  /** A peer that does not answer is no hindrance: like one that joins later, it follows once it is upgraded. */
+  private async checkPeersFollow(config: ScopeConfig | undefined): Promise<void> {
+    const [given] = givenSettings(config)
+    if (given !== undefined) checkNoOldPeers(await visitAll(this.net), `the setting ${given[0]}`)
   }
 
   /** Learns what a read quorum of the scope's home knows. */
@@ -124,8 +148,9 @@ export class Scopes {
     )
   }
 
-  private async registerInTurn({ scope: name, settings, exclusive }: CreateScopeRequest): Promise<ScopeEntry> {
+  private async registerInTurn({ scope: name, settings, exclusive, config }: CreateScopeRequest): Promise<ScopeEntry> {
     checkScopeName(name)
+    checkConfig(config)
     await this.refresh(name)
     const existing = this.catalogue.find(name)
     if (existing !== undefined && exclusive) throw new ScopeExistsError(`scope ${quote(name)} exists already`)
@@ -144,7 +169,7 @@ export class Scopes {
       createdAt: this.time.clock.next(),
       dropped: false,
       epochs: [{ tag: 0n, digest: NO_BYTES, retired: false }],
-      labels: [],
+      labels: withConfig([], config, this.time.clock),
     }
     checkEntry(entry)
     await this.announcer.publish(entry)
@@ -152,10 +177,15 @@ export class Scopes {
   }
 }
 
-function checkAgreement({ name, entry }: Scope, wanted: ScopeSettings): void {
+function checkAgreement({ name, entry, config }: Scope, wanted: ScopeSettings, wantedConfig?: ScopeConfig): void {
   for (const setting of ['dimensions', 'metric', 'replicas'] as const) {
     if (!wanted[setting] || wanted[setting] === entry[setting]) continue
     const given = quote(String(wanted[setting])).slice(1, -1)
     throw new ScopeExistsError(`scope ${quote(name)} exists with ${setting} ${entry[setting]}, not ${given}`)
+  }
+  for (const [setting, value] of givenSettings(wantedConfig)) {
+    if (value === config[setting]) continue
+    const difference = `${setting} ${config[setting]}, not ${value}`
+    throw new ScopeExistsError(`scope ${quote(name)} exists with ${difference}; change it with configure`)
   }
 }

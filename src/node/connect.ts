@@ -5,6 +5,7 @@ import { loadIdentity } from '../adapters/key-files.ts'
 import { Database } from '../api/database.ts'
 import { InvalidInputError, UnreachableError } from '../core/errors.ts'
 import { type AnyMethod, methods } from '../core/methods.ts'
+import { namingOldPeer } from '../core/old-peers.ts'
 import type { Contact, Operate } from '../core/rpc.ts'
 import { isRelayed, splitAddress } from '../wire/addresses.ts'
 import { Caller } from '../wire/caller.ts'
@@ -82,7 +83,7 @@ export async function connect(address: string | string[], options: ConnectOption
         return await caller.call(target, method, request, { timeoutMs, signal })
       } catch (error) {
         const connected = libp2p.getConnections().some((it) => it.status === 'open' && `${it.remotePeer}` === target.id)
-        if (!(error instanceof UnreachableError) || connected) throw error
+        if (!(error instanceof UnreachableError) || connected) throw namingOldPeer(error, target.id, method)
         if (peer === target) peer = undefined
         // A write may have applied, and repeating it could change its answer: that is for the caller to decide.
         if (method.role !== 'reader') throw error

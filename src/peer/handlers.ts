@@ -42,6 +42,8 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
 
     openScope: async ({ scope }, { signal }) => scopes.describe(await scopes.open(scope, signal)),
     createScope: async (request, { signal }) => scopes.describe(await scopes.create(request, signal)),
+    createConfigured: async (request, { signal }) => scopes.describe(await scopes.create(request, signal)),
+    configure: async (request, { signal }) => scopes.describe(await scopes.configure(request, signal)),
     listScopes: ({ after }) => ({ scopes: scopes.list(after) }),
     dropScope: ({ scope }, { signal }) => scopes.drop(scope, signal).then(nothing),
     label: async (request, { signal }) => scopes.describe(await scopes.label(request, signal)),

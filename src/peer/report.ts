@@ -1,5 +1,6 @@
 import { sum } from '../core/collections.ts'
 import { contains } from '../core/keys.ts'
+import { FORMAT } from '../core/limits.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import { Liveness, type PeerStatus, type ScopeLoad, Table } from '../generated/messages.ts'
 import { answeringHolders, toMember } from '../ring/arc.ts'
@@ -15,6 +16,8 @@ export function reportOf(parts: Parts): PeerStatus {
     addresses: self.addresses,
     token: self.token,
     reachable: true,
+    format: FORMAT,
+    damage: [],
     records: sum(store.records.table.scopeIds(), (id) => store.records.table.of(id).size),
     searches: parts.search.searches,
     pending: pendingOf(parts),

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { Scope } from '../../src/api/scope.ts'
+import { methods } from '../../src/core/methods.ts'
 import { distance } from '../../src/core/vectors.ts'
 import { ClosedError, InvalidInputError, ScopeExistsError, ScopeNotFoundError } from '../../src/index.ts'
 import { clusteredRecords, startSwarm } from '../support/swarm.ts'
@@ -109,6 +111,35 @@ describe('the library, on three peers', () => {
     await client.drop('large')
   })
 
+  it('pages through hits at equal distance by offset, in the order of their ids', async () => {
+    const scope = await client.scope('ties', { dimensions: 1 })
+    const ids = Array.from({ length: 12 }, (_, n) => `r${n}`).sort()
+    await scope.upsert(ids.map((id) => ({ id, vector: [1] })))
+    const pages = await Promise.all([0, 5, 10, 995].map((offset) => scope.query([0], { k: 5, offset })))
+    assert.deepEqual(
+      pages.map(({ hits }) => idsOf(hits)),
+      [ids.slice(0, 5), ids.slice(5, 10), ids.slice(10), []],
+    )
+    assert.deepEqual(idsOf((await scope.queryMany([[0]], { offset: 11 }))[0].hits), ids.slice(11))
+    await assert.rejects(scope.query([0], { offset: 991 }), /k and offset may add up to 1000 at most, not 1001/)
+  })
+
+  it('fetches the contents only of the hits that it does not skip, and passes on the expected recall', async () => {
+    const fetched = []
+    const operate = async (method, { k, ids }) => {
+      if (method === methods.get) {
+        fetched.push(...ids)
+        return { items: ids.toReversed().map((id) => ({ id, payload: '{"whole":true}' })), answered: ids.length }
+      }
+      const hits = [...'abcdef'].slice(0, k).map((id) => ({ id, distance: 1, payload: '', trimmed: true }))
+      return { hits, peers: [], partial: false, expectedRecall: 0.97 }
+    }
+    const scope = new Scope(operate, { name: 's', dimensions: 1 })
+    const { hits, expectedRecall } = await scope.query([0], { k: 2, offset: 3 })
+    assert.deepEqual([fetched, idsOf(hits), hits[0].payload], [['d', 'e'], ['d', 'e'], { whole: true }])
+    assert.equal(expectedRecall, 0.97)
+  })
+
   describe('given bad input', () => {
     let scope
     before(async () => {
@@ -148,7 +179,15 @@ describe('the library, on three peers', () => {
 
     it('refuses wrong options, and never ignores one', async () => {
       const options = [{ k: 0 }, { k: 1001 }, { recall: 95 }, { maxPeers: 1.5 }, { strategy: 'best' }, { exact: 'yes' }]
-      for (const wrong of [...options, { limit: 3 }, { filter: { user: 'u1' } }, { signal: true }, 5])
+      for (const wrong of [
+        ...options,
+        { offset: -1 },
+        { offset: '1' },
+        { limit: 3 },
+        { filter: { user: 'u1' } },
+        { signal: true },
+        5,
+      ])
         await assert.rejects(scope.query([0, 0], wrong), InvalidInputError, JSON.stringify(wrong))
       for (const wrong of [{ dimensions: 8193 }, { dimensions: 2, metric: 'euclid' }, { dimensions: 2, replicas: 0 }])
         await assert.rejects(client.scope('never', wrong), InvalidInputError, JSON.stringify(wrong))
@@ -190,6 +229,7 @@ describe('the library, on three peers', () => {
         status.peers.map((peer) => peer.address).sort(),
         swarm.nodes.map((peer) => peer.addresses[0]).sort(),
       )
+      for (const { format, damage } of status.peers) assert.deepEqual({ format, damage }, { format: 2, damage: [] })
       assert.ok(Math.abs(status.peers.reduce((sum, peer) => sum + peer.share, 0) - 1) < 1e-9)
     })
 

@@ -71,6 +71,27 @@ describe('the command line, on three peers', () => {
     assert.deepEqual(counts, [{ count: 3 }])
   })
 
+  it('skips hits with --offset, and numbers the rest by their rank', async () => {
+    const args = ['query', '--scope', 'points', '--id', 'r0', '--exact']
+    const [[whole], [page], { stdout }] = await Promise.all([
+      results([...args, '-k', '5']),
+      results([...args, '-k', '2', '--offset', '3']),
+      run([...args, '-k', '1', '--offset', '3']),
+    ])
+    assert.deepEqual(page.hits, whole.hits.slice(3))
+    assert.ok('expectedRecall' in page)
+    assert.match(stdout, new RegExp(`^4 +${whole.hits[3].id} .*\\n1 hit from .*, expected recall `, 'm'))
+  })
+
+  it('chooses the index of a new scope, and changes it with configure', async () => {
+    const insert = ['insert', await file('one.csv', '1,2\n'), '--scope', 'indexed', '--index', 'graph']
+    await results(insert)
+    assert.match((await run(['scopes'])).stdout, /^indexed +2 +l2 +graph /m)
+    const [{ name, index }] = await results(['configure', '--scope', 'indexed', '--index', 'cells'])
+    assert.deepEqual([name, index], ['indexed', 'cells'])
+    assertFails(await run(insert), 1, /exists with index cells, not graph; change it with configure/)
+  })
+
   it('gets, deletes and drops', async () => {
     const odd = { id: '007\n\u009b', vector: [0.1, -0, 1e-30], payload: { n: 2n ** 63n + 1n } }
     await (await node.scope('odd', { dimensions: 3 })).upsert([odd, { id: 'other', vector: [1, 2, 3] }])
@@ -137,6 +158,9 @@ describe('the command line, on three peers', () => {
       [['query', '--scope', 's'], /exactly one of --vector/],
       [['query', '--scope', 's', '--vector', '[NaN]'], /--vector is not valid JSON/],
       [['query', '--scope', 's', '--id', 'a', '-k', '1001'], /from 1 to 1000/],
+      [['query', '--scope', 's', '--file', '-', '--offset', '995'], /k and offset may add up to 1000/],
+      [['configure', '--scope', 's'], /give a setting to change/],
+      [['configure', '--scope', 's', '--index', 'hnsw'], /cells, graph/],
       [['count', '--scope', 's', '--filter', '{"mustt":[]}'], /mustt/],
       [['delete', '--scope', 'points'], /by their ids or by --filter/],
       [['insert', '-'], /--scope/],

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import type { ScopeOptions } from '../../api/types.ts'
 import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS, MAX_REPLICAS } from '../../core/limits.ts'
 import { quote } from '../../core/text.ts'
+import { DEFAULT_INDEX } from '../../core/vectors.ts'
 import { type ClientFlags, clientCommand, withDatabase } from '../client.ts'
 import { readingFile } from '../failure.ts'
 import { counted, grouped } from '../format.ts'
@@ -12,6 +13,7 @@ import {
   embedderOf,
   embedsFile,
   type FileFlags,
+  indexOption,
   integer,
   metricOption,
   scopeOption,
@@ -21,6 +23,7 @@ import { note, printResult } from '../output.ts'
 interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
   scope?: string
   metric?: ScopeOptions['metric']
+  index?: ScopeOptions['index']
   replicas?: number
   recordsPerPeer?: number
   idPrefix?: string
@@ -28,7 +31,7 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
 }
 
 async function run(file: string, flags: InsertFlags, command: Command): Promise<void> {
-  const { scope, metric, replicas, recordsPerPeer, idPrefix } = flags
+  const { scope, metric, index, replicas, recordsPerPeer, idPrefix } = flags
   const read = { ...flags, embed: embedsFile(command) }
   if (flags.dryRun) {
     const { dryRun } = await import('../import/dry-run.ts')
@@ -37,7 +40,7 @@ async function run(file: string, flags: InsertFlags, command: Command): Promise<
   if (scope === undefined) command.error("required option '-s, --scope <name>' not specified")
   const embedding = read.embed ? { embedder: await embedderOf(flags), model: flags.embedModel ?? '' } : undefined
   const { importFile } = await import('../import/import-file.ts')
-  const job = { file, read, idPrefix, embedding, scope, settings: { metric, replicas, recordsPerPeer } }
+  const job = { file, read, idPrefix, embedding, scope, settings: { metric, index, replicas, recordsPerPeer } }
   const { inserted, replaced, numbered } = await withDatabase(flags, (database) =>
     readingFile(importFile(database, job)),
   )
@@ -62,6 +65,7 @@ export function insert(program: Command): void {
     .option('--dry-run', 'check the file and show what was understood; needs no peer')
     .optionsGroup('When the scope is new:')
     .addOption(metricOption('how distance is measured (default: l2)'))
+    .addOption(indexOption(`how each peer searches its records (default: ${DEFAULT_INDEX})`))
     .option('--replicas <n>', `copies of each record (default: ${DEFAULT_REPLICAS})`, integer(1, MAX_REPLICAS))
     .option(
       '--records-per-peer <n>',

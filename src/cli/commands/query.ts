@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { toQuerySettings } from '../../api/input.ts'
 import type { Scope } from '../../api/scope.ts'
 import { type QueryOptions, type QueryResult, STRATEGIES, type Vector } from '../../api/types.ts'
 import { InvalidInputError } from '../../core/errors.ts'
@@ -41,9 +42,15 @@ function parseRecall(text: string): number {
   throw new InvalidArgumentError('It must be above 0 and at most 1.')
 }
 
-function forPeople({ hits, peersContacted, partial, ms }: Answer): string[] {
-  const rows = hits.map((hit, i) => [String(i + 1), hit.id, hit.distance.toPrecision(6), shortPayload(hit.payload)])
-  const summary = `${counted(hits.length, 'hit')} from ${counted(peersContacted, 'peer')} in ${ms.toFixed(1)} ms`
+function forPeople({ hits, peersContacted, partial, expectedRecall, ms }: Answer, offset: number = 0): string[] {
+  const rows = hits.map((hit, i) => [
+    String(offset + i + 1),
+    hit.id,
+    hit.distance.toPrecision(6),
+    shortPayload(hit.payload),
+  ])
+  const found = `${counted(hits.length, 'hit')} from ${counted(peersContacted, 'peer')} in ${ms.toFixed(1)} ms`
+  const summary = `${found}, expected recall ${expectedRecall?.toFixed(3) ?? 'unknown'}`
   return [
     ...(rows.length > 0 ? table(['>#', 'ID', '>DISTANCE', 'PAYLOAD'], rows) : []),
     partial ? `${summary}. PARTIAL: a part of the scope could not be searched; see \`semord status\`.` : `${summary}.`,
@@ -57,9 +64,9 @@ async function answer(scope: Scope, vector: Vector, options: QueryOptions): Prom
 }
 
 function show(flags: QueryFlags, found: Answer, heading: string[] = []): Promise<void> {
-  if (!flags.json) return print(...heading, ...forPeople(found))
-  const { hits, peersContacted, partial, ms, peers } = found
-  return printJson({ hits: hits.map(withShortVector), peersContacted, partial, ms, peers })
+  if (!flags.json) return print(...heading, ...forPeople(found, flags.offset))
+  const { hits, peersContacted, partial, expectedRecall, ms, peers } = found
+  return printJson({ hits: hits.map(withShortVector), peersContacted, partial, expectedRecall, ms, peers })
 }
 
 async function storedVector(scope: Scope, id: string): Promise<Vector> {
@@ -97,10 +104,12 @@ async function answerFile(
 }
 
 async function run(flags: QueryFlags, command: Command): Promise<void> {
-  const { file, id, text, k, recall, maxPeers, strategy, exact, withVectors } = flags
+  const { file, id, text, k, offset, recall, maxPeers, strategy, exact, withVectors } = flags
   if ([flags.vector, file, id, text].filter((given) => given !== undefined).length !== 1)
     throw new InvalidInputError('give exactly one of --vector, --file, --id and --text')
-  const options = { k, recall, maxPeers, strategy, exact, withVectors, filter: filterOf(flags) }
+  const options = { k, offset, recall, maxPeers, strategy, exact, withVectors, filter: filterOf(flags) }
+  // Options that do not go together are refused before any peer is dialled.
+  toQuerySettings(options)
   const given = flags.vector === undefined ? undefined : jsonArgument('--vector', flags.vector)
   const embeds = text !== undefined || (file !== undefined && embedsFile(command))
 
@@ -128,6 +137,7 @@ export function query(program: Command): void {
     .option('--id <id>', "query with a stored record's vector")
     .option('--text <text>', 'query with the embedding of this text')
     .option('-k, --k <n>', 'how many hits', integer(1, MAX_K), DEFAULT_K)
+    .option('--offset <n>', 'skip this many of the nearest', integer(0, MAX_K - 1))
     .option('--recall <share>', 'the share of the true neighbours to aim for', parseRecall, DEFAULT_RECALL)
     .option(
       '--max-peers <n>',

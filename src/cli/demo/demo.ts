@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { QueryResult, StoredRecord } from '../../api/types.ts'
 import { DEFAULT_K } from '../../core/limits.ts'
-import { distance, type Metric } from '../../core/vectors.ts'
+import { distance, type IndexKind, type Metric } from '../../core/vectors.ts'
 import { createNode, type SemordNode } from '../../node/create-node.ts'
 import { waitUntilSettled } from '../commands/status.ts'
 import { readingFile } from '../failure.ts'
@@ -19,6 +19,7 @@ export interface DemoFlags extends FileFlags, OutputOptions {
   peers: number
   replicas: number
   metric: Metric
+  index: IndexKind
 }
 
 interface Trial extends QueryResult {
@@ -62,13 +63,13 @@ function trialTable(trials: Trial[], ring: string[]): string[] {
 
 async function show({ title, records, queries }: DemoData, nodes: SemordNode[], flags: DemoFlags): Promise<void> {
   const say = flags.json ? async (): Promise<void> => {} : print
-  const { metric, replicas } = flags
+  const { metric, index, replicas } = flags
   const dimensions = records[0].vector.length
   await say(`Started ${counted(nodes.length, 'peer')} on loopback, none of them in charge.`)
   await say(`Inserting ${counted(records.length, 'vector')} of ${dimensions} dimensions from ${title}.`)
   // So small a scope would by default keep to a few peers.
   const recordsPerPeer = Math.max(1, Math.floor(records.length / nodes.length))
-  const scope = await nodes[0].scope(SCOPE, { dimensions, metric, replicas, recordsPerPeer })
+  const scope = await nodes[0].scope(SCOPE, { dimensions, metric, index, replicas, recordsPerPeer })
   await withProgress('Training the placement and inserting', () => scope.upsert(records))
   const { peers } = await waitUntilSettled(nodes[0])
   const fullest = Math.max(...peers.map((peer) => peer.records))

@@ -24,7 +24,7 @@ export interface ImportJob {
   idPrefix?: string
   embedding?: { embedder: Embedder; model: string }
   scope: string
-  settings: Pick<ScopeOptions, 'metric' | 'replicas' | 'recordsPerPeer'>
+  settings: Pick<ScopeOptions, 'metric' | 'index' | 'replicas' | 'recordsPerPeer'>
 }
 
 export interface Imported extends UpsertResult {

@@ -1,0 +1,32 @@
+// Telling peers of an older format, and refusing what they cannot take part in.
+import type { PeerStatus } from '../generated/messages.ts'
+import { FormatError, InvalidInputError } from './errors.ts'
+import { FORMAT } from './limits.ts'
+import { type AnyMethod, methods } from './methods.ts'
+
+const PEERS_NAMED = 8
+const UNKNOWN_METHOD = /^\/semord\/\S+ has no method \d+ here/
+/** What users know a method as, where that is not its name. */
+const FEATURES = new Map<AnyMethod, string>([[methods.createConfigured, 'the setting index']])
+
+/** Format 1 does not name itself. Of a peer that did not answer, nothing is known. */
+export function formatOf({ reachable, format }: PeerStatus): number | null {
+  return reachable ? format || 1 : null
+}
+
+/** `feature` is what the user asked for, as the subject of a sentence. */
+export function checkNoOldPeers(peers: PeerStatus[], feature: string): void {
+  const old = peers.filter((peer) => (formatOf(peer) ?? FORMAT) < FORMAT).map(({ peerId }) => peerId)
+  if (old.length === 0) return
+  const more = old.length > PEERS_NAMED ? ` and ${old.length - PEERS_NAMED} more` : ''
+  const named = `${old.length === 1 ? 'peer' : 'peers'} ${old.slice(0, PEERS_NAMED).join(', ')}${more}`
+  throw new FormatError(`${feature} needs format ${FORMAT} on every peer; upgrade ${named} first`)
+}
+
+/** A peer that lacks a method says so by its number, and does not say who it is. Other errors pass unchanged. */
+export function namingOldPeer(error: unknown, peerId: string, method: AnyMethod): unknown {
+  if (!(error instanceof InvalidInputError) || !UNKNOWN_METHOD.test(error.message)) return error
+  const feature = FEATURES.get(method) ?? method.name
+  const message = `peer ${peerId} is too old for ${feature}; upgrade it to format ${FORMAT} first`
+  return new FormatError(message, { cause: error })
+}
