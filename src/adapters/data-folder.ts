@@ -3,8 +3,9 @@ import { join } from 'node:path'
 import type { PrivateKey } from '@libp2p/interface'
 import { FormatError, InvalidInputError, messageOf, SemordError, StorageError } from '../core/errors.ts'
 import { printable, quote } from '../core/text.ts'
+import { type FolderLock, LockedError, lockFolder } from './folder-lock.ts'
 import { codeOf, loadIdentity, writePrivate } from './key-files.ts'
-import { LevelStorage, LockedError } from './level-storage.ts'
+import { LevelStorage, LockedError as StoreLockedError } from './level-storage.ts'
 
 const FORMAT = 1
 const MANIFEST = 'semord.json'
@@ -36,34 +37,40 @@ async function readManifest(folder: string): Promise<Manifest | undefined> {
 
 function explain(folder: string, cause: unknown): SemordError {
   const name = printable(folder)
-  if (cause instanceof LockedError)
+  if (cause instanceof LockedError || cause instanceof StoreLockedError)
     return new StorageError(`the data folder ${name} is in use by another peer; stop it, or choose another folder`)
   if (cause instanceof SemordError) return cause
   const why = codeOf(cause) === 'ENOTDIR' || codeOf(cause) === 'EEXIST' ? 'it is not a folder' : messageOf(cause)
   return new StorageError(`cannot use the data folder ${name}: ${printable(why)}`, { cause })
 }
 
-/** A peer's files. The store's lock keeps every other process out of the whole folder. */
+/** A peer's files. While they are open, the lock keeps every other peer out of the whole folder. */
 export class DataFolder {
   private constructor(
     readonly path: string,
     readonly storage: LevelStorage,
+    private readonly lock: FolderLock,
     private manifest: Manifest,
   ) {}
 
   static async open(path: string): Promise<DataFolder> {
+    let lock: FolderLock | undefined
     let storage: LevelStorage | undefined
     try {
       // The format is checked before anything is written.
+      await readManifest(path)
+      lock = await lockFolder(path)
+      // The peer that had the lock until now may have changed it.
       const manifest = await readManifest(path)
       await mkdir(join(path, 'store'), { recursive: true, mode: 0o700 })
       storage = await LevelStorage.open(join(path, 'store'))
-      const folder = new DataFolder(path, storage, manifest ?? { format: FORMAT })
+      const folder = new DataFolder(path, storage, lock, manifest ?? { format: FORMAT })
       await mkdir(folder.indexes, { recursive: true, mode: 0o700 })
       if (manifest === undefined) await folder.save()
       return folder
     } catch (error) {
-      await storage?.close()
+      await storage?.close().catch(() => {})
+      await lock?.release()
       throw explain(path, error)
     }
   }
@@ -102,7 +109,7 @@ export class DataFolder {
   }
 
   close(): Promise<void> {
-    return this.storage.close()
+    return this.storage.close().finally(() => this.lock.release())
   }
 
   private save(): Promise<void> {
