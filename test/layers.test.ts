@@ -15,6 +15,7 @@ const ROWS = [
   ['peer'],
   ['api'],
   ['wire', 'adapters'],
+  ['upgrade'],
   ['node'],
   ['index.ts'],
   ['formats'],
