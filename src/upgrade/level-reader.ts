@@ -34,7 +34,11 @@ function explain(folder: string, error: unknown): SemordError {
   return new StorageError(printable(`cannot read the store in ${folder}: ${why}`), { cause })
 }
 
-/** Reads a LevelDB, around its damaged blocks. It changes no entry, though opening turns the log into a table. */
+/**
+ * Reads a LevelDB, around its damaged blocks. It changes no entry, though LevelDB may rewrite its files.
+ * LevelDB does not verify its tables, drops a damaged log's tail in silence, and aborts the process if it compacts
+ * a table whose keys are out of order.
+ */
 export class LevelReader {
   private constructor(
     private readonly db: ClassicLevel<Buffer, Uint8Array>,
