@@ -2,6 +2,10 @@ import { Command } from 'commander'
 import { messageOf } from '../../src/core/errors.ts'
 import { compareCommand } from './compare/compare.ts'
 import { hashCommand } from './hash.ts'
+import { appCommand } from './lone/app.ts'
+import { footprintCommand } from './lone/footprint.ts'
+import { recallCommand } from './lone/recall.ts'
+import { turnoverCommand } from './lone/turnover.ts'
 import { pageCommand } from './page/page.ts'
 import { clusterCommand } from './real/cluster.ts'
 import { threadsCommand } from './real/threads.ts'
@@ -15,6 +19,10 @@ import { refreshCommand } from './stress/refresh.ts'
 const COMMANDS = [
   clusterCommand,
   threadsCommand,
+  appCommand,
+  recallCommand,
+  footprintCommand,
+  turnoverCommand,
   compareCommand,
   scopesCommand,
   scaleCommands,

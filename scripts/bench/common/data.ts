@@ -1,11 +1,12 @@
 import { existsSync } from 'node:fs'
-import { open } from 'node:fs/promises'
+import { open, readFile } from 'node:fs/promises'
 import { basename, join, resolve } from 'node:path'
 import { setImmediate as turn } from 'node:timers/promises'
 import { chunks } from '../../../src/core/collections.ts'
+import type { Payload } from '../../../src/core/json.ts'
 import type { Random } from '../../../src/core/ports.ts'
-import { squaredDistance } from '../../../src/core/vectors.ts'
-import { Space } from '../../../src/vhash/space.ts'
+import { distance, dot, type Metric, normalised, squaredDistance } from '../../../src/core/vectors.ts'
+import { remoteness, Space } from '../../../src/vhash/space.ts'
 import { Table } from '../../../src/vhash/table.ts'
 import { K, upTo } from './measures.ts'
 
@@ -24,6 +25,8 @@ export interface DataSet {
   name: string
   folder: string
   dimensions: number
+  /** What real peers store it under. The truth is Euclidean: on rows of unit length, cosine gives the same order. */
+  metric: Metric
   base: Float32Array[]
   /** From the first half of the query file: for choosing any setting. */
   tuning: Queries
@@ -75,7 +78,15 @@ export async function loadData(folder: string, size: { records?: number; queries
     return { vectors, truth: truth ?? (await exactNeighbours(base, upTo(base.length), vectors)) }
   }
   const name = nameOf(folder)
-  return { name, folder, dimensions: base[0].length, base, tuning: await from(0), report: await from(half) }
+  const metric = name === 'passages' ? 'cosine' : 'l2'
+  return { name, folder, dimensions: base[0].length, metric, base, tuning: await from(0), report: await from(half) }
+}
+
+/** One for each record, if the set has any. */
+export async function readPayloads({ folder, base }: DataSet): Promise<Payload[] | undefined> {
+  const file = join(folder, 'payload.jsonl')
+  if (!existsSync(file)) return undefined
+  return (await readFile(file, 'utf8')).split('\n', base.length).map((line) => JSON.parse(line))
 }
 
 export function flatten(vectors: readonly Float32Array[]): Float32Array {
@@ -90,35 +101,44 @@ export function tableOf(space: Space, vectors: readonly Float32Array[]): Table {
   return table
 }
 
-export function spaceOf(vectors: readonly Float32Array[]): Space {
-  return Space.around(flatten(vectors.slice(0, 1000)), vectors[0].length, 'l2')
+export function spaceOf(vectors: readonly Float32Array[], metric: Metric = 'l2'): Space {
+  return Space.around(flatten(vectors.slice(0, 1000)), vectors[0].length, metric)
 }
 
+export const lengthOf = (vector: Float32Array): number => Math.sqrt(dot(vector, vector))
+
 /**
- * For each query, the K nearest of these rows. The SIMD kernel only rules rows out; the rest are compared as floats.
+ * For each query, the k nearest of these rows. The SIMD kernel only rules rows out; the rest are compared as floats.
  * It lets the event loop turn, since a peer may live in this process.
  */
 export async function exactNeighbours(
   base: readonly Float32Array[],
   rows: readonly number[],
   queries: readonly Float32Array[],
+  { k = K, metric = 'l2' }: { k?: number; metric?: Metric } = {},
 ): Promise<number[][]> {
-  const space = spaceOf(base)
+  // Products are taken from zero, since another origin would shift them.
+  const space = metric === 'dot' ? new Space(metric, new Float32Array(base[0].length)) : spaceOf(base, metric)
+  // The kernel gives squared distances, of unit vectors under cosine, or minus twice the product.
+  const onKernelScale = (a: Float32Array, b: Float32Array): number =>
+    metric === 'l2' ? squaredDistance(a, b) : 2 * distance(metric, a, b)
   const probes = tableOf(space, queries)
-  const lengths = queries.map((query) => squaredDistance(query, space.origin))
-  const nearest = queries.map((): Array<{ row: number; squared: number }> => [])
+  const squares = queries.map((query) => squaredDistance(metric === 'cosine' ? normalised(query) : query, space.origin))
+  const nearest = queries.map((): Array<{ row: number; far: number }> => [])
   for (const block of chunks(rows, BLOCK_ROWS)) {
     const vectors = block.map((row) => base[row])
     const table = tableOf(space, vectors)
+    const longest = metric === 'dot' ? Math.max(...vectors.map(lengthOf)) : 0
     for (const [q, best] of nearest.entries()) {
-      const rough = table.distances(probes.row(q))
-      let bar = best[K - 1]?.squared ?? Infinity
+      const rough = remoteness(metric, table, probes.row(q))
+      const bar = best[k - 1]?.far ?? Infinity
+      const roughBar = bar + ROUNDING * (metric === 'dot' ? longest * Math.sqrt(squares[q]) : bar + squares[q])
       for (let i = 0; i < block.length; i++) {
-        if (rough[i] > bar + ROUNDING * (bar + lengths[q])) continue
-        best.push({ row: block[i], squared: squaredDistance(queries[q], vectors[i]) })
-        best.sort((a, b) => a.squared - b.squared).splice(K)
-        bar = best[K - 1]?.squared ?? Infinity
+        if (rough[i] > roughBar) continue
+        const far = onKernelScale(queries[q], vectors[i])
+        if (far < bar) best.push({ row: block[i], far })
       }
+      if (best.length > k || bar === Infinity) best.sort((a, b) => a.far - b.far).splice(k)
     }
     await turn()
   }

@@ -23,7 +23,7 @@ export function recallOf(found: readonly number[], truth: readonly number[]): nu
   return truth.length === 0 ? 1 : truth.filter((row) => found.includes(row)).length / truth.length
 }
 
-/** In every experiment a record's id is its row in the data set. */
+/** For the experiments in which a record's id is its row in the data set. */
 export const rowsOf = ({ hits }: QueryResult): number[] => hits.map(({ id }) => Number(id))
 
 export interface Quality {

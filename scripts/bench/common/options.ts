@@ -1,4 +1,4 @@
-import type { Command } from 'commander'
+import { type Command, InvalidArgumentError } from 'commander'
 import { integer } from '../../../src/cli/options.ts'
 import { RESULTS } from './paths.ts'
 
@@ -10,6 +10,11 @@ export interface Flags {
 export const count: (text: string) => number = integer(1)
 export const counts = (text: string): number[] => text.split(',').map(count)
 export const names = (text: string): string[] => text.split(',').filter((name) => name !== '')
+
+export function share(text: string): number {
+  if (Number(text) > 0 && Number(text) <= 1) return Number(text)
+  throw new InvalidArgumentError('It must be above 0 and at most 1.')
+}
 
 /** A parser for a list of which each item must be known. */
 export function someOf<T extends string>(known: readonly T[]): (text: string) => T[] {

@@ -38,7 +38,7 @@ export class Results<S extends Setting, F> {
   }
 
   /** Also prints it. Each result is written as soon as it is known, so that a run cut short keeps what it had. */
-  save(folder: string, setting: S, figures: F): void {
+  save(folder: string, setting: S, figures: F, line: string = this.lineOf(setting, figures)): void {
     const machine = { node: process.version, cpu: cpus()[0]?.model ?? 'unknown', cores: availableParallelism() }
     const result = { setting, figures, run: { commit: commit(), ...machine, load: loadavg()[0] } }
     const all = this.read(folder)
@@ -47,7 +47,11 @@ export class Results<S extends Setting, F> {
     mkdirSync(folder, { recursive: true })
     const lines = all.map((each) => JSON.stringify(each, rounded))
     writeFileSync(join(folder, `${this.name}.json`), `[\n${lines.join(',\n')}\n]\n`)
-    console.log(`${this.name} ${Object.values(setting).join(' ')}: ${JSON.stringify(figures, rounded)}`)
+    console.log(line)
+  }
+
+  lineOf(setting: S, figures: F): string {
+    return `${this.name} ${Object.values(setting).join(' ')}: ${JSON.stringify(figures, rounded)}`
   }
 }
 

@@ -4,6 +4,7 @@ import { seededRandom } from '../../../src/core/random.ts'
 import { Table } from '../../../src/vhash/table.ts'
 import type { SimPeer } from '../../sim/sim-peer.ts'
 import { spaceOf } from '../common/data.ts'
+import { gaussian } from '../common/made-up.ts'
 import { upTo } from '../common/measures.ts'
 import { partsOf } from '../simulated/swarm.ts'
 import { cutEvenly } from './centralized-router.ts'
@@ -22,10 +23,13 @@ type Counts = Array<[peer: number, records: number]>
 
 function projector({ data, seed }: Bench): (vector: Float32Array) => Float64Array {
   const random = seededRandom(seed)
-  const gaussian = (): number => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random())
   const space = spaceOf(data.base)
   const directions = new Table(TREES * AXES, data.dimensions)
-  for (const i of upTo(directions.count)) directions.pack(i, new Float64Array(data.dimensions).map(gaussian))
+  for (const i of upTo(directions.count))
+    directions.pack(
+      i,
+      new Float64Array(data.dimensions).map(() => gaussian(random)),
+    )
   return (vector) => directions.products(space.point(vector))
 }
 

@@ -6,6 +6,7 @@ import { groupBy } from '../../../src/core/collections.ts'
 import { RESULTS, ROOT } from '../common/paths.ts'
 import type { Result } from '../common/results.ts'
 import { billionTable } from './billion.ts'
+import { loneTables } from './lone-tables.ts'
 import { fillIn, NOT_RUN, whole } from './markdown.ts'
 import { missingList } from './missing.ts'
 import { writePlots } from './plots.ts'
@@ -31,6 +32,7 @@ function machines(saved: Saved): string {
 export function renderPage(page: string, saved: Saved): string {
   return fillIn(page, {
     ...realTables(saved),
+    ...loneTables(saved),
     ...simulatedTables(saved),
     ...stressTables(saved),
     targets: () => targetsTable(saved),

@@ -4,6 +4,7 @@ import { peersAt } from '../common/measures.ts'
 import type { Results, Setting } from '../common/results.ts'
 import { type Compared, compareResults, METHOD_NAMES, type MethodName } from '../compare/compare.ts'
 import { hashResults } from '../hash.ts'
+import * as lone from '../lone/figures.ts'
 import * as cluster from '../real/figures.ts'
 import { routingResults, scaleResults } from '../scale.ts'
 import { scopeResults } from '../scopes.ts'
@@ -22,6 +23,11 @@ const KINDS = {
   filters: cluster.filterResults,
   tenth: cluster.tenthResults,
   threads: cluster.threadResults,
+  app: lone.appResults,
+  loneRecall: lone.recallResults,
+  footprint: lone.footprintResults,
+  large: lone.largeResults,
+  turnover: lone.turnoverResults,
   compare: compareResults,
   scopes: scopeResults,
   scale: scaleResults,

@@ -4,6 +4,7 @@ import type { Command } from 'commander'
 import { mapSome } from '../../../src/api/calls.ts'
 import type { QueryOptions, Scope } from '../../../src/index.ts'
 import { type DataSet, loadData, nameOf } from '../common/data.ts'
+import { countingTies } from '../common/grader.ts'
 import { mean, type Quality, qualityOf, rowsOf } from '../common/measures.ts'
 import { count, counts, experiment, type Flags, names, someOf } from '../common/options.ts'
 import { progress } from '../common/results.ts'
@@ -107,8 +108,10 @@ class Trial {
   }
 
   private async quality(scope: Scope, options: QueryOptions): Promise<Quality> {
-    const { vectors, truth } = this.data.report
-    return qualityOf(await scope.queryMany(vectors, options), truth)
+    const { report } = this.data
+    const results = await scope.queryMany(report.vectors, options)
+    const recall = mean(results.map(rowsOf).map(countingTies(this.data, report)))
+    return { ...qualityOf(results, report.truth), recall }
   }
 
   /** Leaves the member out, whose process also holds the data set. */
@@ -148,8 +151,9 @@ class Trial {
     const searchers = [ours, empty, this.reference.searcher, ...(rival ? [rival.searcher] : [])]
     const [semord, { median, p95 }, hnswlib, lancedb] = await timeQueries(searchers, data.report)
     await Promise.all(clients.map((client) => client.close()))
+    const [perSecond] = await queriesPerSecond([scope], data.report.vectors)
     return {
-      semord: { ...semord, perSecond: await queriesPerSecond(scope, data.report.vectors) },
+      semord: { ...semord, perSecond },
       emptyCall: { median, p95 },
       hnswlib: { ...hnswlib, buildSeconds: this.reference.buildSeconds },
       lancedb: rival && this.lance && { ...lancedb, version: this.lance.version, settings: rival.settings },

@@ -1,10 +1,7 @@
-import { existsSync } from 'node:fs'
-import { readFile } from 'node:fs/promises'
-import { join } from 'node:path'
 import { groupBy } from '../../../src/core/collections.ts'
 import { squaredDistance } from '../../../src/core/vectors.ts'
 import type { Filter, QueryResult, Scope } from '../../../src/index.ts'
-import { type DataSet, exactNeighbours } from '../common/data.ts'
+import { type DataSet, exactNeighbours, readPayloads } from '../common/data.ts'
 import { mean, type Quality, qualityOf, rowsOf, upTo } from '../common/measures.ts'
 
 type Label = string | number
@@ -26,11 +23,9 @@ export interface Filtered extends Quality {
 }
 
 /** The `label` of each record's payload, if the set has that. */
-export async function readLabels({ folder, base }: DataSet): Promise<Label[] | undefined> {
-  const file = join(folder, 'payload.jsonl')
-  if (!existsSync(file)) return undefined
-  const labels = (await readFile(file, 'utf8')).split('\n', base.length).map((line) => JSON.parse(line).label)
-  return labels.includes(undefined) ? undefined : labels
+export async function readLabels(data: DataSet): Promise<Label[] | undefined> {
+  const labels = (await readPayloads(data))?.map(({ label }) => label)
+  return labels?.every((label) => label !== undefined) ? (labels as Label[]) : undefined
 }
 
 function filterOf({ labels, below }: Test): Filter {

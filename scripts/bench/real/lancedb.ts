@@ -1,28 +1,19 @@
-import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { type DataSet, flatten } from '../common/data.ts'
 import { K, upTo } from '../common/measures.ts'
-import { installOutside } from '../common/outside.ts'
+import { binaryOf, installOutside, manifestOf } from '../common/outside.ts'
 import { type Searcher, timeQueries } from './timing.ts'
 
+const PACKAGE = '@lancedb/lancedb'
 const TUNING_QUERIES = 200
 
 /** Installs LanceDB there if need be, with this machine's binary and without its optional embedding libraries. */
 export function installLanceDb(folder: string): void {
   installOutside(folder, (install) => {
-    install('@lancedb/lancedb', 'apache-arrow@18')
-    const { version, optionalDependencies } = manifestIn(folder)
-    const binary = Object.keys(optionalDependencies).find(
-      (name) => name.includes(`${process.platform}-${process.arch}`) && !name.endsWith('musl'),
-    )
-    if (binary === undefined) throw new Error('LanceDB has no binary for this machine')
-    install(`${binary}@${version}`)
+    install(PACKAGE, 'apache-arrow@18')
+    install(binaryOf(folder, PACKAGE))
   })
-}
-
-function manifestIn(folder: string): { version: string; optionalDependencies: Record<string, string> } {
-  return JSON.parse(readFileSync(join(folder, 'node_modules/@lancedb/lancedb/package.json'), 'utf8'))
 }
 
 interface Tuning {
@@ -40,7 +31,7 @@ export interface LanceDb {
 /** Embedded LanceDB, with a table for each of its two indexes that suit a high recall. */
 export async function openLanceDb(installed: string, folder: string, data: DataSet): Promise<LanceDb> {
   const require = createRequire(join(installed, 'package.json'))
-  const [lance, arrow] = [require('@lancedb/lancedb'), require('apache-arrow')]
+  const [lance, arrow] = [require(PACKAGE), require('apache-arrow')]
   const { base, dimensions, tuning } = data
   const item = new arrow.Field('item', new arrow.Float32(), true)
   const child = arrow.makeData({ type: item.type, data: flatten(base) })
@@ -76,7 +67,7 @@ export async function openLanceDb(installed: string, folder: string, data: DataS
 
   const queries = { vectors: tuning.vectors.slice(0, TUNING_QUERIES), truth: tuning.truth }
   return {
-    version: manifestIn(installed).version,
+    version: manifestOf(installed, PACKAGE).version,
     async tunedFor(recall) {
       const enough = []
       for (const ladder of ladders) {

@@ -24,12 +24,13 @@ export interface LoadJob {
   labels?: unknown[]
 }
 
-/** Inserts the first records of the set through the CLI, with its default options. */
+/** Inserts the first records of the set through the CLI, with the set's metric and otherwise the defaults. */
 export async function load(swarm: RealSwarm, data: DataSet, job: LoadJob): Promise<Load> {
   const file = join(swarm.folder, 'base.fvecs')
   const bytes = job.records * 4 * (data.dimensions + 1)
   await pipeline(createReadStream(fileOf(data.folder, 'base.fvecs'), { end: bytes - 1 }), createWriteStream(file))
   const args = ['insert', file, `--scope=${job.scope}`, `--replicas=${job.replicas}`, '--id-prefix=']
+  args.push(`--metric=${data.metric}`)
   if (job.labels !== undefined) {
     const payloads = join(swarm.folder, 'payload.jsonl')
     const lines = job.labels.slice(0, job.records).map((label, row) => `${JSON.stringify({ label, row })}\n`)

@@ -4,16 +4,15 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
-import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import type { Database, SemordNode, Status } from '../../../src/index.ts'
-import { CLI, ROOT } from '../common/paths.ts'
+import { CLI, LIBRARY } from '../common/paths.ts'
 
 const SETTLE_MS = 30 * 60_000
 
 /** The built package, so that a member in this process runs the same code as the other peers. */
 export function library(): Promise<typeof import('../../../src/index.ts')> {
-  return import(pathToFileURL(join(ROOT, 'dist/index.js')).href)
+  return import(LIBRARY)
 }
 
 export async function settle(database: Database): Promise<Status> {

@@ -17,7 +17,7 @@ async function run(flags: Flags & Sized & { threads: number[] }): Promise<void> 
       const scope = await swarm.database.scope('lone')
       for (let round = 0; round < 3; round++) await scope.queryMany(data.tuning.vectors)
       const [single] = await timeQueries([(vector) => async () => rowsOf(await scope.query(vector))], data.report)
-      const perSecond = await queriesPerSecond(scope, data.report.vectors)
+      const [perSecond] = await queriesPerSecond([scope], data.report.vectors)
       threadResults.save(flags.out, { data: data.name, records, threads }, { settledSeconds, single, perSecond })
     })
   }
