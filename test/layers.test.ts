@@ -9,6 +9,7 @@ const ROWS = [
   ['core'],
   ['filter'],
   ['vhash', 'ring', 'store'],
+  ['engine'],
   ['directory'],
   ['epoch'],
   ['replication', 'query'],

@@ -1,67 +1,91 @@
 import { StorageError } from '../../src/core/errors.ts'
-import type { Change, Random, Storage } from '../../src/core/ports.ts'
+import type { Files, Random } from '../../src/core/ports.ts'
 import type { Process } from './process.ts'
-import type { Scheduler } from './scheduler.ts'
 
-const READ_MS = 0.05
-const WRITE_MS = 0.1
 const SYNC_MS = 2
-const SCAN_ENTRIES = 100
+/** A disk writes a sector whole or not at all. */
+const SECTOR_BYTES = 512
 
-/** A key-value store that outlives its peer's processes. */
+class File {
+  size = 0
+  /** Has room beyond `size`. */
+  bytes: Buffer = Buffer.alloc(0)
+  /** Its size at the last sync; nothing if it has never had one, and so may not even have a name on the disk. */
+  syncedSize: number | undefined
+  /** By sector: what it held at the last sync, for those that have been written since. */
+  readonly before = new Map<number, Buffer>()
+
+  resize(size: number): void {
+    if (size > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * size + SECTOR_BYTES)
+    else if (size < this.size) this.change(size, Buffer.alloc(this.size - size))
+    this.size = size
+  }
+
+  change(position: number, bytes: Uint8Array): void {
+    for (let sector = Math.floor(position / SECTOR_BYTES); sector * SECTOR_BYTES < position + bytes.length; sector++) {
+      const start = sector * SECTOR_BYTES
+      if (!this.before.has(sector))
+        this.before.set(sector, Buffer.from(this.bytes.subarray(start, start + SECTOR_BYTES)))
+    }
+    this.bytes.set(bytes, position)
+  }
+}
+
+/** A folder of files that outlives its peer's processes. */
 export class Disk {
   full = false
-  readonly entries = new Map<string, Uint8Array>()
-  /** For each write since the last sync, the changes that undo it. */
-  private unsynced: Change[][] = []
-  private readonly scheduler: Scheduler
+  readonly files = new Map<string, File>()
   private readonly random: Random
 
-  constructor(scheduler: Scheduler, random: Random) {
-    this.scheduler = scheduler
+  constructor(random: Random) {
     this.random = random
   }
 
-  open(process: Process): Storage {
-    const { entries, scheduler } = this
-    let busyUntil = 0
+  /** A process that has ended changes nothing any more. */
+  open(process: Process): Files {
+    const { files } = this
+    const ensure = (name: string): File => files.get(name) ?? (files.set(name, new File()).get(name) as File)
     return {
-      getMany: (keys) => process.later(READ_MS, () => keys.map((key) => entries.get(key))),
-      write: (changes, { sync }) => {
-        const copies = changes.map(({ key, value }) => ({ key, value: value && Buffer.from(value) }))
-        // Syncs that overlap are shared, as LevelDB shares them; writes still land in order.
-        busyUntil = Math.max(busyUntil + 0.001, scheduler.now + (sync ? SYNC_MS : WRITE_MS) * (0.5 + this.random()))
-        return process.later(busyUntil - scheduler.now, () => this.write(copies, sync))
+      list: () => new Map([...files].map(([name, { size }]) => [name, size])),
+      read: (name, position, into) => {
+        const file = files.get(name)
+        if (file === undefined || position + into.length > file.size) return false
+        file.bytes.copy(into, 0, position, position + into.length)
+        return true
       },
-      async *scan(prefix) {
-        const found: Array<[string, Uint8Array]> = []
-        for (const entry of entries) if (entry[0].startsWith(prefix)) found.push(entry)
-        found.sort(([a], [b]) => (a < b ? -1 : 1))
-        for (let at = 0; at < found.length; at += SCAN_ENTRIES) {
-          yield await process.later(READ_MS, () => found.slice(at, at + SCAN_ENTRIES))
-        }
+      write: (name, position, bytes) => {
+        if (!process.alive) return
+        const file = ensure(name)
+        const taken = this.full ? bytes.subarray(0, Math.floor(this.random() * bytes.length)) : bytes
+        file.resize(Math.max(file.size, position + taken.length))
+        file.change(position, taken)
+        if (this.full) throw new StorageError('the disk is full')
       },
+      truncate: (name, size) => void (process.alive && ensure(name).resize(size)),
+      rename: (name, to) => void (process.alive && files.set(to, ensure(name)).delete(name)),
+      remove: (name) => void (process.alive && files.delete(name)),
+      sync: (name) =>
+        process.later(SYNC_MS * (0.5 + this.random()), () => {
+          const file = ensure(name)
+          file.syncedSize = file.size
+          file.before.clear()
+        }),
     }
   }
 
-  /** Loses the writes since the last sync: all of them as often as not, otherwise the latest few. */
+  /** Loses what was not synced: of each file, all of it as often as not, and otherwise some sectors and its end. */
   cutPower(): void {
-    const kept = this.random() < 0.5 ? 0 : Math.floor(this.random() * (this.unsynced.length + 1))
-    for (const undo of this.unsynced.slice(kept).reverse()) this.apply(undo)
-    this.unsynced = []
-  }
-
-  private write(changes: Change[], sync: boolean): void {
-    if (this.full) throw new StorageError('the disk is full')
-    if (sync) this.unsynced = []
-    else this.unsynced.push(changes.map(({ key }) => ({ key, value: this.entries.get(key) })))
-    this.apply(changes)
-  }
-
-  private apply(changes: Change[]): void {
-    for (const { key, value } of changes) {
-      if (value === undefined) this.entries.delete(key)
-      else this.entries.set(key, value)
+    for (const [name, file] of this.files) {
+      const kept = this.random() < 0.5 ? 0 : this.random()
+      const synced = file.syncedSize ?? 0
+      for (const [sector, bytes] of file.before) if (this.random() >= kept) file.bytes.set(bytes, sector * SECTOR_BYTES)
+      if (kept === 0) file.size = synced
+      else if (file.size > synced && this.random() < 0.5)
+        file.size = synced + Math.floor(this.random() * (file.size - synced))
+      file.bytes.fill(0, file.size)
+      file.before.clear()
+      if (kept === 0 && file.syncedSize === undefined) this.files.delete(name)
+      file.syncedSize = file.size
     }
   }
 }

@@ -39,7 +39,7 @@ const flags = new Command('npm run sim --')
   .option('--peers <n>', 'start with this many peers', positive)
   .option('--faults <list>', `only these, or "none": ${FAULTS.join(',')}`, faultList)
   .option('--rtt <file>', 'a matrix of round-trip times in milliseconds')
-  .option('--hnsw', 'use the real index adapter')
+  .option('--hnsw', 'give the scopes the graph index')
   .addOption(
     new Option('--break <what>', 'sabotage the peers, to see the checker fail').choices(Object.keys(MUTATIONS)),
   )
@@ -61,7 +61,7 @@ for (let seed = first; seed <= last; seed++) {
     peers: flags.peers,
     faults: flags.faults,
     latency: flags.rtt === undefined ? undefined : matrixLatency(seed, flags.rtt),
-    index: flags.hnsw ? 'hnsw' : 'exact',
+    index: flags.hnsw ? 'graph' : undefined,
     log: flags.log ? (line) => console.log(line) : undefined,
     prepare(prepared) {
       errors = prepared.errors

@@ -26,7 +26,7 @@ export const MUTATIONS = {
     patch(LocatorStore.prototype, 'merge', (merge) => {
       return async function (this: LocatorStore, rows, homes) {
         const news = await merge.call(this, rows, homes)
-        await this.remove([...this.tombstones])
+        await this.remove(this.tombstones())
         return news
       }
     }),

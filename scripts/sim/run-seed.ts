@@ -3,6 +3,7 @@ import { messageOf, SemordError } from '../../src/core/errors.ts'
 import { sha256 } from '../../src/core/keys.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import type { Timing } from '../../src/core/timing.ts'
+import type { IndexKind } from '../../src/core/vectors.ts'
 import { checkHistory } from './checker.ts'
 import { checkFinalState } from './final-state.ts'
 import type { History, Stamped, Violation } from './history.ts'
@@ -28,7 +29,8 @@ const STORM_MS = 24_000
 const CLIENTS = 4
 const CLIENT_PAUSE_MS = 500
 
-export interface SeedOptions extends Pick<SimOptions, 'latency' | 'index' | 'log'> {
+export interface SeedOptions extends Pick<SimOptions, 'latency' | 'log'> {
+  index?: IndexKind
   /** By default 3 to 32, mostly few. */
   peers?: number
   /** By default a random choice of them. */
@@ -58,7 +60,7 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
   // Leaving kinds out lets the others reach states that they would otherwise be knocked out of.
   const drawnFaults = FAULTS.filter((name) => name === 'crash' || random() < (name === 'blackout' ? 0.25 : 0.6))
   const { peers = drawnPeers, latency = drawnLatency, faults = drawnFaults, stormMs, index, log } = options
-  const swarm = new SimSwarm({ seed, timing: TIMING, patienceMs: SETTLE_LIMIT_MS, latency, index, log })
+  const swarm = new SimSwarm({ seed, timing: TIMING, patienceMs: SETTLE_LIMIT_MS, latency, log })
   const skewMs = anyOf([0, 0, 2000, 600_000])
   const history: History = {
     operations: [],
@@ -71,7 +73,7 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
   }
   const plan = (name: string, ids: number, weight: number, replicas: number, droppable: boolean): ScopePlan => {
     const metric = anyOf(['l2', 'l2', 'cosine', 'dot'] as const)
-    const settings = { dimensions: DIMENSIONS, metric, replicas, recordsPerPeer: anyOf([8, 16, 40]) }
+    const settings = { dimensions: DIMENSIONS, metric, replicas, recordsPerPeer: anyOf([8, 16, 40]), index }
     return { name, ids, weight, droppable, settings }
   }
   const plans = [
@@ -103,7 +105,7 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
     }
     const final = await checkFinalState(workload)
     violations.push(...final.violations)
-    if (index !== 'hnsw') violations.push(...checkIndexes(swarm, plans, final.live))
+    violations.push(...(await checkIndexes(swarm, plans, final.live)))
   }
 
   try {
@@ -141,10 +143,16 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
 }
 
 /** Counts each record's copies in the peers' indexes, where `status` gives only their sum. */
-function checkIndexes({ members }: SimSwarm, plans: ScopePlan[], live: Stamped[][]): Violation[] {
+async function checkIndexes({ members }: SimSwarm, plans: ScopePlan[], live: Stamped[][]): Promise<Violation[]> {
   const copies = new Map<number, number>()
-  for (const vectors of members.flatMap((peer) => [...peer.indexes.values()])) {
-    for (const vector of vectors.values()) copies.set(stampOf(vector), (copies.get(stampOf(vector)) ?? 0) + 1)
+  for (const { parts } of members) {
+    for (const scope of parts.catalogue.live().filter(({ id }) => parts.store.records.table.of(id).size > 0)) {
+      const index = await parts.engine.open(scope)
+      for (const slot of index.vectors.rows.slots(undefined, (slot) => index.covers(slot))) {
+        const stamp = stampOf(index.vectors.copyOf(slot) as Float32Array)
+        copies.set(stamp, (copies.get(stamp) ?? 0) + 1)
+      }
+    }
   }
   return live.flatMap((records, i): Violation[] => {
     const due = Math.min(plans[i].settings.replicas, members.length)

@@ -1,16 +1,17 @@
 import { Database } from '../../src/api/database.ts'
 import { BusyError, TimeoutError, UnavailableError, UnreachableError } from '../../src/core/errors.ts'
 import type { Method } from '../../src/core/methods.ts'
-import type { LogFields, Logger, Random, VectorIndexes } from '../../src/core/ports.ts'
+import type { LogFields, Logger, Random } from '../../src/core/ports.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import type { Contact, Operate } from '../../src/core/rpc.ts'
 import type { Timing } from '../../src/core/timing.ts'
+import type { Parts } from '../../src/peer/assembly.ts'
 import type { PeerOptions } from '../../src/peer/options.ts'
 import { Peer } from '../../src/peer/peer.ts'
 import type { TrainingSet } from '../../src/vhash/trainer.ts'
 import { Disk } from './disk.ts'
 import { simIdentity } from './identity.ts'
-import { exactIndexes, type IndexContents, realIndexes } from './indexes.ts'
+import { realIndexes } from './indexes.ts'
 import type { Endpoint, Network } from './network.ts'
 import { Process } from './process.ts'
 import type { Scheduler } from './scheduler.ts'
@@ -28,7 +29,7 @@ export interface World {
   network: Network
   random: Random
   timing: Timing
-  index: 'exact' | 'hnsw' | ((process: Process) => VectorIndexes)
+  sizes: PeerOptions['sizes']
   train(set: TrainingSet): Uint8Array
   /** How long a client waits for one call, in virtual time. */
   patienceMs: number
@@ -44,8 +45,6 @@ export class SimPeer {
   readonly disk: Disk
   /** The library, through this peer. Virtual time passes while its calls are awaited. */
   readonly database: Database
-  /** What its exact indexes hold. */
-  indexes: IndexContents = new Map()
   /** Added to its wall clock. */
   skewMs = 0
   /** It has been in a ring. */
@@ -62,8 +61,13 @@ export class SimPeer {
     this.world = world
     this.number = number
     this.id = id
-    this.disk = new Disk(world.scheduler, world.random)
+    this.disk = new Disk(world.random)
     this.database = new Database(this.operate, async () => {})
+  }
+
+  /** The simulator and the benchmarks may look inside a peer, which no user can. */
+  get parts(): Parts {
+    return (this.peer as unknown as { parts: Parts }).parts
   }
 
   get running(): boolean {
@@ -107,6 +111,7 @@ export class SimPeer {
     network.endpoints.set(this.id, endpoint)
     const peer = new Peer(this.optionsFor(endpoint))
     this.peer = peer
+    process.watchers.add(() => peer.discard())
     const live = async (): Promise<void> => {
       await peer.start()
       endpoint.dispatch = (method, request, context) => peer.dispatch(method, request, context)
@@ -131,9 +136,6 @@ export class SimPeer {
     this.endpoint.dark = dark
     this.endpoint.process.end()
     this.disk.cutPower()
-    // A saved index may be lost, or know of writes that the store has lost.
-    const kept = this.world.random() < 0.5 ? [] : [...this.indexes]
-    this.indexes = new Map(kept.map(([name, vectors]) => [name, new Map(vectors)]))
   }
 
   /** As on SIGTERM. */
@@ -186,8 +188,9 @@ export class SimPeer {
         call: (peer, method, request, options) => network.call(endpoint, peer, method, request, options),
         seeds: () => process.later(1, () => this.seeds(endpoint)),
       },
-      storage: this.disk.open(process),
-      indexes: this.indexesFor(process, log),
+      files: this.disk.open(process),
+      graphs: realIndexes(process, scheduler, log),
+      sizes: world.sizes,
       trainer: {
         train: (set, signal) =>
           process.later(TRAINING_MS, () => {
@@ -207,12 +210,6 @@ export class SimPeer {
       mustJoin: this.number > 0,
       memoryBytes: () => 0,
     }
-  }
-
-  private indexesFor(process: Process, log: Logger): VectorIndexes {
-    const { index, scheduler } = this.world
-    if (typeof index === 'function') return index(process)
-    return index === 'exact' ? exactIndexes(process, this.indexes) : realIndexes(process, scheduler, log)
   }
 
   private seeds(endpoint: Endpoint): Contact[] {

@@ -10,6 +10,7 @@ import { Scheduler } from './scheduler.ts'
 import { type Level, SimPeer, type World } from './sim-peer.ts'
 
 const TEN_MINUTES_MS = 600_000
+const SMALL_SIZES = { cell: 8, grainBytes: 4096 }
 
 export interface SimOptions {
   seed?: number
@@ -19,7 +20,8 @@ export interface SimOptions {
   latency?: Latency
   /** False passes messages as objects, which is faster and counts no bytes. */
   encode?: boolean
-  index?: World['index']
+  /** By default so small that a few records make cells split and the log compact. Null gives a real peer's. */
+  sizes?: World['sizes'] | null
   /** In place of `trainVHash`. */
   train?: World['train']
   /** How long a client waits for one call. */
@@ -45,7 +47,7 @@ export class SimSwarm {
   private readonly world: World
 
   constructor(options: SimOptions = {}) {
-    const { seed = 1, encode = true, index = 'exact', patienceMs = TEN_MINUTES_MS, log } = options
+    const { seed = 1, encode = true, sizes = SMALL_SIZES, patienceMs = TEN_MINUTES_MS, log } = options
     const onError = (error: unknown): void => void this.errors.push(error)
     const scheduler = new Scheduler(onError)
     const random = seededRandom(seed)
@@ -58,7 +60,7 @@ export class SimSwarm {
     this.world = {
       scheduler,
       random,
-      index,
+      sizes: sizes ?? undefined,
       train: options.train ?? trainVHash,
       patienceMs,
       onError,

@@ -2,12 +2,14 @@ import { mkdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { PrivateKey } from '@libp2p/interface'
 import { FormatError, InvalidInputError, messageOf, SemordError, StorageError } from '../core/errors.ts'
+import { FORMAT } from '../core/limits.ts'
+import type { Files } from '../core/ports.ts'
 import { printable, quote } from '../core/text.ts'
+import { FolderFiles } from './folder-files.ts'
 import { type FolderLock, LockedError, lockFolder } from './folder-lock.ts'
 import { codeOf, loadIdentity, writePrivate } from './key-files.ts'
-import { LevelStorage, LockedError as StoreLockedError } from './level-storage.ts'
 
-const FORMAT = 1
+const LOG = 'log'
 const MANIFEST = 'semord.json'
 
 interface Manifest {
@@ -30,53 +32,64 @@ async function readManifest(folder: string): Promise<Manifest | undefined> {
     throw new FormatError(printable(`${path} is damaged; restore it from a backup`))
   if (manifest.format > FORMAT)
     throw new FormatError(
-      printable(`${folder} has format ${manifest.format}, but this version reads only ${FORMAT}; upgrade Semord`),
+      printable(`${folder} has format ${manifest.format}, but this version reads only up to ${FORMAT}; upgrade Semord`),
     )
   return manifest
 }
 
 function explain(folder: string, cause: unknown): SemordError {
   const name = printable(folder)
-  if (cause instanceof LockedError || cause instanceof StoreLockedError)
+  if (cause instanceof LockedError)
     return new StorageError(`the data folder ${name} is in use by another peer; stop it, or choose another folder`)
   if (cause instanceof SemordError) return cause
   const why = codeOf(cause) === 'ENOTDIR' || codeOf(cause) === 'EEXIST' ? 'it is not a folder' : messageOf(cause)
   return new StorageError(`cannot use the data folder ${name}: ${printable(why)}`, { cause })
 }
 
+/** Brings a folder of an older format up to date. */
+export interface Migration {
+  /** Writes the folder's contents to empty files, and calls `commit` once they would survive a power cut. */
+  copy(folder: string, emptied: () => Files, commit: () => Promise<void>): Promise<void>
+  /** Removes what only the older format needed, if any of it is still there. */
+  tidy(folder: string): Promise<void>
+}
+
 /** A peer's files. While they are open, the lock keeps every other peer out of the whole folder. */
 export class DataFolder {
+  readonly files: FolderFiles
+
   private constructor(
     readonly path: string,
-    readonly storage: LevelStorage,
     private readonly lock: FolderLock,
     private manifest: Manifest,
-  ) {}
+  ) {
+    this.files = new FolderFiles(join(path, LOG))
+  }
 
-  static async open(path: string): Promise<DataFolder> {
+  static async open(path: string, migration: Migration): Promise<DataFolder> {
     let lock: FolderLock | undefined
-    let storage: LevelStorage | undefined
+    let folder: DataFolder | undefined
     try {
       // The format is checked before anything is written.
       await readManifest(path)
       lock = await lockFolder(path)
       // The peer that had the lock until now may have changed it.
       const manifest = await readManifest(path)
-      await mkdir(join(path, 'store'), { recursive: true, mode: 0o700 })
-      storage = await LevelStorage.open(join(path, 'store'))
-      const folder = new DataFolder(path, storage, lock, manifest ?? { format: FORMAT })
-      await mkdir(folder.indexes, { recursive: true, mode: 0o700 })
+      folder = new DataFolder(path, lock, manifest ?? { format: FORMAT })
+      for (const name of [LOG, 'graphs']) await mkdir(join(path, name), { recursive: true, mode: 0o700 })
       if (manifest === undefined) await folder.save()
+      else if (manifest.format < FORMAT) await folder.migrate(migration)
+      if (manifest !== undefined) await migration.tidy(path)
       return folder
     } catch (error) {
-      await storage?.close().catch(() => {})
+      folder?.files.close()
       await lock?.release()
       throw explain(path, error)
     }
   }
 
-  get indexes(): string {
-    return join(this.path, 'indexes')
+  get graphs(): string {
+    return join(this.path, 'graphs')
   }
 
   /** The swarm that this folder has joined, if any. */
@@ -109,7 +122,20 @@ export class DataFolder {
   }
 
   close(): Promise<void> {
-    return this.storage.close().finally(() => this.lock.release())
+    this.files.close()
+    return this.lock.release()
+  }
+
+  /** The manifest changes last, so a migration that is cut short begins again, from files that it has not touched. */
+  private migrate(migration: Migration): Promise<void> {
+    const emptied = (): Files => {
+      for (const name of this.files.list().keys()) this.files.remove(name)
+      return this.files
+    }
+    return migration.copy(this.path, emptied, () => {
+      this.manifest = { ...this.manifest, format: FORMAT }
+      return this.save()
+    })
   }
 
   private save(): Promise<void> {

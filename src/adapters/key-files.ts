@@ -28,8 +28,12 @@ export async function writePrivate(path: string, data: string | Uint8Array, repl
   } finally {
     await rm(draft, { force: true })
   }
-  // Not every platform can sync a folder.
-  const folder = await open(dirname(path), 'r').catch(() => undefined)
+  await syncFolder(dirname(path))
+}
+
+/** Makes the names in a folder last. Not every platform can. */
+export async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path, 'r').catch(() => undefined)
   await folder?.sync().catch(() => {})
   await folder?.close()
 }

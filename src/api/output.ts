@@ -96,6 +96,8 @@ export function toStatus({ settled, swarm, pending, peers, scopes }: pb.StatusRe
       copies: scope.copies,
       misplaced: scope.misplaced,
       measuredRecall: scope.measuredRecall ?? null,
+      audits: Math.round(scope.audits),
+      auditsDue: scope.auditsDue,
     })),
   }
 }

@@ -173,8 +173,11 @@ export interface ScopeStatus {
   /** Stored copies, and how many of them have yet to move to the active epoch. */
   copies: number
   misplaced: number
-  /** What background checks found, once there have been any. */
+  /** The mean recall of recent queries that were audited against exact search, once there have been any. */
   measuredRecall: number | null
+  /** About how many audits that rests on, and how many queries wait for theirs. */
+  audits: number
+  auditsDue: number
 }
 
 export interface Status {

@@ -25,27 +25,25 @@ export class Digest {
   }
 
   /**
-   * The items in the buckets that differ from another peer's, from `firstBucket` on: whole buckets, until there
-   * are about `limit` items.
+   * The buckets that differ from another peer's, from `firstBucket` on, until they have about `limit` items.
+   * `sizes` says how many each has.
    */
-  differing<T>(
+  differing(
     theirBytes: Uint8Array,
     firstBucket: number,
-    items: Iterable<T>,
-    hashOf: (item: T) => bigint,
+    sizes: ArrayLike<number>,
     limit: number,
-  ): { items: T[]; listed: Uint8Array; nextBucket: number } {
+  ): { listed: Uint8Array; nextBucket: number } {
     if (theirBytes.length !== BUCKETS * 8) throw new InvalidInputError(`a digest has ${BUCKETS * 8} bytes`)
     const theirs = new BigUint64Array(new Uint8Array(theirBytes).buffer)
-    const groups = Array.from(this.buckets, (mine, i): T[] | undefined => (mine === theirs[i] ? undefined : []))
-    if (groups.some((group) => group !== undefined)) {
-      for (const item of items) groups[Digest.bucketOf(hashOf(item))]?.push(item)
-    }
-    let found: T[] = []
+    const listed: number[] = []
     let nextBucket = firstBucket
-    while (nextBucket < BUCKETS && found.length < limit) found = found.concat(groups[nextBucket++] ?? [])
-    const listed = [...groups.keys()].slice(firstBucket, nextBucket).filter((bucket) => groups[bucket] !== undefined)
-    return { items: found, listed: Uint8Array.from(listed), nextBucket }
+    for (let items = 0; nextBucket < BUCKETS && items < limit; nextBucket++) {
+      if (this.buckets[nextBucket] === theirs[nextBucket]) continue
+      listed.push(nextBucket)
+      items += sizes[nextBucket]
+    }
+    return { listed: Uint8Array.from(listed), nextBucket }
   }
 }
 

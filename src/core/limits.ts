@@ -23,6 +23,8 @@ export const MAX_SAMPLE_BYTES = 64 * 1024 * 1024
 
 export const DEFAULT_K = 10
 export const DEFAULT_RECALL = 0.95
+/** No sample can show that an index finds more than this, so a higher recall takes an exact scan. */
+export const SURE_RECALL = 0.9995
 export const DEFAULT_MAX_PEERS = 16
 export const DEFAULT_REPLICAS = 3
 export const DEFAULT_RECORDS_PER_PEER = 1000

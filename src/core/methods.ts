@@ -56,6 +56,7 @@ export const methods = {
   diff: define('lookup', 8, 'member', pb.DiffRequest, pb.DiffResponse, 'bulk'),
   handOver: define('lookup', 9, 'member', pb.HandOverRequest, pb.HandOverResponse),
   peerStatus: define('lookup', 10, 'member', pb.Empty, pb.PeerStatus),
+  audit: define('lookup', 11, 'member', pb.AuditRequest, pb.AuditResponse, 'bulk'),
 
   openScope: define('lookup', 32, 'reader', pb.ScopeName, pb.ScopeInfo),
   createScope: define('lookup', 33, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),

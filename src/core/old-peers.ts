@@ -30,3 +30,11 @@ export function namingOldPeer(error: unknown, peerId: string, method: AnyMethod)
   const message = `peer ${peerId} is too old for ${feature}; upgrade it to format ${FORMAT} first`
   return new FormatError(message, { cause: error })
 }
+
+/** What an ingress of format 1 gets of each holder, since it cannot say. */
+export const RECALL_FOR_OLD_INGRESS = 0.995
+
+/** The width at which the graph of a format-1 holder comes near that recall on most data. Never 0. */
+export function widthForOldHolder(recall: number, k: number): number {
+  return Math.max(k, Math.round(1.4 * (2 * k + 22) * (0.05 / Math.max(0.002, 1 - recall)) ** 0.6))
+}

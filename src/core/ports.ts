@@ -24,19 +24,24 @@ export interface Logger {
   error(fields: LogFields, message: string): void
 }
 
-/** Without a value, a deletion. */
-export interface Change {
-  key: string
-  value?: Uint8Array
-}
-
-/** An ordered key-value store. Failures are StorageErrors. */
-export interface Storage {
-  getMany(keys: string[]): Promise<Array<Uint8Array | undefined>>
-  /** All or nothing. With `sync`, it resolves once this and every earlier write would survive a power cut. */
-  write(changes: Change[], options: { sync: boolean }): Promise<void>
-  /** Every entry whose key starts with the prefix, in key order, some at a time, as of the start of the scan. */
-  scan(prefix: string): AsyncIterable<Array<[string, Uint8Array]>>
+/**
+ * One flat folder of files. Calls block, since a search makes dozens of small reads that the operating system nearly
+ * always has in its cache. A power cut may undo any part of what has not been synced. Failures are StorageErrors.
+ */
+export interface Files {
+  /** Sizes by name. */
+  list(): Map<string, number>
+  /** False if the bytes are not all there, or the disk cannot read them. */
+  read(name: string, position: number, into: Uint8Array): boolean
+  /** Makes the file if it is missing. After a failure, some of the bytes may have been written. */
+  write(name: string, position: number, bytes: Uint8Array): void
+  truncate(name: string, size: number): void
+  /** Replaces any file of the new name. */
+  rename(name: string, to: string): void
+  /** Ignores a file that is missing. */
+  remove(name: string): void
+  /** Resolves once the file, with all that has been written to it, would survive a power cut. */
+  sync(name: string): Promise<void>
 }
 
 export interface Neighbour {
@@ -46,8 +51,8 @@ export interface Neighbour {
 }
 
 /**
- * The nearest-neighbour index of one scope on one peer. It is derived from the store, and may lose anything.
- * A label is a safe integer that stands for one vector for ever: a changed record gets a new label.
+ * The HNSW graph of one scope on one peer. It is derived from the store, and may lose anything.
+ * A label is a safe integer that stands for one vector.
  */
 export interface VectorIndex {
   /** The labels that it holds. */

@@ -1,4 +1,4 @@
-import { firstBatch, SharedRuns, Signal } from '../core/collections.ts'
+import { firstBatch, groupBy, SharedRuns, Signal } from '../core/collections.ts'
 import { BUCKETS, Digest } from '../core/digest.ts'
 import { StaleEpochError, StorageError } from '../core/errors.ts'
 import { compareKeys, hex, sha256 } from '../core/keys.ts'
@@ -6,7 +6,7 @@ import { methods } from '../core/methods.ts'
 import type { Contact } from '../core/rpc.ts'
 import { type CatalogueRequest, type CatalogueResponse, ScopeEntry } from '../generated/messages.ts'
 import type { Messenger } from '../ring/messenger.ts'
-import type { Journal } from '../store/journal.ts'
+import type { State } from '../store/state.ts'
 import { checkEntry, mergeEntries, Scope, sameEntry, scopeIdOf } from './scope-entry.ts'
 
 const ENTRIES_PER_PAGE = 512
@@ -29,7 +29,7 @@ export class Catalogue {
   private readonly pulls = new SharedRuns<string, void>()
 
   constructor(
-    private readonly journal: Journal,
+    private readonly state: State,
     private readonly messenger: Messenger,
   ) {}
 
@@ -43,10 +43,8 @@ export class Catalogue {
     return peer === undefined ? this.pulls.size > 0 : this.pulls.has(peer.id)
   }
 
-  async load(): Promise<void> {
-    for await (const entries of this.journal.storage.scan('scope/')) {
-      for (const [, value] of entries) this.apply(ScopeEntry.decode(value))
-    }
+  load(): void {
+    for (const key of this.state.keys('scope/')) this.apply(ScopeEntry.decode(this.state.read(key) as Uint8Array))
   }
 
   /** Dropped ones too. */
@@ -97,12 +95,13 @@ export class Catalogue {
       const old = this.byId.get(scopeIdOf(entry))?.entry
       return sync || old === undefined || !sameEntry(old, mergeEntries(old, entry))
     })
-    const write = this.journal.run((tx) => {
+    const write = this.state.journal.run((tx) => {
+      const staged = tx.staged<string, ScopeEntry>(this)
       for (const entry of news) {
         const key = `scope/${hex(scopeIdOf(entry))}`
-        const merged = mergeEntries((tx.staged.get(key) as ScopeEntry | undefined) ?? entry, this.withKnown(entry))
-        tx.staged.set(key, merged)
-        tx.changes.push({ key, value: ScopeEntry.encode(merged) })
+        const merged = mergeEntries(staged.get(key) ?? entry, this.withKnown(entry))
+        staged.set(key, merged)
+        this.state.stage(tx, key, ScopeEntry.encode(merged))
         tx.effects.push(() => this.apply(this.withKnown(merged)))
         tx.sync ||= sync
       }
@@ -130,13 +129,10 @@ export class Catalogue {
   }
 
   page({ buckets, firstBucket }: CatalogueRequest): CatalogueResponse {
-    const { items, nextBucket } = this.digest.differing(
-      buckets,
-      firstBucket,
-      this.byId.values(),
-      hashOf,
-      ENTRIES_PER_PAGE,
-    )
+    const byBucket = groupBy(this.byId.values(), (scope) => Digest.bucketOf(hashOf(scope)))
+    const sizes = Array.from({ length: BUCKETS }, (_, bucket) => byBucket.get(bucket)?.length ?? 0)
+    const { listed, nextBucket } = this.digest.differing(buckets, firstBucket, sizes, ENTRIES_PER_PAGE)
+    const items = [...listed].flatMap((bucket) => byBucket.get(bucket) ?? [])
     const fitting = firstBatch(items, ({ entry }) => ScopeEntry.encode(entry).length)
     const cut: Scope | undefined = items[fitting.length]
     return { entries: fitting.map(({ entry }) => entry), nextBucket: cut ? Digest.bucketOf(hashOf(cut)) : nextBucket }

@@ -113,6 +113,14 @@ export class Holdings {
     return this.claims.of(table, scope.replicas).isWhole(range, this.wholeAfter(scope))
   }
 
+  /** Whether a scope lacks rows on keys that this peer holds. */
+  lacksData(): boolean {
+    return this.catalogue.live().some((scope) => {
+      const held = this.net.ring.held(scope.replicas)
+      return held !== undefined && [Table.LOCATORS, Table.RECORDS].some((table) => !this.isWhole(table, scope, held))
+    })
+  }
+
   wholeRanges(scope: Scope): Range[] {
     return this.claims.of(Table.RECORDS, scope.replicas).wholeRanges(this.wholeAfter(scope))
   }

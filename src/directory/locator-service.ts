@@ -1,6 +1,6 @@
 import { checkId, checkInteger } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
-import { type Key, locatorKey, RING_SIZE } from '../core/keys.ts'
+import { type Key, locatorKey, RING_SIZE, wrap } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import {
   type CommitRequest,
@@ -11,8 +11,8 @@ import {
   type Row,
   Table,
 } from '../generated/messages.ts'
+import { fingerprintOf } from '../store/entries.ts'
 import { type LocatorStore, locatorRow } from '../store/locator-store.ts'
-import { fingerprintOf } from '../store/row-table.ts'
 import type { Catalogue } from './catalogue.ts'
 import type { Holdings } from './holdings.ts'
 
@@ -60,13 +60,20 @@ export class LocatorService {
     const scope = await this.catalogue.require(request.scope, from)
     const arc = this.holdings.currentArc(Table.LOCATORS, request.arc, scope, request.limit > 0 ? [request.from] : [])
     const whole = this.holdings.isWhole(Table.LOCATORS, scope, arc)
+    const rows = this.store.table.of(scope.id)
     if (request.limit > 0) {
-      const found = this.store.order.list(scope.id, request.from, listedUpTo(arc.end, request.from), request.limit)
+      const range = { start: wrap(request.from - 1n), end: listedUpTo(arc.end, request.from) }
+      const found = rows.present(rows.lowestHomes(rows.slots(range), request.limit))
       return { rows: found.map(locatorRow), whole, count: 0, digest: 0n }
     }
-    const live = this.store.table.inRange(scope.id, arc).filter(({ deleted }) => !deleted)
-    // Without the placement, so that records on their way to a new epoch do not make holders seem to disagree.
-    const digest = live.reduce((all, locator) => all ^ fingerprintOf({ ...locator, epoch: 0n, key: 0n }), 0n)
-    return { rows: [], whole, count: live.length, digest }
+    let count = 0
+    let digest = 0n
+    rows.forEach(arc, (slot) => {
+      if (rows.columns.deleted[slot] === 1) return
+      count++
+      // Without the placement, so that records on their way to a new epoch do not make holders seem to disagree.
+      digest ^= fingerprintOf({ ...rows.at(slot, ''), epoch: 0n, key: 0n })
+    })
+    return { rows: [], whole, count, digest }
   }
 }

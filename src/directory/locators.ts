@@ -21,7 +21,7 @@ export interface Located {
 
 export function missingPart(scope: Scope): UnavailableError {
   return new UnavailableError(
-    `a part of scope ${quote(scope.name)} is on peers that are away; bring them back, or give them up with forget`,
+    `a part of scope ${quote(scope.name)} is on peers that are away, or was lost to a damaged disk; bring them back, or give it up with forget`,
   )
 }
 

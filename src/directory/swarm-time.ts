@@ -4,7 +4,7 @@ import { lowest } from '../core/keys.ts'
 import type { Stamped } from '../core/rows.ts'
 import { StoredTime, type SwarmAge } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Journal } from '../store/journal.ts'
+import type { State } from '../store/state.ts'
 
 const TIME = 'peer/time'
 /** A peer takes itself for overslept a little early, as tombstones go on expiring while it catches up. */
@@ -35,15 +35,15 @@ export class SwarmTime {
 
   constructor(
     private readonly net: Overlay,
-    private readonly journal: Journal,
+    private readonly state: State,
     readonly clock: HybridClock,
   ) {
     this.origin = BigInt(Math.floor(net.env.random() * 2 ** 53))
     this.baseAt = net.env.scheduler.now()
   }
 
-  async load(): Promise<void> {
-    const bytes = await this.journal.read(TIME)
+  load(): void {
+    const bytes = this.state.read(TIME)
     if (bytes === undefined) return
     const stored = StoredTime.decode(bytes)
     this.clock.observe(stored.clock)
@@ -103,13 +103,18 @@ export class SwarmTime {
     this.forgave.emit()
   }
 
+  /** Deletions made before the swarm had this age are no longer remembered. */
+  get expiredBeforeMs(): number {
+    return this.age().ms - this.net.env.timing.tombstoneMs
+  }
+
   hasExpired(row: Pick<Stamped, 'deleted' | 'ageMs'>): boolean {
-    return row.deleted && this.age().ms - row.ageMs > this.net.env.timing.tombstoneMs
+    return row.deleted && row.ageMs < this.expiredBeforeMs
   }
 
   async save(): Promise<void> {
     this.savedMs = this.baseMs
-    await this.journal.keep(TIME, () => {
+    await this.state.keep(TIME, () => {
       const { forgiven, audited, doubtUpToMs } = this
       return StoredTime.encode({ clock: this.clock.next(), age: this.age(), forgiven, audited, doubtUpToMs })
     })

@@ -36,7 +36,7 @@ export class EpochWatch {
   start(): void {
     const { ring, env } = this.net
     this.records.table.changed.on((before, after) => {
-      const scope = before?.label === after?.label ? undefined : this.catalogue.get((before ?? after)?.scope ?? 0n)
+      const scope = before?.time === after?.time ? undefined : this.catalogue.get((before ?? after)?.scope ?? 0n)
       if (scope === undefined) return
       const changes = (this.changes.get(scope) ?? 0) + 1
       this.changes.set(scope, changes)
@@ -88,8 +88,9 @@ export class EpochWatch {
 
   private mark(scope: Scope): void {
     this.changes.delete(scope)
-    const tiny = scope.active.tag === 0n && this.records.table.of(scope.id).size <= scope.entry.recordsPerPeer
-    if (tiny || scope.entry.dropped) this.due.delete(scope)
+    const fitsOnePeer =
+      this.net.ring.neighbours.length === 0 || this.records.table.of(scope.id).size <= scope.entry.recordsPerPeer
+    if ((scope.active.tag === 0n && fitsOnePeer) || scope.entry.dropped) this.due.delete(scope)
     else this.due.set(scope, {})
   }
 

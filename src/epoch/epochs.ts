@@ -12,7 +12,7 @@ import { epochNumberOf, LISTED_EPOCHS, type Scope } from '../directory/scope-ent
 import type { BodyChunk, BodyRequest, EpochBody, EpochRef } from '../generated/messages.ts'
 import { toMember } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Journal } from '../store/journal.ts'
+import type { State } from '../store/state.ts'
 import { EPOCH_FORMAT, Epoch, openEpoch, sealEpoch } from './epoch.ts'
 
 const CHUNK_BYTES = 1024 * 1024
@@ -34,7 +34,7 @@ export class Epochs {
 
   constructor(
     private readonly net: Overlay,
-    private readonly journal: Journal,
+    private readonly state: State,
     private readonly identity: Identity,
     private readonly announcer: Announcer,
   ) {}
@@ -52,12 +52,12 @@ export class Epochs {
   }
 
   /** Whether the body of the scope's active epoch is on this peer's disk. */
-  async isKept(scope: Scope): Promise<boolean> {
-    return scope.active.tag > 0n && (await this.journal.read(keyOf(scope.id, scope.active.tag))) !== undefined
+  isKept(scope: Scope): boolean {
+    return scope.active.tag > 0n && this.state.read(keyOf(scope.id, scope.active.tag)) !== undefined
   }
 
-  async chunk({ scope, tag, offset }: BodyRequest): Promise<BodyChunk> {
-    const bytes = await this.journal.read(keyOf(scope, tag))
+  chunk({ scope, tag, offset }: BodyRequest): BodyChunk {
+    const bytes = this.state.read(keyOf(scope, tag))
     if (bytes === undefined) throw new UnavailableError('this peer does not have that epoch')
     return { bytes: bytes.subarray(offset, offset + CHUNK_BYTES), total: bytes.length }
   }
@@ -74,7 +74,7 @@ export class Epochs {
     if (scope.active.tag !== after.tag || scope.entry.dropped) return
     const key = keyOf(scope.id, ref.tag)
     this.remember(key, await openEpoch(this.identity, scope, ref, bytes))
-    await this.journal.write([{ key, value: bytes }], true)
+    await this.state.write(key, bytes)
     const proposer = { ...toMember(this.net.ring.self), load: 0 }
     const epochs = [{ ...ref, proposer }, ...scope.entry.epochs].slice(0, LISTED_EPOCHS)
     this.net.env.log.info({ scope: quote(scope.name), epoch: number, reason: proposal.reason }, 'proposing an epoch')
@@ -88,10 +88,8 @@ export class Epochs {
     // A body above the active epoch is one whose announcement is still on its way.
     const isOver = (key: string): boolean => !live.includes(key) && (live.length === 0 || key < live[0])
     for (const key of this.open.keys()) if (key.startsWith(prefix) && isOver(key)) this.open.delete(key)
-    for await (const entries of this.journal.storage.scan(prefix)) {
-      const deletions = entries.filter(([key]) => isOver(key)).map(([key]) => ({ key }))
-      if (deletions.length > 0) await this.journal.write(deletions, false)
-    }
+    const over = this.state.keys(prefix).filter(isOver)
+    if (over.length > 0) await this.state.remove(over)
   }
 
   private remember(key: string, epoch: Epoch): Epoch {
@@ -114,7 +112,7 @@ export class Epochs {
         fault = error
         return undefined
       })
-    const stored = await verified(await this.journal.read(key))
+    const stored = await verified(this.state.read(key))
     if (stored !== undefined) return stored
 
     const home = (await this.announcer.home(scope.name).catch(() => undefined))?.arc.peers ?? []
@@ -124,9 +122,9 @@ export class Epochs {
     for (const source of messenger.upFirst([...sources.values()])) {
       const bytes = await this.download(source, scope, ref).catch(() => undefined)
       const epoch = await verified(bytes)
-      if (epoch === undefined) continue
+      if (bytes === undefined || epoch === undefined) continue
       // A peer whose disk is full can still search with it.
-      await env.scheduler.spawn('keep epoch', this.journal.write([{ key, value: bytes }], true))
+      await env.scheduler.spawn('keep epoch', this.state.write(key, bytes))
       return epoch
     }
     if (fault instanceof FormatError) throw fault

@@ -1,15 +1,18 @@
 import { concat } from 'uint8arrays'
-import { clockwise, compareKeys } from '../core/keys.ts'
+import { clockwise, type Key, type Range, wrap } from '../core/keys.ts'
 import { BATCH_BYTES } from '../core/limits.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import { type SurveyRequest, type SurveyResponse, type Synopsis, Table } from '../generated/messages.ts'
-import type { RecordStore, StoredEntry } from '../store/record-store.ts'
+import type { RecordRows } from '../store/record-rows.ts'
+import type { RecordStore } from '../store/record-store.ts'
 import { neighbourLinks } from '../vhash/synopsis.ts'
 
 const QUANTILES = 256
+/** They are read off a sample of this many keys. */
+const MAX_SORTED_KEYS = 65_536
 const MAX_SYNOPSIS_VECTORS = 4096
 
 /** Tells a scope's steward what this peer holds of it. */
@@ -23,37 +26,40 @@ export class SurveyService {
   async answer(request: SurveyRequest, from: string): Promise<SurveyResponse> {
     const scope = await this.catalogue.require(request.scope, from)
     const arc = this.holdings.currentArc(Table.RECORDS, request.arc, scope)
-    const entries = this.records.table.inRange(scope.id, arc)
-    const digest = this.records.table.digest(scope.replicas, arc).total
-    const offsets = BigUint64Array.from(entries, ({ key }) => clockwise(arc.start, key)).sort()
-    const points = Math.min(QUANTILES, entries.length)
+    const rows = this.records.table.of(scope.id)
+    const slots = rows.slots(arc)
     const epoch = scope.active.tag
-    let misplaced = 0
-    for (const entry of this.records.table.of(scope.id).values()) if (entry.epoch !== epoch) misplaced++
+    const digest = request.synopsis > 0 ? this.records.table.digest(scope.replicas, arc).total : 0n
     const wanted = request.synopsis > 0 && request.knownDigest !== digest
     return {
-      count: entries.length,
-      recent: entries.filter(({ time }) => time > request.since).length,
-      misplaced,
+      count: slots.length,
+      recent: rows.count(arc, (slot) => rows.columns.time[slot] > request.since),
+      misplaced: rows.count(undefined, rows.placedBesides(epoch)),
       whole: this.holdings.isWhole(Table.RECORDS, scope, arc),
       epoch,
       digest,
-      quantiles: Array.from({ length: points }, (_, i) =>
-        BigInt.asUintN(64, arc.start + offsets[Math.floor(((i + 0.5) * entries.length) / points)]),
-      ),
-      synopsis: wanted ? await this.synopsis(scope, entries, request) : undefined,
+      quantiles: quantilesOf(rows, slots, arc),
+      synopsis: wanted ? this.synopsis(scope, rows, slots, request) : undefined,
     }
   }
 
   /** Locator keys are hashes, so the records with the lowest are a uniform sample, and one that can be paged. */
-  private async synopsis(scope: Scope, entries: StoredEntry[], { synopsis, skip }: SurveyRequest): Promise<Synopsis> {
+  private synopsis(scope: Scope, rows: RecordRows, slots: number[], { synopsis, skip }: SurveyRequest): Synopsis {
     const size = Math.min(synopsis, MAX_SYNOPSIS_VECTORS, Math.floor(BATCH_BYTES / (4 * scope.dimensions)))
-    const chosen = entries.sort((a, b) => compareKeys(a.home, b.home)).slice(skip, skip + size)
-    const vectors = concat((await this.records.vectors(chosen)).filter((vector) => vector !== undefined))
+    const chosen = rows.present(rows.lowestHomes(slots, skip + size).slice(skip))
+    const vectors = concat(this.records.contents.read(chosen, true).flatMap((row) => (row ? [row.vector] : [])))
     const links = neighbourLinks(vectorFrom(vectors), scope.dimensions, scope.metric)
     return {
       vectors,
       links: new Uint8Array(links.buffer, links.byteOffset, links.byteLength),
     }
   }
+}
+
+function quantilesOf(rows: RecordRows, slots: number[], arc: Range): Key[] {
+  const length = Math.min(MAX_SORTED_KEYS, slots.length)
+  const keyAt = (i: number): Key => rows.columns.key[slots[Math.floor((i * slots.length) / length)]]
+  const offsets = new BigUint64Array(length).map((_, i) => clockwise(arc.start, keyAt(i))).sort()
+  const points = Math.min(QUANTILES, length)
+  return Array.from({ length: points }, (_, i) => wrap(arc.start + offsets[Math.floor(((i + 0.5) * length) / points)]))
 }

@@ -60,15 +60,15 @@ export async function createNode(options: NodeOptions): Promise<SemordNode> {
   const settings = nodeSettingsOf(options)
   const log = settings.logger ?? (await createLogger(settings.logLevel ?? 'silent'))
   const psk = settings.swarmKey === undefined ? undefined : await loadSwarmKey(settings.swarmKey, log)
-  // Loaded here, so that importing the package for `connect` loads neither LevelDB nor hnswlib.
-  const [{ DataFolder }, { startNetwork }, { startRuntime }] = await Promise.all([
-    import('../adapters/data-folder.ts'),
+  // Loaded here, so that importing the package for `connect` loads no native code.
+  const [{ openFolder }, { startNetwork }, { startRuntime }] = await Promise.all([
+    import('../upgrade/migration.ts'),
     import('./network.ts'),
     import('./runtime.ts'),
   ])
   const cleanup = new Cleanup()
   return cleanup.guard(async () => {
-    const folder = await DataFolder.open(settings.data)
+    const folder = await openFolder(settings.data, log)
     cleanup.add(() => folder.close())
     const privateKey = await folder.identity()
     const peerId = peerIdFromPrivateKey(privateKey).toString()

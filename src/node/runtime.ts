@@ -71,9 +71,9 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
   const roleOf = await rolesOf(init, cleanup)
 
   const indexThreads = canStartIndexThreads() ? settings.indexThreads : 0
-  const indexes =
-    indexThreads === 0 ? hnswIndexes(folder.indexes, log) : new ThreadedIndexes(folder.indexes, log, indexThreads)
-  cleanup.add(() => indexes.close())
+  const graphs =
+    indexThreads === 0 ? hnswIndexes(folder.graphs, log) : new ThreadedIndexes(folder.graphs, log, indexThreads)
+  cleanup.add(() => graphs.close())
   const counters = new Counters()
   const caller = new Caller({ host, counters, swarm })
   cleanup.add(() => caller.close())
@@ -99,8 +99,8 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
     swarm,
     identity,
     rpc: { addresses: cachedAddresses(host), call, seeds: () => seeds.find() },
-    storage: folder.storage,
-    indexes,
+    files: folder.files,
+    graphs,
     trainer: workerTrainer(),
     clock: systemClock,
     random: Math.random,

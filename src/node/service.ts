@@ -111,13 +111,13 @@ export class SemordService extends Database implements Startable {
   async #run(cleanup: Cleanup): Promise<void> {
     const settings = this.#settings
     const { privateKey, contentRouting, connectionProtector } = this.#components
-    // Loaded here, so that importing the package for `connect` loads neither LevelDB nor hnswlib.
-    const [{ DataFolder }, { startRuntime }] = await Promise.all([
-      import('../adapters/data-folder.ts'),
+    // Loaded here, so that importing the package for `connect` loads no native code.
+    const [{ openFolder }, { startRuntime }] = await Promise.all([
+      import('../upgrade/migration.ts'),
       import('./runtime.ts'),
     ])
     const log = settings.logger ?? (await createLogger(settings.logLevel ?? 'silent'))
-    const folder = await DataFolder.open(settings.data)
+    const folder = await openFolder(settings.data, log)
     cleanup.add(() => folder.close())
     await this.#listening
     const swarm = settings.swarm ?? folder.swarm ?? DEFAULT_SWARM

@@ -9,6 +9,7 @@ import { Locators } from '../directory/locators.ts'
 import { RegionDirectory } from '../directory/region-directory.ts'
 import { Scopes } from '../directory/scopes.ts'
 import { SwarmTime } from '../directory/swarm-time.ts'
+import { Engine } from '../engine/engine.ts'
 import { EpochWatch } from '../epoch/epoch-watch.ts'
 import { Epochs } from '../epoch/epochs.ts'
 import { Steward } from '../epoch/steward.ts'
@@ -16,8 +17,10 @@ import { SurveyService } from '../epoch/survey-service.ts'
 import { Surveyor } from '../epoch/surveyor.ts'
 import { Synthesis } from '../epoch/synthesis.ts'
 import { Table } from '../generated/messages.ts'
+import { AuditService } from '../query/audit-service.ts'
 import { LocalSearch } from '../query/local-search.ts'
 import { Querier } from '../query/querier.ts'
+import { RecallAudits } from '../query/recall-audits.ts'
 import { Auditor } from '../replication/auditor.ts'
 import { HandOver } from '../replication/hand-over.ts'
 import { Janitor } from '../replication/janitor.ts'
@@ -36,6 +39,7 @@ import { Quorum } from '../ring/quorum.ts'
 import { Router } from '../ring/router.ts'
 import { Stabiliser } from '../ring/stabiliser.ts'
 import { Store } from '../store/store.ts'
+import { Upkeep } from '../store/upkeep.ts'
 import type { PeerOptions } from './options.ts'
 
 const TABLES = [Table.LOCATORS, Table.RECORDS]
@@ -45,6 +49,8 @@ export interface Parts {
   net: Overlay
   stabiliser: Stabiliser
   store: Store
+  upkeep: Upkeep
+  engine: Engine
   time: SwarmTime
   holdings: Holdings
   catalogue: Catalogue
@@ -68,6 +74,8 @@ export interface Parts {
   auditor: Auditor
   search: LocalSearch
   querier: Querier
+  audits: RecallAudits
+  auditService: AuditService
 }
 
 /** Builds a peer's parts, lowest layer first. Nothing runs yet. */
@@ -78,10 +86,18 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const messenger = new Messenger(env, identity.peerId, rpc, dispatch)
   const router = new Router(env, ring, messenger)
   const net: Overlay = { env, ring, router, messenger, quorum: new Quorum(env, router, messenger) }
-  const store = new Store(env, options.storage, options.indexes)
+  const clock = new HybridClock(options.clock)
+  const store = new Store(env, options.files, clock, options.sizes?.grainBytes)
 
-  const time = new SwarmTime(net, store.journal, new HybridClock(options.clock))
-  const catalogue = new Catalogue(store.journal, messenger)
+  const time = new SwarmTime(net, store.state, clock)
+  const catalogue = new Catalogue(store.state, messenger)
+  const engine = new Engine(env, store, {
+    graphs: options.graphs,
+    cellSize: options.sizes?.cell,
+    shapeOf: (id) => (catalogue.get(id)?.entry.dropped ? undefined : catalogue.get(id)),
+    // A peer of a swarm gets its share of a load in bursts.
+    quietMs: () => (ring.neighbours.length === 0 ? timing.heartbeatMs / 10 : messenger.stretch(2 * timing.heartbeatMs)),
+  })
   const holdings = new Holdings(net, store.claims, time, catalogue)
   const announcer = new Announcer(net, catalogue)
   const locators = new Locators(net)
@@ -93,13 +109,14 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     age: time.age(),
   }))
 
-  const epochs = new Epochs(net, store.journal, identity, announcer)
+  const epochs = new Epochs(net, store.state, identity, announcer)
   const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
-  const search = new LocalSearch(net, store, catalogue, holdings)
+  const search = new LocalSearch(net, store, engine, catalogue, holdings)
+  const audits = new RecallAudits(net, epochs, regions, clock)
   const writer = new Writer(net, locators, epochs, time)
   const verifier = new Verifier(net, store.records, locators, writer)
-  const puller = new Puller(net, store, catalogue, locators, time, writer)
+  const puller = new Puller(net, store, engine, catalogue, locators, time, writer)
   const service = new RepairService(net, store, holdings, time, puller)
   const repairParts = { net, store, catalogue, holdings, time, puller, service }
 
@@ -108,6 +125,8 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     net,
     stabiliser,
     store,
+    upkeep: new Upkeep(env, store, () => engine.save()),
+    engine,
     time,
     holdings,
     catalogue,
@@ -122,7 +141,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     epochWatch: new EpochWatch(net, store.records, catalogue, announcer, epochs),
     writer,
     reader: new Reader(net, locators),
-    recordService: new RecordService(store, catalogue, holdings),
+    recordService: new RecordService(store, engine, catalogue, holdings),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),
@@ -130,6 +149,8 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     rehomer: new Rehomer(net, store.records, catalogue, holdings, time, verifier, () => search.load() > 0),
     auditor: new Auditor(repairParts, locators, writer, verifier),
     search,
-    querier: new Querier(net, catalogue, epochs, regions),
+    querier: new Querier(net, catalogue, epochs, regions, audits),
+    audits,
+    auditService: new AuditService(env, engine, catalogue, holdings, search),
   }
 }

@@ -37,7 +37,7 @@ export class Departures {
       }
       // This may be the last peer to have an epoch's body.
       for (const scope of catalogue.live()) {
-        if (await epochs.isKept(scope)) await env.scheduler.spawn('leave', announcer.publish(scope.entry))
+        if (epochs.isKept(scope)) await env.scheduler.spawn('leave', announcer.publish(scope.entry))
       }
       await stabiliser.greetAll()
       // Later, so that the answer to this call gets out before the owner closes the peer.

@@ -31,6 +31,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
   return {
     findOwner: ({ key }) => net.router.findOwner(key),
     search: (request, { from }) => parts.search.search(request, from),
+    audit: (request, { from }) => parts.auditService.answer(request, from),
     put: (request, { from }) => recordService.put(request, from, true).then(nothing),
     move: async (request, { from }) => ({ rows: await recordService.put(request, from, false) }),
     settle: (request, { from }) => recordService.settle(request, from).then(nothing),

@@ -1,4 +1,4 @@
-import type { Clock, Identity, Logger, Random, Storage, VectorIndexes } from '../core/ports.ts'
+import type { Clock, Files, Identity, Logger, Random, VectorIndexes } from '../core/ports.ts'
 import type { Rpc } from '../core/rpc.ts'
 import type { Timing } from '../core/timing.ts'
 import type { Trainer } from '../vhash/trainer.ts'
@@ -8,8 +8,8 @@ export interface PeerOptions {
   swarm: string
   identity: Identity
   rpc: Rpc
-  storage: Storage
-  indexes: VectorIndexes
+  files: Files
+  graphs: VectorIndexes
   trainer: Trainer
   clock: Clock
   random: Random
@@ -19,4 +19,6 @@ export interface PeerOptions {
   memoryBytes(): number
   /** The peer was told of a swarm to join, so on its first start it must not begin a ring of its own. */
   mustJoin: boolean
+  /** Smaller than by default, so that a few records make cells split and the log compact. */
+  sizes?: { cell: number; grainBytes: number }
 }

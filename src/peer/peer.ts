@@ -1,4 +1,4 @@
-import { InvalidInputError, UnavailableError } from '../core/errors.ts'
+import { InvalidInputError, messageOf, UnavailableError } from '../core/errors.ts'
 import { type Method, methods } from '../core/methods.ts'
 import type { CallContext, Dispatch, Operate } from '../core/rpc.ts'
 import type { Scope } from '../directory/scope-entry.ts'
@@ -73,27 +73,37 @@ export class Peer {
 
   /** Loads what the peer has stored and sets it going. Does not wait for it to join. */
   async start(): Promise<void> {
-    const { net, store, time, catalogue, stabiliser, repairs, handOvers, janitor, rehomer, auditor, epochWatch } =
-      this.parts
+    const { net, store, upkeep, engine, time, catalogue, stabiliser } = this.parts
+    const { repairs, handOvers, janitor, rehomer, auditor, epochWatch } = this.parts
     await store.load()
-    await time.load()
-    await catalogue.load()
-    const ring = await store.journal.read(RING)
+    time.load()
+    catalogue.load()
+    const ring = store.state.read(RING)
     if (ring !== undefined) net.ring.restore(StoredRing.decode(ring))
     net.ring.self.addresses = this.options.rpc.addresses()
     this.connectParts()
-    for (const task of [stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]) task.start()
+    const tasks = [engine, upkeep, stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]
+    for (const task of tasks) task.start()
     this.loaded = true
     for (const scope of catalogue.all()) this.tend(scope)
     if (ring !== undefined || !this.options.mustJoin) this.join()
   }
 
   async stop(): Promise<void> {
-    const { net, store, time } = this.parts
-    const saved = this.loaded && !net.env.scheduler.signal.aborted ? time.save().catch(() => {}) : undefined
-    net.env.scheduler.stop()
+    const { net, store, upkeep, time } = this.parts
+    const { scheduler, log } = net.env
+    const wasRunning = this.loaded && !scheduler.signal.aborted
+    const saved = wasRunning ? time.save().catch(() => {}) : undefined
+    scheduler.stop()
     await saved
-    await store.journal.idle()
+    const warn = (error: unknown): void => log.warn({ error: messageOf(error) }, 'the next start will take longer')
+    await (wasRunning ? upkeep.finish().catch(warn) : store.journal.barrier())
+    this.discard()
+  }
+
+  /** Gives back the memory that no garbage collector sees. For an owner that ends a peer without `stop`. */
+  discard(): void {
+    this.parts.engine.release()
   }
 
   report(): PeerStatus {
@@ -147,18 +157,18 @@ export class Peer {
     const { net, store } = this.parts
     net.env.scheduler.spawn(
       'save ring',
-      store.journal.keep(RING, () => StoredRing.encode(net.ring.save())),
+      store.state.keep(RING, () => StoredRing.encode(net.ring.save())),
     )
   }
 
   /** Brings what this peer stores of a scope into line with its entry. */
   private tend(scope: Scope): void {
-    const { net, store, epochs } = this.parts
+    const { net, store, engine, epochs } = this.parts
     const { scheduler, timing } = net.env
     const work = async (): Promise<void> => {
       if (scope.active.tag > 0n) await epochs.expire(scope)
-      if (scope.entry.dropped) await store.purge(scope.id)
-      else if (store.records.table.of(scope.id).size > 0) await store.indexes.open(scope)
+      if (scope.entry.dropped) await engine.destroy(scope.id).then(() => store.purge(scope.id))
+      else if (store.records.table.of(scope.id).size > 0) await engine.open(scope)
     }
     const again = (error: unknown): never => {
       scheduler.after(timing.callTimeoutMs, () => this.tend(scope))

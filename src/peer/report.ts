@@ -1,8 +1,9 @@
 import { sum } from '../core/collections.ts'
-import { contains } from '../core/keys.ts'
-import { FORMAT } from '../core/limits.ts'
+import { hex } from '../core/keys.ts'
+import { FORMAT, MAX_ID_BYTES } from '../core/limits.ts'
+import { quote } from '../core/text.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import { Liveness, type PeerStatus, type ScopeLoad, Table } from '../generated/messages.ts'
+import { Liveness, type PeerStatus, type ScopeLoad } from '../generated/messages.ts'
 import { answeringHolders, toMember } from '../ring/arc.ts'
 import type { Parts } from './assembly.ts'
 
@@ -17,7 +18,7 @@ export function reportOf(parts: Parts): PeerStatus {
     token: self.token,
     reachable: true,
     format: FORMAT,
-    damage: [],
+    damage: damageOf(parts),
     records: sum(store.records.table.scopeIds(), (id) => store.records.table.of(id).size),
     searches: parts.search.searches,
     pending: pendingOf(parts),
@@ -27,49 +28,60 @@ export function reportOf(parts: Parts): PeerStatus {
     routingEntries: net.router.contacts().length,
     lost: net.ring.lostPeers().map(({ id }) => id),
     memoryBytes: parts.memoryBytes(),
-    scopes: scopes.filter(({ located, stored, audits }) => located + stored + audits > 0),
+    scopes: scopes.filter(({ located, stored, audits, auditsDue }) => located + stored + audits + auditsDue > 0),
   }
 }
 
-function loadOf({ net, store, querier }: Parts, scope: Scope): ScopeLoad {
+function loadOf({ net, store, audits }: Parts, scope: Scope): ScopeLoad {
   const [own] = net.ring.arcs
   const led = net.ring
     .heldArcs(scope.replicas)
     .filter((arc) => answeringHolders(arc, scope.replicas)[0] === net.ring.self)
-  const audited = querier.audited.get(scope)
+  const locators = store.locators.table.of(scope.id)
   const records = store.records.table.of(scope.id)
-  const load = { scope: scope.id, located: 0, owned: 0, stored: records.size, misplaced: 0 }
-  for (const { home, deleted } of store.locators.table.of(scope.id).values()) {
-    if (!deleted && led.some((arc) => contains(arc, home))) load.located++
+  const { deleted } = locators.columns
+  return {
+    scope: scope.id,
+    located: sum(led, (arc) => locators.count(arc, (slot) => deleted[slot] === 0)),
+    owned: own === undefined ? 0 : records.count(own),
+    stored: records.size,
+    misplaced: records.count(undefined, records.placedBesides(scope.active.tag)),
+    ...audits.of(scope),
   }
-  for (const { key, epoch } of records.values()) {
-    if (own && contains(own, key)) load.owned++
-    if (epoch !== scope.active.tag) load.misplaced++
-  }
-  return { ...load, auditedRecall: audited?.recall ?? 0, audits: audited?.count ?? 0 }
+}
+
+function damageOf({ store, catalogue }: Parts): string[] {
+  const { records, recordCount, unknown } = store.damage.lost
+  const named = records.map(({ scope, id }) => {
+    const name = catalogue.get(scope)?.name ?? hex(scope)
+    return `record ${quote(id, MAX_ID_BYTES)} of scope ${quote(name)} was damaged`
+  })
+  const more = recordCount > records.length ? [`${recordCount - records.length} more records were damaged`] : []
+  const rows = unknown ? ['a part of the log was damaged or missing: writes or deletions are lost, of unknown ids'] : []
+  return [...named, ...more, ...rows]
 }
 
 function pendingOf(parts: Parts): string[] {
   const { net, store, holdings, catalogue } = parts
   const { ring } = net
   const current = holdings.isMember && holdings.isCurrent()
-  const lacksData = (scope: Scope): boolean => {
-    const held = ring.held(scope.replicas)
-    return held !== undefined && [Table.LOCATORS, Table.RECORDS].some((table) => !holdings.isWhole(table, scope, held))
-  }
   const states: Record<string, boolean> = {
     joining: !holdings.isMember,
     leaving: ring.leaving,
     'waiting for a neighbour': ring.neighbours.some(({ liveness }) => liveness !== Liveness.ALIVE),
     'catching up': holdings.isMember && !current,
-    'lacking data of peers that are gone (bring them back, or run forget)': current && catalogue.live().some(lacksData),
+    'lacking data of peers that are gone (bring them back, or run forget)':
+      current && !store.damage.exists && holdings.lacksData(),
+    'lacking data that a damaged disk has lost (other copies will refill it; if there are none, run forget)':
+      store.damage.exists,
     'comparing copies': parts.repairs.some(({ busy }) => busy),
     'handing data over': parts.handOvers.some(({ busy }) => busy),
     'finishing writes': parts.janitor.busy,
     'checking its data': parts.auditor.busy,
     'moving records to a new epoch': parts.rehomer.busy,
     'reviewing epochs': parts.epochWatch.busy || parts.steward.busy,
-    indexing: store.indexes.busy,
+    indexing: parts.engine.busy,
+    'compacting its log': parts.upkeep.busy,
     'removing a dropped scope': [...store.scopeIds()].some((id) => catalogue.get(id)?.entry.dropped),
   }
   return Object.keys(states).filter((state) => states[state])

@@ -41,6 +41,8 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
       copies: sum(parts, ({ stored }) => stored),
       misplaced: sum(parts, ({ misplaced }) => misplaced),
       measuredRecall: audits > 0 ? sum(parts, ({ auditedRecall }) => auditedRecall) / audits : undefined,
+      audits,
+      auditsDue: sum(parts, ({ auditsDue }) => auditsDue),
     }
   })
   const reasons = [...pending].map(([what, count]) => `${count} ${count === 1 ? 'peer' : 'peers'}: ${what}`)

@@ -1,8 +1,8 @@
-import type { Random } from '../core/ports.ts'
+import type { Epoch, Trained } from '../epoch/epoch.ts'
 import { expectedMisses, LEVELS, levelAt, stepReaching } from '../vhash/prior.ts'
 import type { VHash } from '../vhash/vhash.ts'
 
-/** After one more peer of an audit: the weight covered, and the share of the final top k found. */
+/** After one more peer of an audit: the weight covered, and the share of the true neighbours that they hold. */
 export interface AuditStep {
   covered: number
   recall: number
@@ -27,9 +27,6 @@ const WORST_CASE = 7
 const PRIOR_ERROR = 0.1
 /** Older audits fade, so that the level follows the queries. */
 const REMEMBERED_AUDITS = 500
-const FIRST_AUDIT_SHARE = 0.08
-const LASTING_AUDIT_SHARE = 0.02
-const EARLY_AUDITS = 30
 
 /** Turns a wanted recall into the covered weight at which the planner stops. One for each ingress and epoch. */
 export class Calibrator {
@@ -38,7 +35,6 @@ export class Calibrator {
   readonly #priors = new Map<number, Float64Array>()
   readonly #curves = new Map<number, Float64Array>()
   readonly #evidence = new Map<number, Evidence>()
-  #audits: number = 0
 
   /** `arcs` is over how many the scope lies now, if the epoch has fitted an older model to a larger ring. */
   constructor(model: VHash, arcs: number = model.prior.arcs) {
@@ -54,12 +50,15 @@ export class Calibrator {
     return step === undefined ? 1 : Math.max(levelAt(step), 1 - WORST_CASE * allowed)
   }
 
-  wantsAudit(random: Random): boolean {
-    const early = EARLY_AUDITS / (EARLY_AUDITS + this.#audits)
-    return random() < LASTING_AUDIT_SHARE + (FIRST_AUDIT_SHARE - LASTING_AUDIT_SHARE) * early
+  /** The mean recall of queries that stop at that level. */
+  expected(level: number, k: number): number {
+    const curve = this.#curve(k)
+    const step = Math.min(curve.length - 1, -2 * Math.log2(1 - Math.min(1, level)))
+    const [below, above] = [curve[Math.floor(step)], curve[Math.ceil(step)]]
+    return 1 - (below + (above - below) * (step % 1))
   }
 
-  /** Learns from one query run at full budget, with a step for each peer in the order of the plan. */
+  /** Learns from one audited query, with a step for each peer in the order of its plan. */
   observe(k: number, steps: readonly AuditStep[]): void {
     if (steps.length === 0 || steps.some(({ recall }) => !(recall >= 0 && recall <= 1))) return
     const prior = this.#prior(k)
@@ -78,7 +77,6 @@ export class Calibrator {
     })
     this.#evidence.set(bandOf(k), evidence)
     this.#curves.clear()
-    this.#audits++
   }
 
   #prior(k: number): Float64Array {
@@ -117,22 +115,12 @@ function corrected(prior: Float64Array, { count, errors, squares }: Evidence): F
   return curve
 }
 
-/** A query's neighbours lie in this many regions or fewer when the data is easy to search. */
-const EASY_RANK_WIDTH = 48
-const HARDEST = 1.4
-const SMALL_INDEX = 5000
+const calibrators = new WeakMap<Epoch, Calibrator>()
 
-/**
- * The `ef` at which a small hnswlib index loses about a tenth of what the wanted recall allows. Data whose neighbours
- * scatter over many regions is harder for a graph too; with no model to tell, it counts as hard.
- */
-export function searchWidth(recall: number, k: number, model?: VHash): number {
-  const hardness = model === undefined ? HARDEST : Math.sqrt(Math.max(1, model.rankWidth / EASY_RANK_WIDTH))
-  const allowed = Math.max(0.002, 1 - recall)
-  return Math.max(k, Math.round((2 * k + 22) * Math.min(HARDEST, hardness) * (0.05 / allowed) ** 0.6))
-}
-
-/** The width that keeps the same loss in an index of `size` records, which only the peer that searches it knows. */
-export function widthForSize(ef: number, size: number): number {
-  return Math.round(ef * Math.max(1, size / SMALL_INDEX) ** 0.38)
+/** The epoch must have a model. Each peer has its own object for an epoch, and so its own calibrator. */
+export function calibratorOf(epoch: Epoch): Calibrator {
+  const { model, fit } = epoch.trained as Trained
+  const calibrator = calibrators.get(epoch) ?? new Calibrator(model, fit.segments.length)
+  calibrators.set(epoch, calibrator)
+  return calibrator
 }

@@ -1,5 +1,6 @@
 import { sum } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
+import type { Range } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import { RangeMap } from '../core/range-map.ts'
 import type { SearchRequest, SearchResponse } from '../generated/messages.ts'
@@ -14,6 +15,7 @@ const SLACK = 1e-9
 const STAND_IN_SLACK = 0.005
 /** While an epoch drains, this share of the budget is kept for it. */
 const DRAINING_SHARE = 1 / 3
+const MAX_WHOLE_RANGES = 64
 
 export interface Asked {
   peer: RingPeer
@@ -63,9 +65,16 @@ export class FanOut {
     }
   }
 
-  isCovered({ range }: Target): boolean {
+  isCovered({ range }: Pick<Target, 'range'>): boolean {
     for (const { whole } of this.asked.values()) if (whole?.covers(range)) return true
     return false
+  }
+
+  /** Whether the answers together cover these keys. */
+  covers(range: Range): boolean {
+    if (this.asked.size > 1)
+      return RangeMap.of(this.answers().flatMap(({ whole }) => whole.slice(0, MAX_WHOLE_RANGES))).covers(range)
+    return this.isCovered({ range })
   }
 
   /** Whether something is unsearched that the plan would have searched with every peer well. */
@@ -186,7 +195,7 @@ export class FanOut {
     this.net.messenger.call(peer, methods.search, request, timeoutMs).then(
       (answer) => {
         asked.answer = answer
-        asked.whole = RangeMap.of(answer.whole.slice(0, 64))
+        asked.whole = RangeMap.of(answer.whole.slice(0, MAX_WHOLE_RANGES))
         end()
       },
       (error: unknown) => {

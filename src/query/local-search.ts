@@ -1,44 +1,46 @@
 import { checkInteger, checkVector } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
+import { InvalidInputError } from '../core/errors.ts'
 import { MAX_K } from '../core/limits.ts'
-import type { Neighbour } from '../core/ports.ts'
+import { RECALL_FOR_OLD_INGRESS } from '../core/old-peers.ts'
 import { NO_BYTES } from '../core/rows.ts'
-import { distance, vectorFrom } from '../core/vectors.ts'
+import { vectorFrom } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import type { Engine } from '../engine/engine.ts'
+import type { Found } from '../engine/nearest.ts'
+import type { Answer } from '../engine/scope-index.ts'
 import { type Hit, type SearchRequest, type SearchResponse, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { StoredEntry } from '../store/record-store.ts'
-import type { ScopeIndex } from '../store/scope-indexes.ts'
+import { matcherFor } from '../store/matcher.ts'
 import type { Store } from '../store/store.ts'
-import { widthForSize } from './calibrator.ts'
 import { Selections } from './selections.ts'
 
-const MAX_EF = 65_536
 /** Payloads and vectors beyond this are left for the caller to get by id. */
 export const INLINE_BYTES: number = 2 * 1024 * 1024
-/** How many of the nearest records show how selective a filter is around the query. */
-const PROBE = 64
-
-interface Found {
-  entry: StoredEntry
-  distance: number
-}
+/** How many of the nearest records show how selective a filter is around the query, and how carefully they are found. */
+const PROBE = { k: 64, recall: 0.8 }
+/** Where no more records than this pass a filter, they are all compared. */
+const FEW = 256
+/** A caller in this process may search again and again without ever waiting for I/O. */
+const LONGEST_TURN_MS = 4
 
 /** Searches the records that this peer holds. */
 export class LocalSearch {
   searches = 0
   private readonly selections: Selections
   private second = { began: 0, searches: 0 }
+  private turnBegan: number | undefined
 
   constructor(
     private readonly net: Overlay,
     private readonly store: Store,
+    private readonly engine: Engine,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
   ) {
-    this.selections = new Selections(store.records)
+    this.selections = new Selections(net.env.scheduler, store.records)
   }
 
   /** Searches in about the last second. */
@@ -56,82 +58,82 @@ export class LocalSearch {
     const scope = await this.catalogue.require(request.scope, from, request.epoch)
     scope.checkReadable(request.epoch)
     checkInteger('k', request.k, 1, MAX_K)
-    checkInteger('ef', request.ef, 0, MAX_EF)
+    if (!(request.recall >= 0 && request.recall <= 1)) throw new InvalidInputError('recall must be from 0 to 1')
     const query = vectorFrom(request.vector)
     checkVector(query, scope.dimensions)
     this.searches++
+    if (this.hasHadItsTurn()) await this.net.env.scheduler.sleep(0)
     await this.holdings.briefCatchUp(scope)
-    const answer = { epoch: scope.active.tag, load: this.load(), passing: 1 }
+    const answer = { epoch: scope.active.tag, load: this.load(), passing: 1, expectedRecall: 1 }
     for (let attempt = 1; ; attempt++) {
       const before = this.holdings.wholeRanges(scope)
       const { lapses } = this.holdings
       const { arcs } = this.net.ring
+      const damagedAt = this.store.damage.latest
       if (this.store.records.table.of(scope.id).size === 0) return { ...answer, hits: [], whole: before }
-      const { found, passing, complete } = await this.find(scope, query, request)
-      const hits = await this.describe(scope, found, request.withVectors)
+      const { found, passing, complete, expected } = await this.find(scope, query, request)
+      const hits = this.describe(scope, this.stillPassing(found, request.filter), request.withVectors)
       // Keys that this peer has stopped answering for meanwhile were left out.
-      const steady = lapses === this.holdings.lapses && arcs === this.net.ring.arcs
+      const steady =
+        lapses === this.holdings.lapses && arcs === this.net.ring.arcs && damagedAt === this.store.damage.latest
       const whole = steady ? before : []
       // A record that was replaced while it was being read leaves a gap.
       if ((steady && complete && hits.length === found.length) || attempt === 3)
-        return { ...answer, hits, whole, passing }
+        return { ...answer, hits, whole, passing, expectedRecall: expected }
     }
   }
 
-  private async find(
-    scope: Scope,
-    query: Float32Array,
-    { k, ef, filter }: SearchRequest,
-  ): Promise<{ found: Found[]; passing: number; complete: boolean }> {
-    const opened = await this.store.indexes.open(scope)
+  /** Whether searches have kept the event loop from turning for too long. */
+  private hasHadItsTurn(): boolean {
+    const { scheduler } = this.net.env
+    if (this.turnBegan !== undefined) return scheduler.now() - this.turnBegan > LONGEST_TURN_MS
+    this.turnBegan = scheduler.now()
+    scheduler.after(0, () => {
+      this.turnBegan = undefined
+    })
+    return false
+  }
+
+  private async find(scope: Scope, query: Float32Array, request: SearchRequest): Promise<Answer & { passing: number }> {
+    const { k, ef, filter } = request
+    const recall = request.recall || RECALL_FOR_OLD_INGRESS
+    const selected = filter === '' ? undefined : await this.selections.of(scope.id, filter)
+    const index = await this.engine.open(scope)
+    const { vectors } = index
     // Records outside these keys are on their way to other peers, or may have missed a deletion.
     const { current } = this.store.claims.of(Table.RECORDS, scope.replicas)
-    const selected = filter === '' ? undefined : await this.selections.of(scope.id, filter)
-    const passes = ({ label }: StoredEntry): boolean => selected?.has(label) ?? true
-    const isEligible = (entry: StoredEntry): boolean => passes(entry) && current.has(entry.key)
-    const eligible = (): StoredEntry[] =>
-      [...(selected ?? opened.entries.keys())].flatMap((label) => opened.entries.get(label) ?? []).filter(isEligible)
-    if (ef === 0) return { ...(await this.scan(scope, query, k, eligible())), passing: 1 }
+    const admits = (slot: number): boolean =>
+      selected?.has(slot) !== false && current.has(vectors.rows.columns.key[slot])
+    if (ef === 0) return { ...(await index.scan(query, k, vectors.rows.slots(undefined, admits))), passing: 1 }
 
-    const wanted = selected === undefined ? k : Math.max(PROBE, 2 * k)
-    const width = widthForSize(ef, opened.entries.size)
-    const neighbours = await opened.index.search(query, wanted, Math.max(width, selected ? 2 * wanted : 0))
-    const nearest = withEntries(opened, neighbours)
-    const passing = nearest.length === 0 ? 0 : nearest.filter(({ entry }) => passes(entry)).length / nearest.length
-    const found = nearest.filter(({ entry }) => isEligible(entry))
-    // While an index thread searched, a record may have been replaced. Its new version may be as near.
-    const complete = nearest.length === neighbours.length
-    if (found.length >= k || neighbours.length < wanted) return { found: found.slice(0, k), passing, complete }
-    const allowed = new Set(eligible().map(({ label }) => label))
-    const among = allowed.size === 0 ? [] : await opened.index.search(query, k, width, allowed)
-    const present = withEntries(opened, among)
-    return { found: present, passing, complete: present.length === among.length }
-  }
-
-  /** Exact, and from the store, so that it owes nothing to the index. */
-  private async scan(
-    scope: Scope,
-    query: Float32Array,
-    k: number,
-    entries: StoredEntry[],
-  ): Promise<{ found: Found[]; complete: boolean }> {
-    const { records } = this.store
-    let found: Found[] = []
-    let complete = true
-    for (const batch of records.batches(entries, 4 * scope.dimensions)) {
-      for (const [i, vector] of (await records.vectors(batch)).entries()) {
-        if (vector === undefined) complete = false
-        else found.push({ entry: batch[i], distance: distance(scope.metric, query, vectorFrom(vector)) })
-      }
-      found = found.sort((a, b) => a.distance - b.distance || (a.entry.id < b.entry.id ? -1 : 1)).slice(0, k)
+    if (selected === undefined) {
+      const answer = await index.search(query, k, recall)
+      const isEligible = answer.found.every(({ entry }) => current.has(entry.key))
+      return { ...(isEligible ? answer : await index.search(query, k, recall, admits)), passing: 1 }
     }
-    return { found, complete }
+    const { found: around } = await index.search(query, Math.max(PROBE.k, 2 * k), PROBE.recall)
+    const passing = around.filter(({ entry }) => selected.has(entry.slot)).length / Math.max(1, around.length)
+    const isFew = selected.size <= FEW
+    return {
+      ...(await (isFew ? index.scan(query, k, [...selected].filter(admits)) : index.search(query, k, recall, admits))),
+      passing,
+    }
   }
 
-  private async describe(scope: Scope, found: Found[], withVectors: boolean): Promise<Hit[]> {
+  /** A slot that passed may have been given to another record while the search went on. */
+  private stillPassing(found: Found[], filter: string): Found[] {
+    const matches = matcherFor(filter)
+    if (matches === undefined) return found
+    return found.filter(({ entry }) => {
+      const [row] = this.store.records.contents.read([entry], false)
+      return row !== undefined && matches(row.id, row.payload)
+    })
+  }
+
+  private describe(scope: Scope, found: Found[], withVectors: boolean): Hit[] {
     const vectorBytes = withVectors ? 4 * scope.dimensions : 0
     const inline = firstBatch(found, ({ entry }) => vectorBytes + entry.payloadBytes, INLINE_BYTES)
-    const rows = await this.store.records.read(
+    const rows = this.store.records.contents.read(
       inline.map(({ entry }) => entry),
       withVectors,
     )
@@ -142,13 +144,4 @@ export class LocalSearch {
     })
     return hits.filter((hit) => hit !== undefined)
   }
-}
-
-function withEntries({ entries }: ScopeIndex, neighbours: Neighbour[]): Found[] {
-  const found: Found[] = []
-  for (const { label, distance } of neighbours) {
-    const entry = entries.get(label)
-    if (entry !== undefined) found.push({ entry, distance })
-  }
-  return found
 }

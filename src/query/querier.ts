@@ -1,51 +1,49 @@
 import { checkInteger, checkVector } from '../core/checks.ts'
 import { sum } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
-import { DEFAULT_K, DEFAULT_MAX_PEERS, DEFAULT_RECALL, MAX_K } from '../core/limits.ts'
+import { DEFAULT_K, DEFAULT_MAX_PEERS, DEFAULT_RECALL, MAX_K, SURE_RECALL } from '../core/limits.ts'
+import { widthForOldHolder } from '../core/old-peers.ts'
 import { quote } from '../core/text.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { RegionDirectory } from '../directory/region-directory.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { Epoch } from '../epoch/epoch.ts'
 import type { Epochs } from '../epoch/epochs.ts'
-import type { Hit, QueryRequest, QueryResponse } from '../generated/messages.ts'
+import type { QueryRequest, QueryResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { matcherFor } from '../store/matcher.ts'
-import type { VHash } from '../vhash/vhash.ts'
-import { Calibrator, searchWidth } from './calibrator.ts'
+import { calibratorOf } from './calibrator.ts'
+import { expectedRecallOf } from './expectation.ts'
 import { FanOut } from './fan-out.ts'
 import { Frontier } from './frontier.ts'
 import { mergeHits, trimHits } from './merge.ts'
+import type { RecallAudits } from './recall-audits.ts'
 import { stagedPeers } from './staged.ts'
 
 /** Where a smaller share of the nearest records pass a filter, nearness says too little about where the rest are. */
 const SELECTIVE = 0.15
-const AUDIT_LEVEL = 0.9995
-const MAX_AUDITS_AT_ONCE = 2
+/** Of the misses that a caller allows, the holders' indexes get this share: a wider search costs less than a peer. */
+const LOCAL_SHARE = 0.1
 
 interface Query extends QueryRequest {
   values: Float32Array
   signal?: AbortSignal
 }
 
+type Outcome = Omit<QueryResponse, 'peers'>
+
 /** The ingress of a query: plans it, fans it out and merges the answers. */
 export class Querier {
-  /** Per scope: the recall that audits found, summed, and their number. */
-  readonly audited = new WeakMap<Scope, { recall: number; count: number }>()
-  private readonly calibrators = new WeakMap<Epoch, Calibrator>()
-  /** The model that each scope's last query used, which tells how hard its data is to search. */
-  private readonly models = new WeakMap<Scope, VHash | undefined>()
   private readonly loads = new Map<string, number>()
   private usualMs = 0
-  private auditing = 0
 
   constructor(
     private readonly net: Overlay,
     private readonly catalogue: Catalogue,
     private readonly epochs: Epochs,
     private readonly directory: RegionDirectory,
+    private readonly audits: RecallAudits,
   ) {}
 
   async query(scope: Scope, request: QueryRequest, signal?: AbortSignal): Promise<QueryResponse> {
@@ -54,9 +52,9 @@ export class Querier {
     for (let attempt = 1; ; attempt++) {
       const known = scope.entry
       const fanOut = this.fanOut(scope, query)
-      const outcome = await this.attempt(scope, query, fanOut, peers.length).catch((error: unknown) => {
+      const outcome = await this.attempt(scope, query, fanOut, peers.length).catch((error: unknown): Outcome => {
         if (!(error instanceof StaleEpochError) || scope.entry.dropped) throw error
-        return { hits: mergeHits(fanOut.answers(), query.k), partial: true }
+        return { hits: mergeHits(fanOut.answers(), query.k), partial: true, expectedRecall: 0 }
       })
       peers = [...peers, ...fanOut.asked.keys()]
       // Records that have moved under an epoch which the plan did not know are not in the answer.
@@ -67,17 +65,14 @@ export class Querier {
       const outdated =
         ahead !== undefined || scope.active.tag !== known.epochs[0].tag || (troubled && scope.entry !== known)
       if (!outdated || attempt === 3 || peers.length >= capOf(query, query.exact || query.filter !== '')) {
-        return { hits: trimHits(outcome.hits), peers, partial: outcome.partial || outdated }
+        const answer = { ...outcome, hits: trimHits(outcome.hits), peers, partial: outcome.partial || outdated }
+        this.audits.consider(scope, query, answer)
+        return answer
       }
     }
   }
 
-  private async attempt(
-    scope: Scope,
-    query: Query,
-    fanOut: FanOut,
-    spent: number,
-  ): Promise<{ hits: Hit[]; partial: boolean }> {
+  private async attempt(scope: Scope, query: Query, fanOut: FanOut, spent: number): Promise<Outcome> {
     const { scheduler } = this.net.env
     const began = scheduler.now()
     const { frontiers, lacksEpoch } = await this.frontiers(scope, query)
@@ -93,7 +88,7 @@ export class Querier {
       budget = capOf(query, query.filter !== '') - spent
       for (const frontier of narrow) {
         // To find k that pass is to look as far as for k / passing without the filter.
-        const level = this.calibrator(frontier.epoch).level(query.recall, Math.min(MAX_K, Math.ceil(query.k / passing)))
+        const level = calibratorOf(frontier.epoch).level(query.recall, Math.min(MAX_K, Math.ceil(query.k / passing)))
         frontier.level = Math.max(frontier.level, level)
         if (everywhere) frontier.widen()
         if (everywhere) await frontier.locate()
@@ -108,15 +103,13 @@ export class Querier {
     partial ||=
       lacksEpoch || frontiers.some((frontier) => !narrow.includes(frontier) && fanOut.isPartial(frontier, budget))
     for (const { peer, answer } of fanOut.asked.values()) if (answer !== undefined) this.noteLoad(peer.id, answer.load)
-    if (!partial && frontiers.length === 1) this.maybeAudit(scope, query, frontiers[0], fanOut, hits)
-    return { hits, partial }
+    return { hits, partial, expectedRecall: lacksEpoch ? 0 : expectedRecallOf(frontiers, fanOut, query) }
   }
 
   private async frontiers(scope: Scope, query: Query): Promise<{ frontiers: Frontier[]; lacksEpoch: boolean }> {
     const { quorum } = this.net
     const { active, draining } = scope
     const epochs = [await quorum.retry(quorum.reading(query.signal), () => this.epochs.get(scope, active))]
-    this.models.set(scope, epochs[0].trained?.model)
     let lacksEpoch = false
     for (const ref of draining) {
       const epoch = await this.epochs.get(scope, ref).catch(() => undefined)
@@ -127,7 +120,7 @@ export class Querier {
       (epoch) => new Frontier(this.directory, scope, epoch, query.exact ? undefined : query.values),
     )
     for (const frontier of frontiers) {
-      if (frontier.ranking !== undefined) frontier.level = this.calibrator(frontier.epoch).level(query.recall, query.k)
+      if (frontier.ranking !== undefined) frontier.level = calibratorOf(frontier.epoch).level(query.recall, query.k)
       await frontier.locate()
     }
     return { frontiers, lacksEpoch }
@@ -157,10 +150,11 @@ export class Querier {
 
   private fanOut(scope: Scope, { vector, k, recall, filter, exact, withVectors, signal }: Query): FanOut {
     const { messenger, env } = this.net
-    const ef = exact ? 0 : searchWidth(recall, k, this.models.get(scope))
-    const scans = exact || filter !== ''
+    const ef = exact ? 0 : widthForOldHolder(recall, k)
+    const scans = exact || filter !== '' || recall > SURE_RECALL
+    const search = { vector, k, ef, filter, withVectors, recall: this.localRecall(scope, recall) }
     return new FanOut(this.net, {
-      request: { scope: scope.id, epoch: scope.active.tag, vector, k, ef, filter, withVectors },
+      request: { scope: scope.id, epoch: scope.active.tag, ...search },
       hedgeMs: (scans ? 4 : 1) * this.hedgeMs(),
       timeoutMs: scans ? env.timing.operationMs : env.timing.callTimeoutMs,
       // A busy peer's queue is worth about a tenth of a millisecond for each search a second.
@@ -180,39 +174,10 @@ export class Querier {
     this.loads.set(id, load)
   }
 
-  private calibrator(epoch: Epoch): Calibrator {
-    const { model, fit } = epoch.trained as NonNullable<Epoch['trained']>
-    const calibrator = this.calibrators.get(epoch) ?? new Calibrator(model, fit.segments.length)
-    this.calibrators.set(epoch, calibrator)
-    return calibrator
-  }
-
-  /** Now and then, finishes an ordinary query at full budget in the background, to see what it missed. */
-  private maybeAudit(scope: Scope, query: Query, frontier: Frontier, fanOut: FanOut, given: Hit[]): void {
-    const { scheduler, random } = this.net.env
-    const ordinary =
-      query.strategy === 'gain' && query.filter === '' && query.maxPeers === 0 && frontier.ranking !== undefined
-    if (!ordinary || this.auditing >= MAX_AUDITS_AT_ONCE || !this.calibrator(frontier.epoch).wantsAudit(random)) return
-    const audit = async (): Promise<void> => {
-      await scheduler.sleep(0)
-      frontier.level = AUDIT_LEVEL
-      await fanOut.run([frontier], DEFAULT_MAX_PEERS)
-      const asked = [...fanOut.asked.values()]
-      const truth = mergeHits(fanOut.answers(), query.k)
-      if (truth.length === 0 || asked.some(({ answer }) => answer === undefined)) return
-      const recallOf = (hits: Hit[]): number =>
-        hits.filter(({ distance }) => distance <= truth[truth.length - 1].distance).length / truth.length
-      const steps = asked.map((_, i) => {
-        const ids = new Set(asked.slice(0, i + 1).map(({ peer }) => peer.id))
-        const covered = sum(frontier.targets, ({ holders, weight }) => (holders.some((id) => ids.has(id)) ? weight : 0))
-        return { covered, recall: recallOf(mergeHits(fanOut.answers().slice(0, i + 1), query.k)) }
-      })
-      this.calibrator(frontier.epoch).observe(query.k, steps)
-      const { recall, count } = this.audited.get(scope) ?? { recall: 0, count: 0 }
-      this.audited.set(scope, { recall: 0.998 * recall + recallOf(given), count: 0.998 * count + 1 })
-    }
-    this.auditing++
-    scheduler.spawn('audit', audit()).then(() => this.auditing--)
+  /** Where one peer holds all that a query needs, its index may make all the misses that the caller allows. */
+  private localRecall(scope: Scope, recall: number): number {
+    const isOnePeer = scope.active.tag === 0n || this.net.ring.neighbours.length < scope.replicas
+    return isOnePeer ? recall : Math.max(recall, Math.min(SURE_RECALL, 1 - LOCAL_SHARE * (1 - recall)))
   }
 }
 

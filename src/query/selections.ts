@@ -1,81 +1,80 @@
+import type { Scheduler } from '../core/scheduler.ts'
+import { Slices } from '../core/slices.ts'
+import type { StoredEntry } from '../store/entries.ts'
 import { type Matcher, matcherFor } from '../store/matcher.ts'
 import type { RecordStore } from '../store/record-store.ts'
 
 const MAX_SELECTIONS = 32
-const MAX_LABELS = 1_000_000
+const MAX_SLOTS = 1_000_000
 
 interface Selection {
   scope: bigint
   matches: Matcher
-  labels: Set<number>
-  /** Labels only rise, so the records above this one are those that have yet to be tested. */
+  slots: Set<number>
+  /** Slots from this one on have never been tested; nor have these, since they were last written. */
   testedUpTo: number
-  behind: boolean
+  rewritten: Set<number>
 }
 
 /** Which records pass the filters that were used last. Payloads stay on the disk, and each is tested once. */
 export class Selections {
   /** Least recently used first. */
   private readonly kept = new Map<string, Selection>()
-  /** One filter at a time reads payloads. */
-  private reading: Promise<unknown> = Promise.resolve()
 
-  constructor(private readonly records: RecordStore) {
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly records: RecordStore,
+  ) {
     records.table.changed.on((before, after) => {
-      if (before?.label === after?.label) return
+      if (this.kept.size === 0 || before?.address === after?.address) return
+      const { scope, slot } = (before ?? after) as StoredEntry
       for (const selection of this.kept.values()) {
-        if (before?.scope === selection.scope) selection.labels.delete(before.label)
-        if (after?.scope === selection.scope) selection.behind = true
+        if (scope !== selection.scope || slot >= selection.testedUpTo) continue
+        selection.slots.delete(slot)
+        selection.rewritten.add(slot)
       }
     })
   }
 
-  /** The labels of the scope's records that pass. */
+  /** The slots of the scope's records that pass. */
   async of(scope: bigint, filter: string): Promise<ReadonlySet<number>> {
     const key = `${scope} ${filter}`
-    const selection = this.kept.get(key)
-    if (selection?.behind === false) return this.keep(key, selection).labels
-    const update = this.reading.then(() => this.update(key, scope, filter))
-    this.reading = update.catch(() => {})
-    return update
-  }
-
-  private keep(key: string, selection: Selection): Selection {
+    const fresh = (): Selection => ({
+      scope,
+      matches: matcherFor(filter) as Matcher,
+      slots: new Set(),
+      testedUpTo: 0,
+      rewritten: new Set(),
+    })
+    const selection = this.kept.get(key) ?? fresh()
     this.kept.delete(key)
     this.kept.set(key, selection)
-    return selection
+    await this.update(selection)
+    let size = 0
+    for (const [i, [oldKey, { slots, rewritten }]] of [...this.kept].reverse().entries()) {
+      if (i >= MAX_SELECTIONS || size > MAX_SLOTS) this.kept.delete(oldKey)
+      size += slots.size + rewritten.size
+    }
+    return selection.slots
   }
 
-  private async update(key: string, scope: bigint, filter: string): Promise<ReadonlySet<number>> {
-    const { table } = this.records
-    const selection = this.keep(
-      key,
-      this.kept.get(key) ?? {
-        scope,
-        matches: matcherFor(filter) as Matcher,
-        labels: new Set(),
-        testedUpTo: -1,
-        behind: true,
-      },
-    )
-    if (!selection.behind) return selection.labels
-    const untested = [...table.of(scope).values()].filter(({ label }) => label > selection.testedUpTo)
-    const newest = this.records.newestLabel
-    for (const batch of this.records.batches(untested, 0)) {
-      for (const [i, payload] of (await this.records.payloads(batch)).entries()) {
-        const { id, label } = batch[i]
-        const present = payload !== undefined && table.get(scope, id)?.label === label
-        if (present && selection.matches(id, payload)) selection.labels.add(label)
-      }
+  private async update(selection: Selection): Promise<void> {
+    const { table, contents } = this.records
+    const { scope, slots, rewritten, matches } = selection
+    const slices = new Slices(this.scheduler)
+    const test = (slot: number): void => {
+      const rows = table.of(scope)
+      const payload = rows.ids.has(slot) ? contents.payload(rows, slot) : undefined
+      if (payload !== undefined && matches(rows.ids.at(slot), payload)) slots.add(slot)
     }
-    selection.testedUpTo = newest
-    selection.behind = this.records.newestLabel > newest
-
-    let size = 0
-    for (const [i, [oldKey, { labels }]] of [...this.kept].reverse().entries()) {
-      if (i >= MAX_SELECTIONS || size > MAX_LABELS) this.kept.delete(oldKey)
-      size += labels.size
+    while (selection.testedUpTo < table.of(scope).ids.slots) {
+      test(selection.testedUpTo++)
+      if (slices.isOver()) await slices.next()
     }
-    return selection.labels
+    for (const slot of rewritten) {
+      rewritten.delete(slot)
+      test(slot)
+      if (slices.isOver()) await slices.next()
+    }
   }
 }

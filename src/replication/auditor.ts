@@ -5,8 +5,8 @@ import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import { Table } from '../generated/messages.ts'
 import { type Arc, isSilent } from '../ring/arc.ts'
-import type { Locator } from '../store/locator-store.ts'
-import type { Entry } from '../store/row-table.ts'
+import type { Entry, Locator } from '../store/entries.ts'
+import type { RowTable } from '../store/row-table.ts'
 import { forEachScope } from './janitor.ts'
 import { fetchFrom } from './reader.ts'
 import { type RepairParts, reachOf } from './repair.ts'
@@ -48,9 +48,10 @@ export class Auditor {
   /** An old row that the peers which stayed would have if it were alive, and do not, has been deleted. */
   private async shedForgottenDeletions(upToMs: number): Promise<void> {
     const { net, store, catalogue, holdings, time } = this.parts
-    const isOld = ({ ageMs, deleted }: Entry): boolean => ageMs <= upToMs && !deleted
+    const old = <E extends Entry>(table: RowTable<E>): E[] =>
+      table.allRows().flatMap((rows) => rows.entries().filter(({ ageMs, deleted }) => ageMs <= upToMs && !deleted))
     if (holdings.doubtful) {
-      const done = await forEachScope(net, catalogue, store.locators.table.all().filter(isOld), (scope, entries) =>
+      const done = await forEachScope(net, catalogue, old(store.locators.table), (scope, entries) =>
         net.quorum.byArc(
           entries,
           ({ home }) => home,
@@ -63,7 +64,7 @@ export class Auditor {
       holdings.doubtful = false
       holdings.fellBehind.emit()
     }
-    const done = await forEachScope(net, catalogue, store.records.table.all().filter(isOld), async (scope, entries) => {
+    const done = await forEachScope(net, catalogue, old(store.records.table), async (scope, entries) => {
       for (const batch of chunks(entries, ROWS_AT_ONCE)) {
         const { found, unsure } = await this.locators.read(
           scope,
@@ -102,19 +103,16 @@ export class Auditor {
   private async reconcile(forgiven: bigint): Promise<void> {
     const { net, store, catalogue, time } = this.parts
     const own = net.ring.arcs[0]
-    const older = <E extends Entry>(entries: E[]): E[] =>
-      entries.filter((entry) => entry.time <= forgiven && !entry.deleted)
-    const records = store.records.table
-      .scopeIds()
-      .flatMap((id) => older(own ? store.records.table.inRange(id, own) : []))
-    const relocated = await forEachScope(net, catalogue, records, async (scope, entries) => {
+    const older = <E extends Entry>(table: RowTable<E>): E[] =>
+      table
+        .allRows()
+        .flatMap((rows) => (own ? rows.entries(own) : []))
+        .filter((entry) => entry.time <= forgiven && !entry.deleted)
+    const relocated = await forEachScope(net, catalogue, older(store.records.table), async (scope, entries) => {
       for (const batch of store.records.batches(entries, 4 * scope.dimensions))
         await this.verifier.verify(scope, batch, () => true)
     })
-    const locators = store.locators.table
-      .scopeIds()
-      .flatMap((id) => older(own ? store.locators.table.inRange(id, own) : []))
-    const pruned = await forEachScope(net, catalogue, locators, async (scope, entries) => {
+    const pruned = await forEachScope(net, catalogue, older(store.locators.table), async (scope, entries) => {
       for (const batch of chunks(entries, ROWS_AT_ONCE)) await this.deleteDangling(scope, batch)
     })
     if (!relocated || !pruned || own !== net.ring.arcs[0]) return

@@ -5,8 +5,8 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import { Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
+import type { Entry } from '../store/entries.ts'
 import { locatorRow } from '../store/locator-store.ts'
-import type { Entry } from '../store/row-table.ts'
 import type { Store } from '../store/store.ts'
 import type { Verifier } from './verifier.ts'
 import type { Writer } from './writer.ts'
@@ -67,7 +67,7 @@ export class Janitor {
     return now - (this.firstSeen.get(entry) as number)
   }
 
-  private waiting<E extends Entry>(entries: Set<E>): E[] {
+  private waiting<E extends Entry>(entries: ReadonlySet<E>): E[] {
     if (!this.holdings.isMember || this.time.doubtUpToMs !== undefined) return []
     const waitMs = this.net.messenger.stretch(this.net.env.timing.callTimeoutMs)
     return [...entries].filter((entry) => this.waitedMs(entry) >= waitMs)
@@ -108,8 +108,8 @@ export class Janitor {
 
   /** Where locators may be missing, their holder may yet return with what a tombstone stands against. */
   private async expire(): Promise<void> {
-    const expired = [...this.store.locators.tombstones].filter((locator) => {
-      if (locator.stale.length > 0 || !this.time.hasExpired(locator)) return false
+    const expired = this.store.locators.tombstones(this.time.expiredBeforeMs).filter((locator) => {
+      if (locator.stale.length > 0) return false
       const scope = this.catalogue.get(locator.scope)
       const arc = this.net.ring.arcAt(locator.home)
       return scope !== undefined && arc !== undefined && this.holdings.isWhole(Table.LOCATORS, scope, arc)

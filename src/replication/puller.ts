@@ -1,5 +1,5 @@
 import { chunks, groupBy } from '../core/collections.ts'
-import { BUCKETS, Digest } from '../core/digest.ts'
+import { BUCKETS } from '../core/digest.ts'
 import { StaleEpochError, UnavailableError } from '../core/errors.ts'
 import { highest } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
@@ -10,6 +10,7 @@ import { checkRows } from '../directory/locator-service.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Engine } from '../engine/engine.ts'
 import { type DiffResponse, type Row, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
@@ -37,6 +38,7 @@ export class Puller {
   constructor(
     private readonly net: Overlay,
     private readonly store: Store,
+    private readonly engine: Engine,
     private readonly catalogue: Catalogue,
     private readonly locators: Locators,
     private readonly time: SwarmTime,
@@ -100,17 +102,14 @@ export class Puller {
   /** A record that is here and not at the source has either missed it or been removed there. Its locator knows. */
   private async checkUnlisted(shelf: Shelf, { rows, listed }: DiffResponse): Promise<void> {
     const { records } = this.store
-    const buckets = new Set(listed)
-    const theirs = new Set(rows.map(({ scope, id }) => records.table.get(scope, id)))
-    const mine = [...records.table.onShelf(shelf.replicas, shelf)]
-    const unlisted = mine.filter((entry) => buckets.has(Digest.bucketOf(entry.home)) && !theirs.has(entry))
-    for (const [id, entries] of groupBy(unlisted, ({ scope }) => scope)) {
-      const scope = this.catalogue.get(id)
+    const theirs = new Set(rows.map(({ scope, id }) => `${scope} ${id}`))
+    const mine = records.table.inBuckets(shelf.replicas, shelf, listed)
+    const unlisted = mine.filter(({ scope, id }) => !theirs.has(`${scope} ${id}`))
+    for (const [scopeId, entries] of groupBy(unlisted, ({ scope }) => scope)) {
+      const scope = this.catalogue.get(scopeId)
       if (scope === undefined || scope.entry.dropped) continue
-      for (const ids of chunks(
-        entries.map((entry) => entry.id),
-        ROWS_AT_ONCE,
-      )) {
+      const unlistedIds = entries.map(({ id }) => id)
+      for (const ids of chunks(unlistedIds, ROWS_AT_ONCE)) {
         await records.settle([...(await this.locators.read(scope, ids, this.net.quorum.brief())).found.values()])
       }
     }
@@ -130,7 +129,7 @@ export class Puller {
   /** Records have no tombstones, so each is checked against its locator before it is taken. */
   private async takeRecords(source: Contact, scope: Scope, offered: Row[]): Promise<void> {
     const { quorum, messenger } = this.net
-    const { records, indexes } = this.store
+    const { records } = this.store
     const ids = offered.map(({ id }) => id)
     const { found } = await this.locators.read(scope, ids, quorum.brief())
     const orderOf = (row: Row): number => {
@@ -142,11 +141,10 @@ export class Puller {
     await this.net.env.scheduler.spawn('confirm', this.writer.confirm(scope, superseding, quorum.brief()))
     if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
 
-    await indexes.open(scope)
     const lacking = await records.put(offered.filter((row) => orderOf(row) >= 0))
     for await (const rows of fetchFrom(messenger, source, { rows: lacking, withoutVectors: false })) {
       for (const row of rows) checkRecord(scope, row)
-      await indexes.room()
+      await this.engine.room()
       await records.put(
         rows.filter((row) => row.scope === scope.id && orderOf(row) >= 0),
         true,

@@ -6,6 +6,7 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import type { Engine } from '../engine/engine.ts'
 import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } from '../generated/messages.ts'
 import type { Store } from '../store/store.ts'
 
@@ -18,6 +19,7 @@ export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id
 export class RecordService {
   constructor(
     private readonly store: Store,
+    private readonly engine: Engine,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
   ) {}
@@ -29,8 +31,7 @@ export class RecordService {
       if (row.deleted) throw new InvalidInputError('a record cannot be a tombstone')
       if (withVectors || row.vector.length > 0) checkRecord(scope, row)
     }
-    await this.store.indexes.open(scope)
-    if (withVectors) await this.store.indexes.room()
+    if (withVectors) await this.engine.room()
     // Checked after every wait, so that a peer that has begun to copy this arc from here misses nothing.
     const keys = rows.map(({ key }) => key)
     this.holdings.arc(arc, scope, keys)
@@ -56,7 +57,7 @@ export class RecordService {
       (entry) => (entry === undefined ? 0 : vectorBytes + entry.payloadBytes + 3 * entry.id.length),
     )
     const present = entries.filter((entry) => entry !== undefined)
-    const found = await records.read(present, !withoutVectors)
+    const found = records.contents.read(present, !withoutVectors)
     return { rows: found.filter((row) => row !== undefined), answered: entries.length }
   }
 

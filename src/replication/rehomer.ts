@@ -5,9 +5,11 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import { answeringHolders } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { RecordStore, StoredEntry } from '../store/record-store.ts'
+import type { StoredEntry } from '../store/entries.ts'
+import type { RecordStore } from '../store/record-store.ts'
 import type { Verifier } from './verifier.ts'
 
+const ROWS_PER_ROUND = 100_000
 const BATCH_BYTES = 1024 * 1024
 /** Small batches cost more in all, but hold no query up for long. */
 const BATCH_BYTES_WHILE_SERVING = 96 * 1024
@@ -63,7 +65,8 @@ export class Rehomer {
 
   private async rehome(scope: Scope): Promise<void> {
     const { ring, env } = this.net
-    const misplaced = [...this.records.table.of(scope.id).values()].filter(({ epoch }) => epoch < scope.active.tag)
+    const rows = this.records.table.of(scope.id)
+    const misplaced = rows.slots(undefined, (slot) => rows.columns.epoch[slot] < scope.active.tag)
     if (misplaced.length === 0 || scope.entry.dropped) {
       this.due.delete(scope)
       this.progress.delete(scope)
@@ -77,7 +80,8 @@ export class Rehomer {
     const led = ring
       .heldArcs(scope.replicas)
       .filter((arc) => answeringHolders(arc, scope.replicas).indexOf(ring.self) <= turn)
-    const mine = misplaced.filter(({ key }) => led.some((arc) => contains(arc, key)))
+    const isLed = (slot: number): boolean => led.some((arc) => contains(arc, rows.columns.key[slot]))
+    const mine = rows.present(misplaced.filter(isLed).slice(0, ROWS_PER_ROUND))
     const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
     const batchBytes = this.isServing() ? BATCH_BYTES_WHILE_SERVING : BATCH_BYTES
     for (const batch of this.records.batches(mine, 4 * scope.dimensions, batchBytes)) {

@@ -8,6 +8,7 @@ import type { Contact } from '../core/rpc.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import {
+  type Claim,
   type CompareRequest,
   type DiffRequest,
   type DiffResponse,
@@ -18,14 +19,16 @@ import {
 } from '../generated/messages.ts'
 import { fromMember, toMember } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import { type Locator, locatorRow } from '../store/locator-store.ts'
-import type { StoredEntry } from '../store/record-store.ts'
+import type { Locator, StoredEntry } from '../store/entries.ts'
+import { locatorRow } from '../store/locator-store.ts'
 import type { Store } from '../store/store.ts'
 import type { Puller } from './puller.ts'
 
 const MAX_SHELVES = 64
 /** Each page costs a pass over the shelf. With the longest ids, this many and one more bucket still fit a frame. */
 const ROWS_PER_PAGE = 12_000
+
+const isReturned = ({ knewUpTo }: ShelfSummary): boolean => knewUpTo !== undefined
 
 /** Both ends of the calls by which holders compare shelves and take them over. */
 export class RepairService {
@@ -63,8 +66,9 @@ export class RepairService {
     if (from !== undefined && ring.get(caller) === undefined)
       ring.heard(fromMember(ring.swarm, { ...from, id: caller }))
     await this.store.journal.barrier()
+    const damagedAt = this.store.damage.latest
     return shelves.map((shelf, i) => {
-      if (this.holdings.isDoubtful(shelf.table)) return { digest: 0n, claims: [], doubtful: true }
+      if (this.holdings.isDoubtful(shelf.table)) return { digest: 0n, claims: [], doubtful: true, damagedAt }
       const digest = this.digestOf(shelf)
       if (digest !== digests[i]) this.mismatch.emit(shelf.table)
       const claims = this.store.claims.of(shelf.table, shelf.replicas).since.entries(shelf)
@@ -74,6 +78,7 @@ export class RepairService {
         claims: claims.map(({ start, end, value }) => ({ start, end, since: value })),
         doubtful: false,
         knewUpTo,
+        damagedAt,
       }
     })
   }
@@ -83,15 +88,10 @@ export class RepairService {
     checkInteger('replicas', shelf.replicas, 1, MAX_REPLICAS)
     if (this.holdings.isDoubtful(shelf.table)) throw new UnavailableError('this peer is checking what it missed')
     const table = this.store.table(shelf.table)
-    const { items, listed, nextBucket } = table
+    const { listed, nextBucket } = table
       .digest(shelf.replicas, shelf)
-      .differing(
-        request.buckets,
-        request.firstBucket,
-        table.onShelf(shelf.replicas, shelf),
-        ({ home }) => home,
-        ROWS_PER_PAGE,
-      )
+      .differing(request.buckets, request.firstBucket, table.bucketSizes(shelf.replicas, shelf), ROWS_PER_PAGE)
+    const items = table.inBuckets(shelf.replicas, shelf, listed)
     if (shelf.table === Table.LOCATORS) return { rows: (items as Locator[]).map(locatorRow), listed, nextBucket }
     const entries = (items as StoredEntry[]).filter(({ confirmed }) => confirmed || !request.confirmedOnly)
     return { rows: entries.map((entry) => bareRow(entry)), listed, nextBucket }
@@ -103,29 +103,43 @@ export class RepairService {
     const shelf = { table: request.table, replicas: required(request.arc, 'arc').replicas, start, end }
     const source = fromMember(this.net.ring.swarm, { ...required(request.from, 'sender'), id: caller })
     return this.takeOvers.join(`${caller} ${Object.values(shelf)}`, async () => {
+      const damagedAt = this.store.damage.latest
       const [summary] = await this.compareWith(source, [shelf])
       if (summary.doubtful) throw new UnavailableError('the sender is checking what it missed')
       await this.puller.pull(source, shelf, summary, 'thorough')
       const current = this.store.claims.of(shelf.table, shelf.replicas).current.covers(shelf)
       if (!current && this.wouldHideLoss(shelf, summary)) throw new UnavailableError('this peer is catching up')
-      await this.takeClaims(shelf, [summary])
+      await this.takeClaims(shelf, new Map([[source, summary]]), damagedAt)
       return summary.digest
     })
   }
 
-  /** To be called once the rows that the summaries stand for are on this peer's disk. */
-  async takeClaims(shelf: Shelf, summaries: ShelfSummary[]): Promise<void> {
-    const { since } = this.store.claims.of(shelf.table, shelf.replicas)
+  /**
+   * To be called once the rows that the summaries stand for are on this peer's disk. `damagedAt` is this peer's
+   * latest damage as of before the summaries. Fails if it or a source has lost a row since: the copy may lack that.
+   */
+  async takeClaims(shelf: Shelf, summaries: Map<Contact, ShelfSummary>, damagedAt: bigint): Promise<void> {
+    const { claims, damage } = this.store
+    const { since } = claims.of(shelf.table, shelf.replicas)
+    const newsOf = (summary: ShelfSummary): Claim[] =>
+      summary.claims.filter((claim) => (since.highest(claim) ?? 2n ** 64n) > claim.since)
+    const offers = [...summaries].filter(([, summary]) => newsOf(summary).length > 0)
+    if (offers.length === 0) return
+    const fresh = await Promise.all(offers.map(([source]) => this.compareWith(source, [shelf])))
+    const isSound = offers.every(([, summary], i) => summary.damagedAt === fresh[i][0].damagedAt)
+    if (!isSound || damage.busy || damage.latest !== damagedAt) throw new UnavailableError('a disk is damaged')
+
+    const returnedLast = offers
+      .map(([, summary]) => summary)
+      .sort((a, b) => Number(isReturned(a)) - Number(isReturned(b)))
     let changed = false
-    for (const summary of summaries.toSorted(
-      (a, b) => Number(a.knewUpTo !== undefined) - Number(b.knewUpTo !== undefined),
-    )) {
-      const lower = summary.claims.filter((claim) => (since.highest(claim) ?? 2n ** 64n) > claim.since)
+    for (const summary of returnedLast) {
+      const lower = newsOf(summary)
       if (lower.length === 0 || this.wouldHideLoss(shelf, summary)) continue
       for (const claim of lower) since.lower(claim, claim.since)
       changed = true
     }
-    if (changed) await this.store.claims.save()
+    if (changed) await claims.save()
   }
 
   /** A peer that was away cannot make up for what is missing of a scope that was created meanwhile. */

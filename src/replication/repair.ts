@@ -31,6 +31,12 @@ interface Task {
   summaries: Map<RingPeer, ShelfSummary>
 }
 
+/** What must not change during a round for its outcome to count. */
+interface RoundStart {
+  lapses: number
+  damagedAt: bigint
+}
+
 export interface RepairParts {
   net: Overlay
   store: Store
@@ -60,7 +66,7 @@ export class Repair {
   ) {}
 
   get busy(): boolean {
-    return this.dirty || this.parts.puller.isBusy(this.table)
+    return (this.dirty && this.parts.net.ring.neighbours.length > 0) || this.parts.puller.isBusy(this.table)
   }
 
   start(): void {
@@ -133,13 +139,13 @@ export class Repair {
   }
 
   private async round(): Promise<void> {
-    const { net, holdings, service } = this.parts
+    const { net, store, holdings, service } = this.parts
     const { scheduler } = net.env
     if (!holdings.isMember || holdings.isDoubtful(this.table)) return
     const routine = this.isRoundDue()
     const tasks = this.tasks(routine)
     const began = scheduler.now()
-    const lapses = holdings.lapses
+    const start = { lapses: holdings.lapses, damagedAt: store.damage.latest }
 
     const comparisons = [...new Set(tasks.flatMap(({ sources }) => sources))].map(async (source) => {
       const shared = tasks.filter(({ sources }) => sources.includes(source))
@@ -155,13 +161,14 @@ export class Repair {
     if (routine) this.dirty = !tasks.every((task) => task.behind || isEqual(task))
 
     const comparedAt = scheduler.now()
-    await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, lapses))))
+    await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, start))))
     holdings.checkReturned()
+    await this.clearMendedDamage()
     const endedAt = scheduler.now()
     if (routine) this.last = { endedAt, tookMs: endedAt - began, mendedMs: endedAt - comparedAt }
   }
 
-  private async mend(task: Task, lapses: number): Promise<void> {
+  private async mend(task: Task, { lapses, damagedAt }: RoundStart): Promise<void> {
     const { net, store, holdings, puller, service } = this.parts
     const { arc, shelf, behind, sources, summaries } = task
     const { since, current } = store.claims.of(shelf.table, shelf.replicas)
@@ -172,13 +179,22 @@ export class Repair {
       await puller.pull(source, shelf, summary, behind || claimsMore ? 'thorough' : 'routine')
     }
     if (behind && !(summaries.size === sources.length && this.hasHeardEnough(task, own))) return
-    await service.takeClaims(shelf, [...summaries.values()])
+    await service.takeClaims(shelf, summaries, damagedAt)
 
     const now = net.ring.heldArcs(shelf.replicas).find(({ end }) => end === arc.end)
     const unchanged = now?.start === arc.start && refTo(now, shelf.replicas).group === refTo(arc, shelf.replicas).group
     if (!behind || !unchanged || holdings.lapses !== lapses || this.awaitsHandOver(task)) return
     current.lower(arc, 0n)
     this.dirty = true
+  }
+
+  /** A lone peer cannot tell whether a whole scope went with its loss, and so waits for `forget`. */
+  private async clearMendedDamage(): Promise<void> {
+    const { net, store, holdings, time } = this.parts
+    const { damage } = store
+    if (!damage.exists || damage.busy) return
+    const isMended = net.ring.neighbours.length > 0 && holdings.isCurrent() && !holdings.lacksData()
+    if (isMended || time.forgiven >= damage.lost.noticedAt) await damage.clear()
   }
 
   /** With holders silent, an acknowledged write may be on them alone, unless a read quorum has been heard. */

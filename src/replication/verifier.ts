@@ -3,7 +3,8 @@ import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Row } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { RecordStore, StoredEntry } from '../store/record-store.ts'
+import type { StoredEntry } from '../store/entries.ts'
+import type { RecordStore } from '../store/record-store.ts'
 import type { Writer } from './writer.ts'
 
 /** Checks records that this peer holds against their locators, and acts on what it finds. */
@@ -35,7 +36,7 @@ export class Verifier {
       const order = orderOf(entry)
       return (order > 0 || (order === 0 && entry.epoch < scope.active.tag)) && rewrite(entry)
     })
-    const rows = (await this.records.read(open, true)).filter((row): row is Row => row !== undefined)
+    const rows = this.records.contents.read(open, true).filter((row): row is Row => row !== undefined)
     await this.writer.complete(scope, rows, found, quorum.brief(), true)
   }
 }

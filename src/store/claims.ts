@@ -3,7 +3,7 @@ import type { Range } from '../core/keys.ts'
 import { MAX_REPLICAS } from '../core/limits.ts'
 import { RangeMap } from '../core/range-map.ts'
 import { StoredClaims, Table } from '../generated/messages.ts'
-import type { Journal } from './journal.ts'
+import type { State } from './state.ts'
 
 const CLAIMS = 'peer/claims'
 
@@ -25,6 +25,14 @@ export class ShelfClaims {
     return since !== undefined && since <= after && this.current.covers(range)
   }
 
+  /** Takes back the claims on a range as far as they reach before that time. */
+  renounce(range: Range, time: bigint): void {
+    for (const claimed of this.since.entries(range)) {
+      this.since.remove(claimed)
+      this.since.fill(claimed, time)
+    }
+  }
+
   wholeRanges(after: bigint): Range[] {
     return this.current.entries().flatMap((range) => this.since.entries(range).filter(({ value }) => value <= after))
   }
@@ -37,14 +45,14 @@ export class Claims {
     Array.from({ length: MAX_REPLICAS }, (_, i) => new ShelfClaims(table, i + 1)),
   )
 
-  constructor(private readonly journal: Journal) {}
+  constructor(private readonly state: State) {}
 
   of(table: Table, replicas: number): ShelfClaims {
     return this.shelves[(table === Table.LOCATORS ? 0 : MAX_REPLICAS) + replicas - 1]
   }
 
-  async load(): Promise<void> {
-    const stored = await this.journal.read(CLAIMS)
+  load(): void {
+    const stored = this.state.read(CLAIMS)
     if (stored === undefined) return
     for (const [i, { claims }] of StoredClaims.decode(stored).shelves.entries()) {
       for (const claim of claims) this.shelves[i].since.lower(claim, claim.since)
@@ -53,7 +61,7 @@ export class Claims {
 
   save(): Promise<void> {
     this.changed.emit()
-    return this.journal.keep(CLAIMS, () => {
+    return this.state.keep(CLAIMS, () => {
       const shelves = this.shelves.map(({ since }) => ({
         claims: since.entries().map(({ start, end, value }) => ({ start, end, since: value })),
       }))

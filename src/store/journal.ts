@@ -1,17 +1,28 @@
 import { BusyError } from '../core/errors.ts'
-import type { Change, Storage } from '../core/ports.ts'
 import type { Scheduler } from '../core/scheduler.ts'
+import { type Change, ChangeWriter } from './changes.ts'
+import type { Log } from './log.ts'
 
 const MAX_QUEUED_BYTES = 64 * 1024 * 1024
 const MAX_QUEUED_STEPS = 16_384
 
 /** The changes of one commit. */
 export class Transaction {
-  readonly changes: Change[] = []
   sync = false
-  /** What each key will hold once this commits, so that later steps build on earlier ones. */
-  readonly staged = new Map<string, unknown>()
   readonly effects: Array<() => void> = []
+  private readonly stages = new Map<object, Map<unknown, unknown>>()
+
+  constructor(private readonly writer: ChangeWriter) {}
+
+  /** What each of an owner's keys will hold once this commits, so that later steps build on earlier ones. */
+  staged<K, V>(owner: object): Map<K, V> {
+    return (this.stages.get(owner) ?? this.stages.set(owner, new Map()).get(owner)) as Map<K, V>
+  }
+
+  /** As `ChangeWriter.add`. */
+  add(change: Change, vector?: Uint8Array, payload?: Uint8Array): void {
+    this.writer.add(change, vector, payload)
+  }
 }
 
 interface Queued {
@@ -22,16 +33,19 @@ interface Queued {
 }
 
 /**
- * The one way to the disk. Steps that arrive together share a write, and memory changes only after that write:
+ * The one way to the log. Steps that arrive together share a write, and memory changes only after that write:
  * so whatever a peer says it has is on its disk, and a write that fails changes nothing.
  */
 export class Journal {
   private queue: Queued[] = []
   private queuedBytes = 0
-  private flushing: Promise<void> | undefined
+  private readonly writer = new ChangeWriter()
+  /** Commits and holds take turns. */
+  private turn: Promise<unknown> = Promise.resolve()
+  private uncommitted = 0
 
   constructor(
-    readonly storage: Storage,
+    private readonly log: Log,
     private readonly scheduler: Scheduler,
   ) {}
 
@@ -43,63 +57,49 @@ export class Journal {
         throw new BusyError('this peer has too many writes waiting for its disk')
       }
       this.queuedBytes += bytes
-      this.queue.push({ step, bytes, resolve, reject })
-      this.flushing ??= this.flush()
+      this.uncommitted++
+      if (this.queue.push({ step, bytes, resolve, reject }) === 1) this.hold(() => this.commitQueue())
     })
   }
 
-  write(changes: Change[], sync: boolean): Promise<void> {
-    return this.run((tx) => {
-      for (const change of changes) tx.changes.push(change)
-      tx.sync ||= sync
-    })
+  /** As `run`, in a transaction that has nothing else. */
+  runAlone(step: (tx: Transaction) => void): Promise<void> {
+    return this.hold(() => this.commit(step))
   }
 
-  async read(key: string): Promise<Uint8Array | undefined> {
-    return (await this.storage.getMany([key]))[0]
-  }
-
-  /** Saves a piece of state as it is when its turn comes, once however often this was called meanwhile. */
-  keep(key: string, encode: () => Uint8Array): Promise<void> {
-    return this.run((tx) => {
-      if (tx.staged.has(key)) return
-      tx.staged.set(key, true)
-      tx.changes.push({ key, value: encode() })
-      tx.sync = true
-    })
+  /** Does the work while nothing is written, and so while memory shows exactly what the log has. */
+  hold<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.turn.then(work)
+    this.turn = done.catch(() => {})
+    return done
   }
 
   /** Resolves once memory shows every write that was queued before this call, or that write has failed. */
   async barrier(): Promise<void> {
-    if (this.flushing !== undefined) await this.run(() => {}).catch(() => {})
+    if (this.uncommitted > 0) await this.turn
   }
 
-  /** Resolves once the queue is empty. */
-  async idle(): Promise<void> {
-    await this.flushing
-  }
-
-  private async flush(): Promise<void> {
-    // Calls that came in together should share the first write too.
+  private async commitQueue(): Promise<void> {
+    // Calls that came in together should share the write.
     await this.scheduler.sleep(0).catch(() => {})
-    while (this.queue.length > 0) {
-      const batch = this.queue
-      this.queue = []
-      await this.commit(batch)
-      for (const { bytes } of batch) this.queuedBytes -= bytes
-    }
-    this.flushing = undefined
-  }
-
-  private async commit(batch: Queued[]): Promise<void> {
-    const tx = new Transaction()
+    const batch = this.queue
+    this.queue = []
     try {
-      const results = batch.map(({ step }) => step(tx))
-      if (tx.changes.length > 0) await this.storage.write(tx.changes, { sync: tx.sync })
-      for (const effect of tx.effects) effect()
+      const results = await this.commit((tx) => batch.map(({ step }) => step(tx)))
       for (const [i, { resolve }] of batch.entries()) resolve(results[i] as never)
     } catch (error) {
       for (const { reject } of batch) reject(error)
     }
+    for (const { bytes } of batch) this.queuedBytes -= bytes
+    this.uncommitted -= batch.length
+  }
+
+  private async commit<T>(step: (tx: Transaction) => T): Promise<T> {
+    const { writer, log } = this
+    const tx = new Transaction(writer.reset(log.end))
+    const result = step(tx)
+    if (writer.length > 0) await log.append(writer.bytes, tx.sync).finally(() => writer.reset(0))
+    for (const effect of tx.effects) effect()
+    return result
   }
 }

@@ -1,73 +1,34 @@
-import { fromString, toString as textOf } from 'uint8arrays'
+import { crc32 } from 'node:zlib'
 import { firstBatch, sum } from '../core/collections.ts'
-import { hex, type Key } from '../core/keys.ts'
-import { bareRow, compareStamps, compareVersions, NO_BYTES, type Stamped } from '../core/rows.ts'
-import { type Row, StoredRecord } from '../generated/messages.ts'
+import { locatorKey } from '../core/keys.ts'
+import { compareStamps, compareVersions, type Stamped } from '../core/rows.ts'
+import type { Row } from '../generated/messages.ts'
+import { ContentReader } from './content-reader.ts'
+import { StoredEntry } from './entries.ts'
 import type { Journal, Transaction } from './journal.ts'
-import { Entry, RowTable } from './row-table.ts'
+import type { Log } from './log.ts'
+import { RecordRows } from './record-rows.ts'
+import { RowTable } from './row-table.ts'
 
-const NEXT_LABEL = 'peer/next-label'
-
-/** Reading a payload from the disk takes longer than the search that found it. One this small stays in memory. */
-const KEPT_PAYLOAD_BYTES = 128
-
-type Local = Pick<StoredEntry, 'label' | 'payloadBytes' | 'confirmed' | 'visible' | 'payload' | 'fresh'>
-
-export class StoredEntry extends Entry {
-  /** Names this version's vector and payload, on the disk and in the index. */
-  readonly label: number
-  readonly payloadBytes: number
-  /** The locator is known to name this row. Until then the write may have stopped halfway. */
-  readonly confirmed: boolean
-  /** Searches find it. A new id stays out of them until its locator is written, in case it has been deleted. */
-  visible: boolean
-  /** If it is small, and has been written or read since the peer started. */
-  payload?: string
-  /** The vector that was written, for as long as it is not yet visible. */
-  fresh?: Uint8Array
-
-  constructor(row: Stamped, home: Key | undefined, local: Local) {
-    super(row, home)
-    this.label = local.label
-    this.payloadBytes = local.payloadBytes
-    this.confirmed = local.confirmed
-    this.visible = local.visible
-    this.payload = local.payloadBytes === 0 ? '' : local.payload
-    this.fresh = local.fresh
-  }
-}
-
-function blobKey(kind: 'vector' | 'payload', { scope, label }: StoredEntry): string {
-  return `${kind}/${hex(scope)}/${label.toString(16).padStart(14, '0')}`
-}
-
-/** The records that this peer holds. Vectors and all but the smallest payloads stay on the disk. */
+/** The records that this peer holds. Vectors and payloads stay on the disk. */
 export class RecordStore {
-  readonly table = new RowTable<StoredEntry>('record', ({ key }) => key)
-  readonly unconfirmed = new Set<StoredEntry>()
-  /** No record in the table has a higher label, and every later one will. */
-  newestLabel = -1
-  private nextLabel = 0
+  readonly table: RowTable<StoredEntry, RecordRows>
+  readonly contents: ContentReader
 
-  constructor(private readonly journal: Journal) {
-    this.table.changed.on((before, after) => {
-      if (after !== undefined && after.label > this.newestLabel) this.newestLabel = after.label
-      if (before !== undefined) this.unconfirmed.delete(before)
-      if (after?.confirmed === false) this.unconfirmed.add(after)
-      if (after?.visible && after.fresh !== undefined) queueMicrotask(() => Object.assign(after, { fresh: undefined }))
-    })
+  constructor(
+    private readonly journal: Journal,
+    log: Log,
+    seed: number,
+  ) {
+    this.table = new RowTable(
+      (scope) => new RecordRows(scope, seed),
+      ({ key }) => key,
+    )
+    this.contents = new ContentReader(log, this.table)
   }
 
-  async load(): Promise<void> {
-    this.nextLabel = Number(textOf((await this.journal.read(NEXT_LABEL)) ?? NO_BYTES))
-    for await (const entries of this.journal.storage.scan('record/')) {
-      for (const [, value] of entries) {
-        const { row, ...local } = StoredRecord.decode(value)
-        if (row === undefined) continue
-        const entry = new StoredEntry(row, undefined, { ...local, visible: true })
-        this.table.set(entry.scope, entry.id, entry)
-      }
-    }
+  get unconfirmed(): ReadonlySet<StoredEntry> {
+    return this.table.open
   }
 
   /**
@@ -77,17 +38,15 @@ export class RecordStore {
   put(rows: Row[], checked: boolean = false): Promise<Row[]> {
     const step = (tx: Transaction): Row[] => {
       const lacking: Row[] = []
-      const firstLabel = this.nextLabel
       for (const row of rows) {
         const old = this.table.staged(tx, row.scope, row.id)
         if (old !== undefined && compareStamps(old, row) >= 0) continue
         if (old !== undefined && compareVersions(old, row) === 0) {
-          this.stage(tx, new StoredEntry(row, old.home, { ...old, confirmed: false }))
+          this.stage(tx, new StoredEntry(row, old.home, old, false), old.visible)
         } else if (row.vector.length > 0) this.stageVersion(tx, row, old, checked)
         else lacking.push(row)
         tx.sync = true
       }
-      if (this.nextLabel > firstLabel) tx.changes.push({ key: NEXT_LABEL, value: fromString(String(this.nextLabel)) })
       return lacking
     }
     return this.journal.run(
@@ -111,8 +70,7 @@ export class RecordStore {
         const order = old === undefined ? 1 : compareStamps(old, locator)
         if (old === undefined || order > 0) continue
         if (order < 0) this.stageRemoval(tx, old)
-        else if (!old.confirmed)
-          this.stage(tx, new StoredEntry(old, old.home, { ...old, confirmed: true, visible: true }))
+        else if (!old.confirmed) this.stage(tx, new StoredEntry(old, old.home, old, true), true)
       }
     })
   }
@@ -127,37 +85,6 @@ export class RecordStore {
     })
   }
 
-  /** A gap stands for a record that has been replaced or removed since. */
-  async read(entries: StoredEntry[], withVectors: boolean): Promise<Array<Row | undefined>> {
-    const [vectors, payloads] = await Promise.all([withVectors ? this.vectors(entries) : [], this.payloads(entries)])
-    return entries.map((entry, i) => {
-      const vector = withVectors ? vectors[i] : NO_BYTES
-      const payload = payloads[i]
-      return vector === undefined || payload === undefined
-        ? undefined
-        : Object.assign(bareRow(entry), { vector, payload })
-    })
-  }
-
-  vectors(entries: StoredEntry[]): Promise<Array<Uint8Array | undefined>> {
-    return this.journal.storage.getMany(entries.map((entry) => blobKey('vector', entry)))
-  }
-
-  async payloads(entries: StoredEntry[]): Promise<Array<string | undefined>> {
-    const payloads = entries.map(({ payload }) => payload)
-    const keys = entries.filter(({ payload }) => payload === undefined).map((entry) => blobKey('payload', entry))
-    if (keys.length === 0) return payloads
-    const values = await this.journal.storage.getMany(keys)
-    let next = 0
-    return entries.map((entry, i) => {
-      if (payloads[i] !== undefined) return payloads[i]
-      const value = values[next++]
-      const payload = value && textOf(value)
-      if (entry.payloadBytes <= KEPT_PAYLOAD_BYTES) entry.payload ??= payload
-      return payload
-    })
-  }
-
   /** Cuts the entries into runs whose payloads, and vectors of the given size, fit one message. */
   *batches(entries: StoredEntry[], vectorBytes: number, maxBytes?: number): Generator<StoredEntry[]> {
     for (let done = 0; done < entries.length; ) {
@@ -168,35 +95,38 @@ export class RecordStore {
     }
   }
 
+  /** Writes the record again, unchanged, at the end of the log. One that is damaged stays behind. */
+  copy(tx: Transaction, entry: StoredEntry): void {
+    const bytes = this.contents.bytesOf(entry)
+    if (bytes === undefined) return
+    const row = new StoredEntry(entry, entry.home, entry, entry.confirmed)
+    tx.add({ kind: 'record', row }, bytes)
+    tx.effects.push(() => this.table.relocate(row))
+  }
+
   private stageVersion(tx: Transaction, row: Row, old: StoredEntry | undefined, checked: boolean): void {
-    const payload = fromString(row.payload)
-    const entry = new StoredEntry(row, old?.home, {
-      label: this.nextLabel++,
+    const { vector } = row
+    const payload = Buffer.from(row.payload)
+    const contents = {
+      address: 0,
+      vectorBytes: vector.length,
+      print: crc32(vector),
       payloadBytes: payload.length,
-      confirmed: false,
-      visible: checked || old?.visible === true,
-      payload: payload.length <= KEPT_PAYLOAD_BYTES ? row.payload : undefined,
-      fresh: row.vector,
-    })
-    if (old !== undefined) this.stageBlobRemoval(tx, old)
-    tx.changes.push({ key: blobKey('vector', entry), value: row.vector })
-    if (payload.length > 0) tx.changes.push({ key: blobKey('payload', entry), value: payload })
-    this.stage(tx, entry)
+      payloadSum: crc32(payload),
+    }
+    const entry = new StoredEntry(row, old?.home ?? locatorKey(row.scope, row.id), contents, false)
+    this.stage(tx, entry, checked || old?.visible === true, vector, payload)
   }
 
-  private stage(tx: Transaction, entry: StoredEntry): void {
-    const { label, confirmed, payloadBytes } = entry
-    this.table.stage(tx, entry, StoredRecord.encode({ row: bareRow(entry), label, confirmed, payloadBytes }))
+  private stage(tx: Transaction, row: StoredEntry, visible: boolean, vector?: Uint8Array, payload?: Uint8Array): void {
+    row.visible = visible
+    tx.add({ kind: 'record', row }, vector, payload)
+    this.table.stage(tx, row.scope, row.id, row)
   }
 
-  private stageRemoval(tx: Transaction, entry: StoredEntry): void {
-    this.stageBlobRemoval(tx, entry)
-    this.table.stageRemoval(tx, entry)
+  private stageRemoval(tx: Transaction, { scope, id }: StoredEntry): void {
+    tx.add({ kind: 'record gone', scope, id })
+    this.table.stage(tx, scope, id, undefined)
     tx.sync = true
-  }
-
-  private stageBlobRemoval(tx: Transaction, entry: StoredEntry): void {
-    tx.changes.push({ key: blobKey('vector', entry) })
-    if (entry.payloadBytes > 0) tx.changes.push({ key: blobKey('payload', entry) })
   }
 }

@@ -1,91 +1,59 @@
-import { Signal } from '../core/collections.ts'
-import { Digest, fingerprint } from '../core/digest.ts'
-import { contains, hex, type Key, locatorKey, type Range } from '../core/keys.ts'
-import { replicasOf, type Stamped } from '../core/rows.ts'
+import { Signal, sum } from '../core/collections.ts'
+import { BUCKETS, Digest } from '../core/digest.ts'
+import { contains, type Key, type Range } from '../core/keys.ts'
+import { replicasOf } from '../core/rows.ts'
+import { type Entry, fingerprintOf } from './entries.ts'
 import type { Transaction } from './journal.ts'
+import type { ScopeRows } from './scope-rows.ts'
 
 const MAX_DIGESTS = 64
-const NO_ROWS: ReadonlyMap<string, never> = new Map<string, never>()
-
-let newest: Entry | undefined
-
-/** The second of two equal values, so that the first can be collected. */
-const shared = (value: bigint, other: bigint | undefined): bigint => (value === other ? other : value)
-
-/** A row as memory keeps it. Each bigint is an object of its own, so rows that come together share the equal ones. */
-export class Entry implements Stamped {
-  readonly scope: bigint
-  readonly id: string
-  readonly time: bigint
-  readonly writer: bigint
-  readonly epoch: bigint
-  readonly key: Key
-  readonly deleted: boolean
-  readonly ageMs: number
-
-  /** `home` is the hash of scope and id: where the id's locator lives. */
-  constructor(
-    row: Stamped,
-    readonly home: Key = locatorKey(row.scope, row.id),
-  ) {
-    this.scope = shared(row.scope, newest?.scope)
-    this.id = row.id
-    this.time = shared(row.time, newest?.time)
-    this.writer = shared(row.writer, newest?.writer)
-    this.epoch = shared(row.epoch, newest?.epoch)
-    this.key = row.key
-    this.deleted = row.deleted
-    this.ageMs = row.ageMs
-    newest = this
-  }
-}
-
-export function fingerprintOf({ home, time, writer, epoch, key, deleted }: Entry): bigint {
-  return fingerprint(home, time, writer, epoch, key, deleted ? 1n : 0n)
-}
 
 /** The rows of one table, without vectors and payloads, in memory: at most one for each scope and id. */
-export class RowTable<E extends Entry> {
+export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>> {
   /** A row has been added, replaced or removed, on disk and here. */
   readonly changed = new Signal<[before: E | undefined, after: E | undefined]>()
-  /** Where on the ring a row lives. */
-  readonly placeOf: (entry: E) => Key
-  private readonly scopes = new Map<bigint, Map<string, E>>()
+  /** The open rows of all scopes. */
+  readonly open = new Set<E>()
+  private readonly scopes = new Map<bigint, Rows>()
+  private readonly none: Rows
   /** Digests that have been asked for, kept up to date so that an idle comparison costs nothing per row. */
   private readonly digests = new Map<string, { replicas: number; range: Range; digest: Digest }>()
+  /** Rows come in batches of one scope, and a bigint is slow to look up. */
+  private latest: Rows | undefined
 
+  /** `placeOf` says where on the ring a row lives. */
   constructor(
-    private readonly prefix: string,
-    placeOf: (entry: E) => Key,
+    private readonly rowsFor: (scope: bigint) => Rows,
+    readonly placeOf: (entry: E) => Key,
   ) {
-    this.placeOf = placeOf
+    this.none = rowsFor(0n)
+  }
+
+  get logBytes(): number {
+    return sum(this.scopes.values(), (rows) => rows.logBytes)
   }
 
   get(scope: bigint, id: string): E | undefined {
-    return this.scopes.get(scope)?.get(id)
+    return this.of(scope).get(id)
   }
 
-  of(scope: bigint): ReadonlyMap<string, E> {
-    return this.scopes.get(scope) ?? NO_ROWS
+  /** To be read, and not kept: a scope that has been empty has other rows afterwards. */
+  of(scope: bigint): Rows {
+    if (this.latest?.scope !== scope) this.latest = this.scopes.get(scope)
+    return this.latest ?? this.none
   }
 
   scopeIds(): bigint[] {
     return [...this.scopes.keys()]
   }
 
-  all(): E[] {
-    return [...this.scopes.values()].flatMap((rows) => [...rows.values()])
+  allRows(): Rows[] {
+    return [...this.scopes.values()]
   }
 
-  inRange(scope: bigint, range: Range): E[] {
-    const found: E[] = []
-    for (const entry of this.of(scope).values()) if (contains(range, this.placeOf(entry))) found.push(entry)
-    return found
-  }
-
-  /** The rows in a range, of all scopes with that many replicas. */
-  *onShelf(replicas: number, range: Range): Generator<E> {
-    for (const scope of this.scopeIds()) if (replicasOf(scope) === replicas) yield* this.inRange(scope, range)
+  /** The scopes with that many replicas. */
+  shelf(replicas: number): Rows[] {
+    return this.allRows().filter(({ scope }) => replicasOf(scope) === replicas)
   }
 
   digest(replicas: number, { start, end }: Range): Digest {
@@ -94,59 +62,104 @@ export class RowTable<E extends Entry> {
     if (kept !== undefined) return kept.digest
     const digest = new Digest()
     const range = { start, end }
-    for (const entry of this.onShelf(replicas, range)) digest.toggle(entry.home, fingerprintOf(entry))
+    for (const rows of this.shelf(replicas)) {
+      rows.forEach(range, (slot) => {
+        const entry = rows.at(slot, '')
+        digest.toggle(entry.home, fingerprintOf(entry))
+      })
+    }
     if (this.digests.size >= MAX_DIGESTS) this.digests.clear()
     this.digests.set(name, { replicas, range, digest })
     return digest
+  }
+
+  /** How many rows of a range each bucket of its digest has. */
+  bucketSizes(replicas: number, range: Range): Uint32Array {
+    const sizes = new Uint32Array(BUCKETS)
+    for (const rows of this.shelf(replicas)) {
+      const bucketOf = rows.buckets()
+      rows.forEach(range, (slot) => sizes[bucketOf(slot)]++)
+    }
+    return sizes
+  }
+
+  inBuckets(replicas: number, range: Range, buckets: Uint8Array): E[] {
+    const wanted = new Set(buckets)
+    return this.shelf(replicas).flatMap((rows) => {
+      const bucketOf = rows.buckets()
+      return wanted.size === 0 ? [] : rows.entries(range, (slot) => wanted.has(bucketOf(slot)))
+    })
   }
 
   forgetDigests(): void {
     this.digests.clear()
   }
 
-  storageKey(scope: bigint, id: string): string {
-    return `${this.prefix}/${hex(scope)}/${id}`
-  }
-
   /** The row as it will be once the transaction commits. */
   staged(tx: Transaction, scope: bigint, id: string): E | undefined {
-    const key = this.storageKey(scope, id)
-    return tx.staged.has(key) ? (tx.staged.get(key) as E | undefined) : this.get(scope, id)
+    const staged = this.stagedIn(tx, scope).get(id)
+    return staged === undefined ? this.get(scope, id) : (staged ?? undefined)
   }
 
-  stage(tx: Transaction, entry: E, value: Uint8Array): void {
-    const key = this.storageKey(entry.scope, entry.id)
-    tx.staged.set(key, entry)
-    tx.changes.push({ key, value })
-    tx.effects.push(() => this.set(entry.scope, entry.id, entry))
+  /** Has memory follow a change that has been added to the transaction. Without an entry, the row goes. */
+  stage(tx: Transaction, scope: bigint, id: string, entry: E | undefined): void {
+    this.stagedIn(tx, scope).set(id, entry ?? null)
+    tx.effects.push(() => this.set(scope, id, entry))
   }
 
-  stageRemoval(tx: Transaction, { scope, id }: E): void {
-    const key = this.storageKey(scope, id)
-    tx.staged.set(key, undefined)
-    tx.changes.push({ key })
-    tx.effects.push(() => this.set(scope, id, undefined))
-  }
-
-  /** Changes memory alone: for rows that are on the disk already. */
+  /** Changes memory alone: for rows that are in the log already. */
   set(scope: bigint, id: string, after: E | undefined): void {
-    const rows = this.scopes.get(scope) ?? new Map<string, E>()
+    const rows = after === undefined ? this.of(scope) : this.ensure(scope)
     const before = rows.get(id)
-    if (after === undefined) rows.delete(id)
-    else rows.set(id, after)
-    if (rows.size === 0) this.scopes.delete(scope)
-    else this.scopes.set(scope, rows)
+    if (after !== undefined) rows.put(after, before)
+    else if (before !== undefined) rows.remove(before)
+    else return
+    if (rows.size === 0) {
+      this.scopes.delete(scope)
+      this.latest = undefined
+    }
+    if (before !== undefined) this.open.delete(before)
+    if (after !== undefined && rows.open.has(after.slot)) this.open.add(after)
     if (before !== undefined) this.toggle(before)
     if (after !== undefined) this.toggle(after)
     this.changed.emit(before, after)
   }
 
+  /** Notes that the log has the same row at a later address too. */
+  relocate(copy: E): void {
+    const rows = this.of(copy.scope)
+    const { slot } = rows.get(copy.id) as E
+    rows.columns.address[slot] = copy.address
+    const open = rows.open.get(slot)
+    if (open !== undefined) open.address = copy.address
+  }
+
+  ensure(scope: bigint): Rows {
+    if (this.of(scope) === this.none) this.scopes.set(scope, this.rowsFor(scope))
+    return this.of(scope)
+  }
+
+  clear(): void {
+    this.scopes.clear()
+    this.open.clear()
+    this.latest = undefined
+  }
+
+  /** Null stands for a removal. */
+  private stagedIn(tx: Transaction, scope: bigint): Map<string, E | null> {
+    const scopes = tx.staged<bigint, Map<string, E | null>>(this)
+    return scopes.get(scope) ?? (scopes.set(scope, new Map()).get(scope) as Map<string, E | null>)
+  }
+
   private toggle(entry: E): void {
+    if (this.digests.size === 0) return
     const replicas = replicasOf(entry.scope)
     const place = this.placeOf(entry)
+    let fingerprint: bigint | undefined
     for (const kept of this.digests.values()) {
-      if (kept.replicas === replicas && contains(kept.range, place))
-        kept.digest.toggle(entry.home, fingerprintOf(entry))
+      if (kept.replicas !== replicas || !contains(kept.range, place)) continue
+      fingerprint ??= fingerprintOf(entry)
+      kept.digest.toggle(entry.home, fingerprint)
     }
   }
 }

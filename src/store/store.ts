@@ -1,35 +1,89 @@
 import { chunks } from '../core/collections.ts'
+import { FormatError, messageOf } from '../core/errors.ts'
+import type { HybridClock } from '../core/hybrid-clock.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
-import type { Storage, VectorIndexes } from '../core/ports.ts'
+import type { Files } from '../core/ports.ts'
 import type { Env } from '../core/scheduler.ts'
+import { Slices } from '../core/slices.ts'
 import { Table } from '../generated/messages.ts'
+import { ArchiveReader, draftArchive } from './archive.ts'
+import type { Change } from './changes.ts'
+import { CHECKPOINT, checkpointSections, loadCheckpoint, type Tables } from './checkpoint.ts'
 import { Claims } from './claims.ts'
+import { Damage } from './damage.ts'
+import type { Entry, Locator, StoredEntry } from './entries.ts'
 import { Journal } from './journal.ts'
-import { type Locator, LocatorStore } from './locator-store.ts'
-import { RecordStore, type StoredEntry } from './record-store.ts'
-import type { Entry, RowTable } from './row-table.ts'
-import { ScopeIndexes } from './scope-indexes.ts'
+import { LocatorStore } from './locator-store.ts'
+import { Log } from './log.ts'
+import { RecordStore } from './record-store.ts'
+import { replay } from './replay.ts'
+import type { RowTable } from './row-table.ts'
+import { State } from './state.ts'
 
-/** Everything that a peer holds for the swarm. */
+/** Less than this is not worth a file of its own, a checkpoint or a compaction. */
+export const GRAIN_BYTES: number = 256 * 1024
+
+/** Everything that a peer holds for the swarm. The log is the truth, and memory follows it. */
 export class Store {
+  readonly log: Log
   readonly journal: Journal
+  readonly state: State
   readonly locators: LocatorStore
   readonly records: RecordStore
-  readonly indexes: ScopeIndexes
   readonly claims: Claims
+  readonly damage: Damage
+  /** Of the checkpoint that the next start will use. */
+  checkpointed = { address: 0, size: 0 }
+  private saving: Promise<unknown> = Promise.resolve()
 
-  constructor(env: Env, storage: Storage, indexes: VectorIndexes) {
-    this.journal = new Journal(storage, env.scheduler)
-    this.locators = new LocatorStore(this.journal)
-    this.records = new RecordStore(this.journal)
-    this.indexes = new ScopeIndexes(env, this.records, indexes)
-    this.claims = new Claims(this.journal)
+  constructor(
+    private readonly env: Env,
+    readonly files: Files,
+    clock: HybridClock,
+    readonly grainBytes: number = GRAIN_BYTES,
+  ) {
+    const seed = Math.floor(env.random() * 2 ** 31)
+    this.log = new Log(files, grainBytes)
+    this.journal = new Journal(this.log, env.scheduler)
+    this.state = new State(this.journal, this.log)
+    this.locators = new LocatorStore(this.journal, seed)
+    this.records = new RecordStore(this.journal, this.log, seed)
+    this.claims = new Claims(this.state)
+    this.damage = new Damage(env, clock, this.state, this.claims, this.records)
+  }
+
+  /** How much of the log is needed; the rest is what has been replaced or removed. */
+  get liveBytes(): number {
+    return this.state.logBytes + this.locators.table.logBytes + this.records.table.logBytes
   }
 
   async load(): Promise<void> {
-    await this.locators.load()
-    await this.records.load()
-    await this.claims.load()
+    this.log.open()
+    const lostBytes = replay(this.log, this.restoreCheckpoint() ?? this.log.start, this.apply)
+    this.claims.load()
+    this.damage.load()
+    if (lostBytes === 0) return
+    await this.damage.loseUnknown(`${lostBytes} bytes of the log are missing or fail their checksums`)
+    await this.removeSuperseded()
+    // Or every start would come upon the same loss.
+    await this.checkpoint()
+  }
+
+  /** Writes wait while the tables are copied out. */
+  checkpoint(): Promise<void> {
+    const save = async (): Promise<void> => {
+      const { address, size, publish } = await this.journal.hold(async () => {
+        await this.log.sync()
+        const address = this.log.end
+        const sections = checkpointSections(this.tables, address)
+        return { address, ...(await draftArchive(this.files, CHECKPOINT, sections, new Slices(this.env.scheduler))) }
+      })
+      await publish()
+      this.checkpointed = { address, size }
+    }
+    const saved = this.saving.then(save)
+    this.saving = saved.catch(() => {})
+    return saved
   }
 
   table(table: Table): RowTable<Entry> {
@@ -51,10 +105,49 @@ export class Store {
   }
 
   async purge(scope: bigint): Promise<void> {
-    await this.indexes.destroy(scope)
     for (const table of [Table.LOCATORS, Table.RECORDS]) {
-      const rows = this.table(table)
-      while (rows.of(scope).size > 0) await this.remove(table, [...rows.of(scope).values()])
+      while (this.table(table).of(scope).size > 0) {
+        const rows = this.table(table).of(scope)
+        for (const slots of chunks(rows.slots(), BATCH_ROWS)) await this.remove(table, rows.present(slots))
+      }
+    }
+  }
+
+  private get tables(): Tables {
+    return { locators: this.locators.table, records: this.records.table, state: this.state }
+  }
+
+  private readonly apply = (change: Change): void => {
+    if ('key' in change) this.state.apply(change)
+    else if (change.kind === 'locator') this.locators.table.set(change.row.scope, change.row.id, change.row)
+    else if (change.kind === 'record') this.records.table.set(change.row.scope, change.row.id, change.row)
+    else if (change.kind === 'locator gone') this.locators.table.set(change.scope, change.id, undefined)
+    else this.records.table.set(change.scope, change.id, undefined)
+  }
+
+  /** Returns its address, if there is one that can be used. */
+  private restoreCheckpoint(): number | undefined {
+    const size = this.files.list().get(CHECKPOINT)
+    if (size === undefined) return undefined
+    try {
+      const address = loadCheckpoint(this.tables, new ArchiveReader(this.files, CHECKPOINT, size), this.apply)
+      if (address < this.log.start) throw new FormatError('the log has been compacted past it')
+      this.checkpointed = { address, size }
+      return address
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error
+      this.env.log.warn({ error: messageOf(error) }, 'cannot use the checkpoint; reading the whole log')
+      this.locators.table.clear()
+      this.records.table.clear()
+      this.state.values.clear()
+      return undefined
+    }
+  }
+
+  /** A lost entry may have been the removal of a record. The locators here tell, and repair asks those elsewhere. */
+  private async removeSuperseded(): Promise<void> {
+    for (const rows of this.locators.table.allRows()) {
+      for (const slots of chunks(rows.slots(), BATCH_ROWS)) await this.records.settle(rows.present(slots))
     }
   }
 }

@@ -1,9 +1,9 @@
 // From the variants of a design to a method: choosing one, storing the records, searching and merging.
 import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
 import { methods } from '../../../src/core/methods.ts'
+import { widthForOldHolder } from '../../../src/core/old-peers.ts'
 import { NO_BYTES } from '../../../src/core/rows.ts'
 import { vectorBytes, vectorFrom } from '../../../src/core/vectors.ts'
-import { searchWidth, widthForSize } from '../../../src/query/calibrator.ts'
 import { mergeHits } from '../../../src/query/merge.ts'
 import { K, mean, type Point, peersAt, upTo } from '../common/measures.ts'
 import { indexesOf } from '../simulated/indexes.ts'
@@ -59,12 +59,24 @@ export async function deploy({ swarm, services, data }: Bench, design: Design): 
   })
 
   const search = services.offer('search', methods.search, async (at, { vector, k, ef }) => {
-    const found = await indexes[at].search(vectorFrom(vector), k, widthForSize(ef, loads[at]))
+    const found = await indexes[at].search(
+      vectorFrom(vector),
+      k,
+      Math.round(ef * Math.max(1, loads[at] / 5000) ** 0.38),
+    )
     const bare = { payload: '', vector: NO_BYTES, time: 1n, writer: 1n, trimmed: false }
     const hits = found.map(({ label, distance }) => ({ id: String(label), distance, ...bare }))
     return { hits, whole: [], epoch: 1n, load: 0, passing: 1 }
   })
-  const settings = { scope: 1n, epoch: 1n, k: K, ef: searchWidth(DEFAULT_RECALL, K), filter: '', withVectors: false }
+  const settings = {
+    scope: 1n,
+    epoch: 1n,
+    k: K,
+    ef: widthForOldHolder(DEFAULT_RECALL, K),
+    filter: '',
+    withVectors: false,
+    recall: 0,
+  }
   return {
     ...design,
     loads,

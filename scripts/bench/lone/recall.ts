@@ -53,8 +53,8 @@ async function measure(
   await peer.open()
   const expectations: number[] = []
   const searcher: Searcher = (vector) => async () => {
-    const result: QueryResult & { expectedRecall?: number } = await peer.scope.query(vector, { k, recall: asked })
-    if (result.expectedRecall !== undefined) expectations.push(result.expectedRecall)
+    const result: QueryResult = await peer.scope.query(vector, { k, recall: asked })
+    if (result.expectedRecall !== null) expectations.push(result.expectedRecall)
     return rowsOf(result)
   }
   const [timed] = await timeQueries([searcher], queries, grade)

@@ -11,7 +11,7 @@ import { matrixLatency, syntheticLatency } from '../../sim/latency.ts'
 import type { SimPeer } from '../../sim/sim-peer.ts'
 import { SimSwarm } from '../../sim/swarm.ts'
 import type { Flags } from '../common/options.ts'
-import { INDEX_KINDS, type IndexKind, indexesOf } from './indexes.ts'
+import { INDEX_KINDS, type IndexKind } from './indexes.ts'
 
 /** By how much each of the paper's latency regimes scales the matrix. */
 export const REGIMES = { cluster: 0.005, regional: 0.05, global: 1 } as const
@@ -76,7 +76,7 @@ export class BenchSwarm extends SimSwarm {
       encode: false,
       train: trainOnce,
       latency: (from, to) => swarm().roundTripMs(from, to),
-      index: (process) => indexesOf(index, process, swarm().scheduler),
+      sizes: null,
     })
     self.swarm = this
     this.indexKind = index

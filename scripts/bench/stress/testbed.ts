@@ -72,7 +72,7 @@ function simulated(flags: SimFlags): Testbed {
       for (const peer of swarm.running) {
         const { table } = partsOf(peer).store.records
         for (const scope of table.scopeIds())
-          for (const { id } of table.of(scope).values()) copies.add(`${peer.id} ${id}`)
+          for (const { id } of table.of(scope).entries()) copies.add(`${peer.id} ${id}`)
       }
       return copies
     },

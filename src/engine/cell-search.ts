@@ -1,0 +1,149 @@
+// One search of the cells. It takes them in order of promise, and stops by what it has seen of this very query: once it
+// has gone `depth` times as far down that order as its best candidates lay, on average. Where near records keep turning
+// up, as in data with no structure, it never stops. Then it reads each candidate whose lower bound is not beaten.
+import { vectorBytes } from '../core/vectors.ts'
+import type { Cell, Cells } from './cells.ts'
+import { ERROR_PER_FACTOR } from './code-list.ts'
+import { Heap } from './heap.ts'
+import { OUT, OUT_LOWER, OUT_SLOTS, PROBE, QUERY, VECTOR } from './kernel.ts'
+import type { Admits, Nearest } from './nearest.ts'
+import type { Target } from './space.ts'
+import type { Vectors } from './vectors.ts'
+
+export interface Reach {
+  depth: number
+  /** How many standard errors below its estimate a candidate's bound lies. */
+  doubt: number
+}
+
+/** With fewer, the rule for stopping would go by chance. */
+const LEAST_WITNESSES = 24
+/** A wide cell's nearest record lies well before its average one: by this, times its radius and the query's distance. */
+const WIDTH_BONUS = 0.8
+/** Candidates are read before there are more than this. */
+const MAX_CANDIDATES = 16_384
+/** What float32 loses in a rotation, as a share of a row's length. */
+const ROUNDING = 2e-6
+
+// Searches do not overlap, and share these.
+const order = new Heap()
+const candidates = new Heap()
+/** The best estimates so far, negated so that the worst is at hand, each with its cell's place in the order. */
+const witnesses = new Heap()
+
+export class CellSearch {
+  private readonly target: Target
+  private readonly witnessCount: number
+  private rank = 0
+  private rankSum = 0
+
+  constructor(
+    private readonly cells: Cells,
+    private readonly vectors: Vectors,
+    query: Float32Array,
+    private readonly nearest: Nearest,
+    private readonly admits: Admits | undefined,
+  ) {
+    const { space } = vectors
+    space.hold(vectorBytes(query), QUERY)
+    this.target = space.target(QUERY, space.metric === 'dot' ? longestIn(cells) : 1)
+    space.kernel.run.scale(QUERY, PROBE, space.rowBytes, this.target.scale)
+    space.rotate(PROBE)
+    this.witnessCount = Math.max(LEAST_WITNESSES, nearest.k)
+  }
+
+  run({ depth, doubt }: Reach): void {
+    const { all, centres } = this.cells
+    const squares = centres.distances(PROBE)
+    order.size = candidates.size = witnesses.size = 0
+    order.reserve(all.length)
+    witnesses.reserve(this.witnessCount)
+    for (let number = 0; number < all.length; number++) {
+      const { offset, spread } = summaryOf(all[number])
+      order.append(squares[number] + offset - WIDTH_BONUS * Math.sqrt(squares[number] * spread), number)
+    }
+    order.order()
+
+    while (order.size > 0 && !this.hasSeenEnough(depth)) {
+      const number = order.pop()
+      this.rank++
+      const base = squares[number] - this.roundingAt(squares[number])
+      all[number].estimate(PROBE, base, 1, doubt * ERROR_PER_FACTOR * Math.sqrt(squares[number]), this.take)
+      if (candidates.size > MAX_CANDIDATES) this.rerank()
+    }
+    this.rerank()
+  }
+
+  private hasSeenEnough(depth: number): boolean {
+    return witnesses.size === this.witnessCount && this.rank * witnesses.size >= depth * this.rankSum
+  }
+
+  private roundingAt(square: number): number {
+    const length = this.target.scale * Math.sqrt(this.target.squared)
+    const gap = Math.sqrt(square)
+    return ROUNDING * (this.vectors.space.metric === 'l2' ? gap * (length + gap) : (length + gap) ** 2)
+  }
+
+  private readonly take = (count: number): void => {
+    const { admits, rank, witnessCount } = this
+    const { space } = this.vectors
+    const { floats, words } = space.kernel
+    const known = space.keyAt(this.target, this.nearest.bar)
+    let worst = witnesses.size === witnessCount ? -witnesses.keys[0] : Number.POSITIVE_INFINITY
+    candidates.reserve(count)
+    for (let i = 0; i < count; i++) {
+      const lower = floats[OUT_LOWER / 4 + i]
+      const estimate = floats[OUT / 4 + i]
+      if (lower > known && estimate >= worst) continue
+      const slot = words[OUT_SLOTS / 4 + i]
+      if (admits !== undefined && !admits(slot)) continue
+      if (lower <= known) candidates.append(lower, slot)
+      if (estimate >= worst) continue
+      this.rankSum += rank
+      if (witnesses.size === witnessCount) {
+        this.rankSum -= witnesses.values[0]
+        witnesses.replaceLowest(-estimate, rank)
+      } else {
+        witnesses.append(-estimate, rank)
+        if (witnesses.size < witnessCount) continue
+        witnesses.order()
+      }
+      worst = -witnesses.keys[0]
+    }
+  }
+
+  private rerank(): void {
+    const { vectors, nearest, target } = this
+    const { space, rows } = vectors
+    const { print } = rows.contents
+    let last = { lower: Number.NaN, print: -1, distance: 0 }
+    candidates.order()
+    while (candidates.size > 0) {
+      const lower = candidates.keys[0]
+      // Equal vectors have equal bounds. All of them are offered, so that the lowest ids win, and one is read.
+      if (lower !== last.lower && lower > space.keyAt(target, nearest.bar)) break
+      const slot = candidates.pop()
+      if (lower !== last.lower || print[slot] !== last.print) {
+        if (!vectors.load(slot)) continue
+        last = { lower, print: print[slot], distance: space.distance(target, VECTOR) }
+      }
+      nearest.offer(rows, slot, last.distance)
+    }
+    candidates.size = 0
+  }
+}
+
+function summaryOf(cell: Cell): { offset: number; spread: number } {
+  cell.known ??= cell.summary()
+  return cell.known
+}
+
+/** Under dot, estimates are best for a query about as long as the records that it will find. */
+function longestIn({ all }: Cells): number {
+  let longest = 0
+  for (const cell of all) {
+    const { offset, spread } = summaryOf(cell)
+    longest = Math.max(longest, spread - offset)
+  }
+  return Math.sqrt(longest) || 1
+}

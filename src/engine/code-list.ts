@@ -1,0 +1,106 @@
+// One-bit codes of rows around one centre (RaBitQ: Gao and Long, SIGMOD 2024), in the blocks that codes.wat scans.
+import { LIST, OUT, OUT_COUNT, SPARE, TABLE } from './kernel.ts'
+import type { Space } from './space.ts'
+
+const LANES = 16
+const BLOCKS_PER_CALL = OUT_COUNT / LANES
+/** Where a block's three numbers for each record begin, in words after its codes. */
+const [OFFSETS, FACTORS, SLOTS] = [0, LANES, 2 * LANES]
+
+/**
+ * A rotated residual and its signs are at a cosine of about √(2/π), and the rest of it is noise to an estimate.
+ * The standard error is this, times the record's factor, times the query's distance from the centre.
+ */
+export const ERROR_PER_FACTOR = 0.62
+const COSINE = Math.sqrt(2 / Math.PI)
+
+export class CodeList {
+  size = 0
+  readonly blocks: number[] = []
+  readonly blockBytes: number
+  private readonly codeBytes: number
+
+  /** The centre is a row that the owner keeps. */
+  constructor(
+    private readonly space: Space,
+    readonly centre: number,
+  ) {
+    this.codeBytes = (LANES * space.width) / 8
+    this.blockBytes = this.codeBytes + 3 * 4 * LANES
+  }
+
+  /** Takes a row that has been prepared and rotated. */
+  add(slot: number, row: number, bias: number): void {
+    if (this.size % LANES === 0) this.addBlock()
+    this.set(this.size++, slot, row, bias)
+  }
+
+  set(at: number, slot: number, row: number, bias: number): void {
+    const { kernel, rowBytes } = this.space
+    kernel.run.encode(row, this.centre, rowBytes, this.blocks[at >> 4], at % LANES, bias)
+    kernel.words[this.wordOf(at) + SLOTS] = slot
+  }
+
+  addBlock(): number {
+    return this.blocks[this.blocks.push(this.space.kernel.allocate(this.blockBytes)) - 1]
+  }
+
+  slotAt(at: number): number {
+    return this.space.kernel.words[this.wordOf(at) + SLOTS]
+  }
+
+  slots(): number[] {
+    return Array.from({ length: this.size }, (_, at) => this.slotAt(at))
+  }
+
+  /** The last code takes its place. The slot must be here. */
+  remove(slot: number): void {
+    const { kernel } = this.space
+    const { bytes, words } = kernel
+    let at = 0
+    while (at < this.size - 1 && this.slotAt(at) !== slot) at++
+    const last = --this.size
+    const [to, from] = [this.blocks[at >> 4] + (at % LANES), this.blocks[last >> 4] + (last % LANES)]
+    for (let i = 0; i < this.codeBytes; i += LANES) bytes[to + i] = bytes[from + i]
+    for (const field of [OFFSETS, FACTORS, SLOTS]) words[this.wordOf(at) + field] = words[this.wordOf(last) + field]
+    if (last % LANES === 0) kernel.free(this.blocks.pop() as number, this.blockBytes)
+  }
+
+  clear(): void {
+    for (const block of this.blocks.splice(0)) this.space.kernel.free(block, this.blockBytes)
+    this.size = 0
+  }
+
+  /** The mean offset, and about the mean squared distance from the centre. */
+  summary(): { offset: number; spread: number } {
+    const { floats } = this.space.kernel
+    let offsets = 0
+    let squares = 0
+    for (let at = 0; at < this.size; at++) {
+      offsets += floats[this.wordOf(at) + OFFSETS]
+      squares += floats[this.wordOf(at) + FACTORS] ** 2
+    }
+    const size = Math.max(1, this.size)
+    return { offset: offsets / size, spread: ((squares / size) * this.space.width * COSINE ** 2) / 4 }
+  }
+
+  /**
+   * Estimates `base` + `weight` × offset - 2 (row - centre) · residual for each code, and a bound that lies
+   * `doubt` × factor lower. Calls back for each batch of them, which the kernel's `OUT` then has.
+   */
+  estimate(row: number, base: number, weight: number, doubt: number, take: (count: number) => void): void {
+    const { kernel, rowBytes } = this.space
+    const { blocks } = this
+    for (let first = 0; first < blocks.length; first += BLOCKS_PER_CALL) {
+      const count = Math.min(BLOCKS_PER_CALL, blocks.length - first)
+      if (first === 0) kernel.run.tabulate(row, this.centre, rowBytes, SPARE, TABLE)
+      for (let i = 0; i < count; i++) kernel.words[LIST / 4 + i] = blocks[first + i]
+      kernel.run.estimate(LIST, count, rowBytes, TABLE, OUT, base, weight, doubt)
+      take(Math.min(OUT_COUNT, this.size - LANES * first))
+    }
+  }
+
+  private wordOf(at: number): number {
+    return ((this.blocks[at >> 4] + this.codeBytes) >>> 2) + (at % LANES)
+  }
+}

@@ -1,0 +1,122 @@
+import { hex } from '../core/keys.ts'
+import type { Neighbour, VectorIndex, VectorIndexes } from '../core/ports.ts'
+import { vectorBytes } from '../core/vectors.ts'
+import type { Section } from '../store/archive.ts'
+import type { Approximate } from './approximate.ts'
+import { QUERY, VECTOR } from './kernel.ts'
+import type { Admits, Nearest } from './nearest.ts'
+import type { Vectors } from './vectors.ts'
+
+/** An hnswlib object takes 2.6 MB when empty, which is not worth it for fewer vectors or numbers than these. */
+const FLAT_VECTORS = 512
+const FLAT_NUMBERS = 2 ** 18
+const MAX_BACKLOG_BYTES = 1024 * 1024
+/** A label is a slot, followed by this much of its vector's print, so that a slot's next vector has another. */
+const PRINTS = 2 ** 26
+/** The graph compares in float32. Hits this close to the last one may come before it. */
+const ROUNDING = 1e-6
+
+const slotOf = (label: number): number => Math.floor(label / PRINTS)
+
+/** The paper's index: an HNSW graph with the vectors in memory. The graphs keep files of their own. */
+export class GraphIndex implements Approximate {
+  readonly flatLimit: number
+  readonly topEffort = 11
+  readonly isSafeAtTop = false
+  private graph!: VectorIndex
+  /** By slot. */
+  private readonly labels = new Map<number, number>()
+  private savedLabels: number[] = []
+
+  constructor(
+    private readonly vectors: Vectors,
+    private readonly graphs: VectorIndexes,
+  ) {
+    this.flatLimit = Math.min(FLAT_VECTORS, Math.floor(FLAT_NUMBERS / vectors.space.dimensions))
+  }
+
+  get busy(): boolean {
+    return this.graphs.backlogBytes() > 0
+  }
+
+  get isFull(): boolean {
+    return this.graphs.backlogBytes() > MAX_BACKLOG_BYTES
+  }
+
+  async open(): Promise<void> {
+    const { dimensions, metric } = this.vectors.space
+    this.graph = await this.graphs.open(hex(this.vectors.scope), { dimensions, metric })
+    this.savedLabels = await this.graph.labels()
+  }
+
+  reconcile(): void {
+    for (const label of this.savedLabels.splice(0)) {
+      if (this.isCurrent(label)) this.labels.set(slotOf(label), label)
+      else this.graph.remove(label)
+    }
+  }
+
+  has(slot: number): boolean {
+    return this.labels.has(slot)
+  }
+
+  add(slot: number): void {
+    const vector = this.vectors.copyOf(slot)
+    if (vector === undefined) return
+    this.labels.set(slot, this.labelOf(slot))
+    this.graph.add(this.labelOf(slot), vector)
+  }
+
+  remove(slot: number): void {
+    const label = this.labels.get(slot)
+    if (label !== undefined) this.graph.remove(label)
+    this.labels.delete(slot)
+  }
+
+  step(): boolean {
+    return false
+  }
+
+  async search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits): Promise<boolean> {
+    if (this.labels.size === 0) return true
+    const ef = Math.round((nearest.k + 8) * 1.6 ** effort)
+    const allowed = admits && new Set([...this.labels.values()].filter((label) => admits(slotOf(label))))
+    const found = await this.withTies(query, nearest.k, ef, allowed)
+    const present = found.filter(({ label }) => this.isCurrent(label)).map(({ label }) => slotOf(label))
+    const { space, rows } = this.vectors
+    space.hold(vectorBytes(query), QUERY)
+    const target = space.target(QUERY)
+    for (const slot of present) {
+      if (rows.isVisible(slot) && this.vectors.load(slot)) nearest.offer(rows, slot, space.distance(target, VECTOR))
+    }
+    return present.length === found.length
+  }
+
+  sections(): Section[] {
+    return []
+  }
+
+  release(): void {
+    this.labels.clear()
+  }
+
+  /** The k nearest, and all that the graph cannot tell from the last of them. */
+  private async withTies(query: Float32Array, k: number, ef: number, allowed?: Set<number>): Promise<Neighbour[]> {
+    for (let wanted = k + 1; ; wanted *= 4) {
+      const found = await this.graph.search(query, wanted, Math.max(ef, wanted), allowed)
+      if (found.length <= k) return found
+      const last = found[k - 1].distance
+      const tie = last + ROUNDING * (this.vectors.space.metric === 'cosine' ? 1 : Math.abs(last))
+      const kept = found.filter(({ distance }) => distance <= tie)
+      if (kept.length < wanted) return kept
+    }
+  }
+
+  private labelOf(slot: number): number {
+    return slot * PRINTS + (this.vectors.rows.contents.print[slot] % PRINTS)
+  }
+
+  private isCurrent(label: number): boolean {
+    return this.vectors.rows.ids.has(slotOf(label)) && this.labelOf(slotOf(label)) === label
+  }
+}

@@ -1,0 +1,203 @@
+// Audits some of the queries that entered here against exact search, in batches, in the background. That gives
+// `measuredRecall`, corrects the level at which the planner stops, and shows the holders what their indexes miss.
+import { sum } from '../core/collections.ts'
+import type { HybridClock } from '../core/hybrid-clock.ts'
+import { contains } from '../core/keys.ts'
+import { methods } from '../core/methods.ts'
+import { RangeMap } from '../core/range-map.ts'
+import { vectorBytes } from '../core/vectors.ts'
+import type { RegionDirectory, RegionPart } from '../directory/region-directory.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import { recallOf } from '../engine/nearest.ts'
+import type { Epoch } from '../epoch/epoch.ts'
+import type { Epochs } from '../epoch/epochs.ts'
+import type { QueryRequest, QueryResponse, ScopeLoad, TrueHit } from '../generated/messages.ts'
+import type { RingPeer } from '../ring/arc.ts'
+import type { Overlay } from '../ring/overlay.ts'
+import { cover } from '../vhash/cover.ts'
+import { MAX_AUDITED_HITS, MAX_AUDITED_QUERIES } from './audit-service.ts'
+import { type AuditStep, calibratorOf } from './calibrator.ts'
+import { Frontier } from './frontier.ts'
+
+/** A scope's first queries are all audited, as far as the holders have time, and after them this share. */
+const FIRST_QUERIES = 1000
+const LASTING_SHARE = 0.01
+/** The first batch is this small, so that the indexes soon hear of real queries. Each may be twice the one before. */
+const FIRST_BATCH = 48
+const MAX_WAITING_BYTES = 4 * 1024 * 1024
+/** What each audit leaves of the weight of those before it. */
+const KEPT = 0.9995
+/** In heartbeats: how long a batch that is not full waits for more, and the pause after one that failed. */
+const GATHERING = 1
+const AFTER_FAILURE = 10
+
+interface Sample {
+  query: Float32Array
+  k: number
+  /** Of the hits that it got. */
+  distances: number[]
+  peers: string[]
+  time: bigint
+}
+
+interface Ledger {
+  seen: number
+  waiting: Sample[]
+  /** In the batch under way. */
+  running: number
+  batchSize: number
+  recallSum: number
+  count: number
+}
+
+const bytesOf = ({ query, k }: Sample): number => query.byteLength + 8 * k + 256
+
+export class RecallAudits {
+  private readonly ledgers = new WeakMap<Scope, Ledger>()
+  private readonly due = new Set<Scope>()
+  private waitingBytes = 0
+  private isRunning = false
+
+  constructor(
+    private readonly net: Overlay,
+    private readonly epochs: Epochs,
+    private readonly directory: RegionDirectory,
+    private readonly clock: HybridClock,
+  ) {}
+
+  of(scope: Scope): Pick<ScopeLoad, 'auditedRecall' | 'audits' | 'auditsDue'> {
+    const { recallSum = 0, count = 0, waiting = [], running = 0 } = this.ledgers.get(scope) ?? {}
+    return { auditedRecall: recallSum, audits: count, auditsDue: waiting.length + running }
+  }
+
+  consider(scope: Scope, request: QueryRequest & { values: Float32Array }, answer: QueryResponse): void {
+    const isAuditable =
+      !request.exact && request.filter === '' && !answer.partial && answer.expectedRecall !== undefined
+    if (!isAuditable || scope.draining.length > 0 || this.waitingBytes > MAX_WAITING_BYTES) return
+    const ledger = this.ledgerOf(scope)
+    if (++ledger.seen > FIRST_QUERIES && this.net.env.random() >= LASTING_SHARE) return
+    const distances = answer.hits.map(({ distance }) => distance)
+    const sample = {
+      query: request.values.slice(),
+      k: request.k,
+      distances,
+      peers: answer.peers,
+      time: this.clock.next(),
+    }
+    ledger.waiting.push(sample)
+    this.waitingBytes += bytesOf(sample)
+    this.due.add(scope)
+    if (this.isRunning) return
+    this.isRunning = true
+    this.net.env.scheduler.spawn('audit recall', this.runUntilDone())
+  }
+
+  private ledgerOf(scope: Scope): Ledger {
+    const ledger = this.ledgers.get(scope) ?? {
+      seen: 0,
+      waiting: [],
+      running: 0,
+      batchSize: FIRST_BATCH,
+      recallSum: 0,
+      count: 0,
+    }
+    this.ledgers.set(scope, ledger)
+    return ledger
+  }
+
+  private async runUntilDone(): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    // A scope that is added again goes to the back.
+    for (const scope of this.due) {
+      const ledger = this.ledgerOf(scope)
+      for (let waited = 0; ledger.waiting.length < ledger.batchSize && waited < GATHERING; waited += 0.1) {
+        if (this.due.size > 1) break
+        await scheduler.sleep(0.1 * timing.heartbeatMs)
+      }
+      const batch = this.takeBatch(ledger)
+      ledger.running = batch.length
+      let isDone = false
+      await scheduler.spawn(
+        'audit recall',
+        this.audit(scope, batch, ledger).then(() => (isDone = true)),
+      )
+      ledger.running = 0
+      await scheduler.sleep(isDone ? 0 : AFTER_FAILURE * timing.heartbeatMs)
+      this.due.delete(scope)
+      if (ledger.waiting.length > 0) this.due.add(scope)
+    }
+    this.isRunning = false
+  }
+
+  private takeBatch(ledger: Ledger): Sample[] {
+    let size = 0
+    for (let hits = 0; size < Math.min(ledger.batchSize, ledger.waiting.length); size++) {
+      hits += ledger.waiting[size].k
+      if (hits > MAX_AUDITED_HITS) break
+    }
+    ledger.batchSize = Math.min(MAX_AUDITED_QUERIES, 2 * ledger.batchSize)
+    const batch = ledger.waiting.splice(0, size)
+    this.waitingBytes -= sum(batch, bytesOf)
+    return batch
+  }
+
+  private async audit(scope: Scope, batch: Sample[], ledger: Ledger): Promise<void> {
+    if (scope.entry.dropped || scope.draining.length > 0) return
+    const epoch = await this.epochs.active(scope)
+    const parts = await this.directory.partsOf(scope, epoch, epoch.range)
+    const truths = await this.truthsOf(scope, epoch, parts, batch)
+    for (const [i, truth] of truths.entries()) {
+      const sample = batch[i]
+      // A record that was written after the query is no miss of it.
+      if (truth.length === 0 || truth.some(({ time }) => time > sample.time)) continue
+      const wanted = truth.map(({ distance }) => distance)
+      ledger.recallSum = KEPT * ledger.recallSum + recallOf(sample.distances, wanted)
+      ledger.count = KEPT * ledger.count + 1
+      if (epoch.trained === undefined) continue
+      const frontier = new Frontier(this.directory, scope, epoch, sample.query)
+      await frontier.locate()
+      calibratorOf(epoch).observe(sample.k, stepsOf(frontier, parts, truth))
+      if (i % 8 === 0) await this.net.env.scheduler.sleep(0)
+    }
+  }
+
+  /** Asks the fewest hosts that together hold everything. Nothing if they turn out not to. */
+  private async truthsOf(scope: Scope, epoch: Epoch, parts: RegionPart[], batch: Sample[]): Promise<TrueHit[][]> {
+    const { messenger, env } = this.net
+    const peers = new Map(parts.flatMap((part) => part.peers).map((peer) => [peer.id, peer]))
+    const pieces = parts.map((part) => ({
+      weight: 1,
+      holders: part.peers.filter((peer) => messenger.isUp(peer)).map(({ id }) => id),
+    }))
+    // At random among equals, so that every holder hears of real queries in time.
+    const hosts = cover(pieces, { level: pieces.length, maxPeers: peers.size, cost: env.random }).peers
+    const answers = await Promise.all(
+      hosts.map((id) => {
+        const queries = batch.map(({ query, k, peers }) => ({
+          vector: vectorBytes(query),
+          k,
+          wasAsked: peers.includes(id),
+        }))
+        const request = { scope: scope.id, epoch: epoch.tag, queries }
+        return messenger.call(peers.get(id) as RingPeer, methods.audit, request, 10 * env.timing.operationMs)
+      }),
+    )
+    const whole = RangeMap.of(answers.flatMap((answer) => answer.whole))
+    if (scope.active.tag !== epoch.tag || !parts.every(({ range }) => whole.covers(range))) return []
+    return batch.map(({ k }, i) => {
+      const hits = new Map(answers.flatMap((answer) => answer.answers[i]?.hits ?? []).map((hit) => [hit.home, hit]))
+      return [...hits.values()].sort((a, b) => a.distance - b.distance).slice(0, k)
+    })
+  }
+}
+
+/** What the planner would have found of the true neighbours after each peer, had it gone on to the end. */
+function stepsOf({ targets }: Frontier, parts: RegionPart[], truth: TrueHit[]): AuditStep[] {
+  const plan = cover(targets, { level: 1, maxPeers: Number.POSITIVE_INFINITY })
+  const holders = truth.map(({ key }) => parts.find(({ range }) => contains(range, key))?.holders ?? [])
+  const foundAt = holders.map((ids) => plan.peers.findIndex((id) => ids.includes(id)))
+  return plan.covered.map((covered, step) => ({
+    covered,
+    recall: foundAt.filter((at) => at >= 0 && at <= step).length / truth.length,
+  }))
+}

@@ -1,0 +1,113 @@
+// What a damaged disk costs is taken out of the peer's claims. From there on it is missing data like any other:
+// answers say so, repair copies it from other holders, and `forget` gives it up.
+import type { HybridClock } from '../core/hybrid-clock.ts'
+import { hex, type Range, wrap } from '../core/keys.ts'
+import { bareRow, replicasOf } from '../core/rows.ts'
+import type { Env } from '../core/scheduler.ts'
+import { quote } from '../core/text.ts'
+import { StoredDamage, Table } from '../generated/messages.ts'
+import type { Claims } from './claims.ts'
+import type { StoredEntry } from './entries.ts'
+import type { RecordStore } from './record-store.ts'
+import type { State } from './state.ts'
+
+const DAMAGE = 'peer/damage'
+const WHOLE_RING: Range = { start: 0n, end: 0n }
+const NAMED_RECORDS = 20
+/** A shelf's claims are given up whole before they are in more pieces than this. */
+const MAX_PIECES = 32
+
+const noDamage = (): StoredDamage => ({ records: [], recordCount: 0, unknown: false, noticedAt: 0n })
+
+export class Damage {
+  /** What is lost, and not made up for yet. */
+  lost: StoredDamage = noDamage()
+  /** The time of the latest loss in this run. Claims that were made before it may be untrue. */
+  latest = 0n
+  /** Damaged records that are still in the table, by scope and id. */
+  private readonly doomed = new Map<string, StoredEntry>()
+  private isRemoving = false
+
+  constructor(
+    private readonly env: Env,
+    private readonly clock: HybridClock,
+    private readonly state: State,
+    private readonly claims: Claims,
+    private readonly records: RecordStore,
+  ) {
+    records.contents.damaged.on((entry) => this.loseRecord(entry))
+  }
+
+  get exists(): boolean {
+    return this.lost.noticedAt > 0n
+  }
+
+  /** The table still lists a record that cannot be read. */
+  get busy(): boolean {
+    return this.doomed.size > 0
+  }
+
+  load(): void {
+    const stored = this.state.read(DAMAGE)
+    if (stored !== undefined) this.lost = StoredDamage.decode(stored)
+  }
+
+  /** Before the peer joins: entries of the log are lost, and they could have been anything. */
+  async loseUnknown(why: string): Promise<void> {
+    this.env.log.error({ why }, 'the data folder is damaged; this peer keeps what is sound, and lacks the rest')
+    for (const { since } of this.claims.shelves) since.keepOnly(undefined)
+    this.lost.unknown = true
+    this.lost.noticedAt = this.latest = this.clock.next()
+    await this.save()
+  }
+
+  /** Other copies have made up for the loss, or it has been given up. */
+  clear(): Promise<void> {
+    this.lost = noDamage()
+    return this.state.remove([DAMAGE])
+  }
+
+  private loseRecord(entry: StoredEntry): void {
+    const name = `${hex(entry.scope)} ${entry.id}`
+    if (this.doomed.has(name)) return
+    this.doomed.set(name, entry)
+    this.lost.noticedAt = this.latest = this.clock.next()
+    const shelf = this.claims.of(Table.RECORDS, replicasOf(entry.scope))
+    const isRagged = shelf.since.entries().length >= MAX_PIECES
+    shelf.renounce(isRagged ? WHOLE_RING : { start: wrap(entry.key - 1n), end: entry.key }, this.latest)
+    if (this.lost.recordCount++ < NAMED_RECORDS) {
+      this.lost.records.push(bareRow(entry))
+      this.env.log.error({ id: quote(entry.id) }, 'a record is damaged on this disk, and will not be served from here')
+    }
+    if (!this.isRemoving) this.env.scheduler.spawn('remove damaged records', this.removeDoomed())
+  }
+
+  /** The claims go first: after a crash, a damaged record without a claim does no harm, but the reverse would. */
+  private async removeDoomed(): Promise<void> {
+    const { scheduler, timing } = this.env
+    this.isRemoving = true
+    // The read that found the damage may be part of a transaction.
+    for (await scheduler.sleep(0); this.doomed.size > 0; ) {
+      const doomed = [...this.doomed]
+      try {
+        await this.save()
+        await this.records.remove(doomed.map(([, entry]) => this.stillThere(entry)))
+        for (const [name] of doomed) this.doomed.delete(name)
+        this.latest = this.clock.next()
+      } catch {
+        await scheduler.sleep(timing.callTimeoutMs)
+      }
+    }
+    this.isRemoving = false
+  }
+
+  /** A record that has only been placed anew meanwhile has the same damaged contents. */
+  private stillThere(entry: StoredEntry): StoredEntry {
+    const now = this.records.table.get(entry.scope, entry.id)
+    return now?.address === entry.address ? now : entry
+  }
+
+  private async save(): Promise<void> {
+    await Promise.all([this.claims.save(), this.state.keep(DAMAGE, () => StoredDamage.encode(this.lost))])
+  }
+}
