@@ -68,7 +68,8 @@ export function jsonDepth(text: string): number {
 function payloadFault(text: string): string | undefined {
   const bytes = Buffer.byteLength(text)
   if (bytes > MAX_PAYLOAD_BYTES) return `has ${bytes} bytes; the limit is ${MAX_PAYLOAD_BYTES}`
-  if (jsonDepth(text) > MAX_PAYLOAD_DEPTH) return `nests deeper than ${MAX_PAYLOAD_DEPTH} levels`
+  const isFlat = !text.includes('[') && !text.includes('{', 1)
+  if (!isFlat && jsonDepth(text) > MAX_PAYLOAD_DEPTH) return `nests deeper than ${MAX_PAYLOAD_DEPTH} levels`
   if (!text.startsWith('{')) return 'must be a JSON object'
   try {
     JSON.parse(text)

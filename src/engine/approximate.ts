@@ -22,7 +22,8 @@ export interface Approximate {
   /** After `open`: drops the slots whose vectors are not the ones that it knew. */
   reconcile(): void
   has(slot: number): boolean
-  add(slot: number): void
+  /** The bytes are the record's vector, and do not last. */
+  add(slot: number, vector: Uint8Array): void
   /** Ignores a slot that it does not hold. */
   remove(slot: number): void
   /** One piece of background work. False when there is none. */

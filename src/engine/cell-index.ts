@@ -2,9 +2,10 @@ import { chunks } from '../core/collections.ts'
 import type { Random } from '../core/ports.ts'
 import type { ArchiveReader, Section } from '../store/archive.ts'
 import type { Approximate } from './approximate.ts'
+import type { Cell } from './cell.ts'
 import { CellSearch, type Reach } from './cell-search.ts'
-import { type Cell, Cells } from './cells.ts'
-import { POINT } from './kernel.ts'
+import { Cells } from './cells.ts'
+import { POINT, VECTOR } from './kernel.ts'
 import type { Admits, Nearest } from './nearest.ts'
 import type { Vectors } from './vectors.ts'
 
@@ -51,11 +52,12 @@ export class CellIndex implements Approximate {
     const copyTo = (address: number, length: number): void => {
       at += section.copy(kernel.bytes, address, at, at + length)
     }
-    for (let number = 0; 2 * number < sizes.length; number++) {
+    for (let number = 0; 3 * number < sizes.length; number++) {
       if (at === section.length) [section, at] = [saved.bytes(), 0]
       copyTo(POINT, rowBytes)
       const cell = cells.newCell(POINT)
-      ;[cell.size, cell.settledSize] = sizes.subarray(2 * number)
+      copyTo(cell.centre, rowBytes)
+      ;[cell.size, cell.settledSize, cell.added] = sizes.subarray(3 * number)
       for (let codes = 0; codes < cell.size; codes += 16) copyTo(cell.addBlock(), cell.blockBytes)
       cells.adopt(cell, this.savedPrints.length)
     }
@@ -74,7 +76,8 @@ export class CellIndex implements Approximate {
     return this.cells.has(slot)
   }
 
-  add(slot: number): void {
+  add(slot: number, vector: Uint8Array): void {
+    this.vectors.space.hold(vector, VECTOR)
     this.cells.add(slot)
   }
 
@@ -95,7 +98,7 @@ export class CellIndex implements Approximate {
     const { all } = this.cells
     const { ids, contents } = this.vectors.rows
     yield contents.print.subarray(0, ids.slots)
-    yield Uint32Array.from(all.flatMap(({ size, settledSize }) => [size, settledSize]))
+    yield Uint32Array.from(all.flatMap(({ size, settledSize, added }) => [size, settledSize, added]))
     for (const some of chunks(all, CELLS_PER_SECTION)) yield Buffer.concat(some.flatMap((cell) => this.piecesOf(cell)))
   }
 
@@ -103,9 +106,9 @@ export class CellIndex implements Approximate {
     this.cells.release()
   }
 
-  private piecesOf({ centre, blocks, blockBytes }: Cell): Uint8Array[] {
+  private piecesOf({ mean, centre, blocks, blockBytes }: Cell): Uint8Array[] {
     const { kernel, rowBytes } = this.vectors.space
     const piece = (address: number, length: number): Uint8Array => kernel.bytes.subarray(address, address + length)
-    return [piece(centre, rowBytes), ...blocks.map((block) => piece(block, blockBytes))]
+    return [piece(mean, rowBytes), piece(centre, rowBytes), ...blocks.map((block) => piece(block, blockBytes))]
   }
 }

@@ -2,10 +2,10 @@
 // has gone `depth` times as far down that order as its best candidates lay, on average. Where near records keep turning
 // up, as in data with no structure, it never stops. Then it reads each candidate whose lower bound is not beaten.
 import { vectorBytes } from '../core/vectors.ts'
-import type { Cell, Cells } from './cells.ts'
-import { ERROR_PER_FACTOR } from './code-list.ts'
+import type { Cell } from './cell.ts'
+import type { Cells } from './cells.ts'
 import { Heap } from './heap.ts'
-import { OUT, OUT_LOWER, OUT_SLOTS, PROBE, QUERY, VECTOR } from './kernel.ts'
+import { OUT, OUT_COUNT, OUT_LOWER, OUT_SLOTS, PROBE, QUERY, VECTOR } from './kernel.ts'
 import type { Admits, Nearest } from './nearest.ts'
 import type { Target } from './space.ts'
 import type { Vectors } from './vectors.ts'
@@ -18,6 +18,12 @@ export interface Reach {
 
 /** With fewer, the rule for stopping would go by chance. */
 const LEAST_WITNESSES = 24
+/** They also bound the candidates, so there are more of them than hits. */
+const WITNESSES_PER_HIT = 1.25
+/** In standard errors: how far a cell's mean is taken to be nearer than its code says. */
+const ORDER_DOUBT = 1.5
+/** Added to a cell's number in the order. */
+const MEASURED = 2 ** 30
 /** A wide cell's nearest record lies well before its average one: by this, times its radius and the query's distance. */
 const WIDTH_BONUS = 0.8
 /** Candidates are read before there are more than this. */
@@ -49,29 +55,48 @@ export class CellSearch {
     this.target = space.target(QUERY, space.metric === 'dot' ? longestIn(cells) : 1)
     space.kernel.run.scale(QUERY, PROBE, space.rowBytes, this.target.scale)
     space.rotate(PROBE)
-    this.witnessCount = Math.max(LEAST_WITNESSES, nearest.k)
+    this.witnessCount = Math.max(LEAST_WITNESSES, Math.ceil(WITNESSES_PER_HIT * nearest.k))
   }
 
   run({ depth, doubt }: Reach): void {
-    const { all, centres } = this.cells
-    const squares = centres.distances(PROBE)
-    order.size = candidates.size = witnesses.size = 0
-    order.reserve(all.length)
+    candidates.size = witnesses.size = 0
     witnesses.reserve(this.witnessCount)
-    for (let number = 0; number < all.length; number++) {
-      const { offset, spread } = summaryOf(all[number])
-      order.append(squares[number] + offset - WIDTH_BONUS * Math.sqrt(squares[number] * spread), number)
-    }
-    order.order()
-
+    this.orderCells()
     while (order.size > 0 && !this.hasSeenEnough(depth)) {
-      const number = order.pop()
+      const cell = this.nextCell()
+      const square = cell.aimAt(PROBE)
       this.rank++
-      const base = squares[number] - this.roundingAt(squares[number])
-      all[number].estimate(PROBE, base, 1, doubt * ERROR_PER_FACTOR * Math.sqrt(squares[number]), this.take)
+      for (let first = 0; first < cell.size; first += OUT_COUNT) {
+        this.take(cell.estimate(first, square, doubt, this.roundingAt(square)))
+      }
       if (candidates.size > MAX_CANDIDATES) this.rerank()
     }
     this.rerank()
+  }
+
+  /** By the codes of their means alone. */
+  private orderCells(): void {
+    const { all, centres } = this.cells
+    centres.bound(PROBE, ORDER_DOUBT)
+    order.size = 0
+    order.reserve(all.length)
+    for (let number = 0; number < all.length; number++) {
+      order.append(promiseOf(all[number], Math.max(0, centres.lowers[number])), number)
+    }
+    order.order()
+  }
+
+  /** A cell that comes to the top is measured in full, and taken only if it comes to the top again. */
+  private nextCell(): Cell {
+    const { all } = this.cells
+    const { kernel, rowBytes } = this.vectors.space
+    for (let number = order.values[0]; number < MEASURED; number = order.values[0]) {
+      order.replaceLowest(
+        promiseOf(all[number], kernel.run.apart(PROBE, all[number].mean, rowBytes)),
+        number + MEASURED,
+      )
+    }
+    return all[order.pop() - MEASURED]
   }
 
   private hasSeenEnough(depth: number): boolean {
@@ -84,7 +109,7 @@ export class CellSearch {
     return ROUNDING * (this.vectors.space.metric === 'l2' ? gap * (length + gap) : (length + gap) ** 2)
   }
 
-  private readonly take = (count: number): void => {
+  private take(count: number): void {
     const { admits, rank, witnessCount } = this
     const { space } = this.vectors
     const { floats, words } = space.kernel
@@ -93,8 +118,8 @@ export class CellSearch {
     candidates.reserve(count)
     for (let i = 0; i < count; i++) {
       const lower = floats[OUT_LOWER / 4 + i]
+      if (lower > worst) continue
       const estimate = floats[OUT / 4 + i]
-      if (lower > known && estimate >= worst) continue
       const slot = words[OUT_SLOTS / 4 + i]
       if (admits !== undefined && !admits(slot)) continue
       if (lower <= known) candidates.append(lower, slot)
@@ -133,16 +158,17 @@ export class CellSearch {
   }
 }
 
-function summaryOf(cell: Cell): { offset: number; spread: number } {
-  cell.known ??= cell.summary()
-  return cell.known
+/** About the key of a cell's nearest record, given the query's squared distance from its mean. */
+function promiseOf(cell: Cell, square: number): number {
+  const { offset, spread } = cell.measured()
+  return square + offset - WIDTH_BONUS * Math.sqrt(square * spread)
 }
 
 /** Under dot, estimates are best for a query about as long as the records that it will find. */
 function longestIn({ all }: Cells): number {
   let longest = 0
   for (const cell of all) {
-    const { offset, spread } = summaryOf(cell)
+    const { offset, spread } = cell.measured()
     longest = Math.max(longest, spread - offset)
   }
   return Math.sqrt(longest) || 1

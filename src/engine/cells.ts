@@ -1,32 +1,24 @@
-// The cells of one scope. Every record that they hold has a code in exactly one, which is nearly always the one with
-// the nearest centre. A cell that grows splits and one that shrinks merges, so nothing is ever rebuilt whole.
+// The cells of one scope. Every record that they hold has a code in exactly one: that whose mean was nearest when the
+// record was last placed. A cell that grows splits and one that shrinks merges, so nothing is ever rebuilt whole.
 import type { Random } from '../core/ports.ts'
 import { sampleOf } from '../core/random.ts'
 import { withRoom } from '../store/columns.ts'
+import { Cell } from './cell.ts'
 import { Centres } from './centres.ts'
-import { CodeList } from './code-list.ts'
-import { OUT, OUT_SLOTS, POINT, VECTOR } from './kernel.ts'
+import { POINT, VECTOR } from './kernel.ts'
 import type { Space } from './space.ts'
 import { twoMeans } from './two-means.ts'
 import type { Vectors } from './vectors.ts'
 
 /** A cell splits above this times the root of the number of records, so that cells and their number grow alike. */
-const SIZE_PER_ROOT = 0.75
+const SIZE_PER_ROOT = 0.6
 /** A cell that stays large after a split, as one of equal vectors does, must grow by this before the next. */
 const REGROWTH = 1.3
 const MERGE_SHARE = 1 / 8
-/** A split holds no more rows in memory than this. */
-const MAX_SPLIT_ROWS = 2048
-/** After a split, this many of the nearest cells are searched for records that are now nearer to one of its halves. */
-const NEIGHBOURS = 8
-
-export class Cell extends CodeList {
-  number = 0
-  /** How many records it had when it was made, or when it last could not be split. */
-  settledSize = 0
-  /** Of `summary`, which is worked out when a search next needs it. */
-  known: { offset: number; spread: number } | undefined
-}
+/** A cell is made anew, around its records of today, once this many times as many have come as it began with. */
+const TURNOVER = 3
+/** No more rows than this are held in memory for one cell. */
+const MAX_HELD_ROWS = 2048
 
 interface Member {
   slot: number
@@ -40,10 +32,8 @@ export class Cells {
   size = 0
   /** By slot: the cell's number plus one. */
   private numbers = new Uint32Array()
-  /** Cells that may have to split or merge. */
+  /** Cells that may have to split, merge or be made anew. */
   private readonly unsettled = new Set<Cell>()
-  /** Slots that may have a nearer centre than their own. */
-  private strays: number[] = []
   private readonly space: Space
 
   constructor(
@@ -56,25 +46,24 @@ export class Cells {
   }
 
   get busy(): boolean {
-    return this.unsettled.size > 0 || this.strays.length > 0
+    return this.unsettled.size > 0
   }
 
   has(slot: number): boolean {
     return this.numbers[slot] > 0
   }
 
+  /** Of the record in the kernel's `VECTOR`. */
   add(slot: number): void {
-    const bias = this.loadInto(POINT, slot)
-    if (bias === undefined) return
+    const bias = this.prepare(POINT)
     if (this.all.length === 0) this.newCell(POINT)
-    this.insert(this.all[this.centres.nearest(POINT)], slot, POINT, bias)
+    this.join(this.all[this.centres.nearest(POINT)], { slot, row: POINT, bias })
   }
 
   remove(slot: number): void {
     if (!this.has(slot)) return
     const cell = this.all[this.numbers[slot] - 1]
     cell.remove(slot)
-    cell.known = undefined
     this.numbers[slot] = 0
     this.size--
     if (this.isTooSmall(cell)) this.unsettled.add(cell)
@@ -82,25 +71,18 @@ export class Cells {
 
   /** One piece of background work. False when there is none. */
   step(): boolean {
-    const stray = this.strays.pop()
-    if (stray !== undefined) {
-      this.reassign(stray)
-      return true
-    }
     const [cell] = this.unsettled
     if (cell === undefined) return false
     this.unsettled.delete(cell)
-    if (this.isTooLarge(cell)) this.split(cell)
-    else if (this.isTooSmall(cell)) this.merge(cell)
+    if (this.isTooSmall(cell)) this.merge(cell)
+    else if (this.isTooLarge(cell) || this.hasTurnedOver(cell)) this.remake(cell)
     return true
   }
 
-  /** Takes a copy of the row as its centre. */
-  newCell(centre: number): Cell {
-    const cell = new Cell(this.space, this.space.newRow())
-    this.space.copy(centre, cell.centre)
+  newCell(row: number): Cell {
+    const cell = new Cell(this.space, row)
     cell.number = this.all.push(cell) - 1
-    this.centres.add(cell.centre)
+    this.centres.add(cell.mean)
     return cell
   }
 
@@ -112,8 +94,9 @@ export class Cells {
   }
 
   release(): void {
-    for (const cell of this.all.splice(0)) this.free(cell)
+    for (const cell of this.all.splice(0)) cell.release()
     this.centres.release()
+    this.unsettled.clear()
   }
 
   private get limit(): number {
@@ -129,92 +112,78 @@ export class Cells {
     return size === 0 || (this.all.length > 1 && size < Math.min(MERGE_SHARE * this.limit, settledSize / 2))
   }
 
-  /** Reads a record as the cells see it, and returns its bias; or nothing, if it is damaged. */
-  private loadInto(row: number, slot: number): number | undefined {
-    if (!this.vectors.load(slot)) return undefined
+  private hasTurnedOver({ added, settledSize }: Cell): boolean {
+    return added > TURNOVER * settledSize + MERGE_SHARE * this.limit
+  }
+
+  /** Writes the record in the kernel's `VECTOR` as the cells see it, and returns its bias. */
+  private prepare(row: number): number {
     const bias = this.space.prepare(VECTOR, row)
     this.space.rotate(row)
     return bias
   }
 
-  private insert(cell: Cell, slot: number, row: number, bias: number): void {
+  private put(cell: Cell, { slot, row, bias }: Member): void {
     cell.add(slot, row, bias)
-    cell.known = undefined
-    this.numbers = withRoom(this.numbers, slot + 1)
+    if (slot >= this.numbers.length) this.numbers = withRoom(this.numbers, slot + 1)
     this.numbers[slot] = cell.number + 1
     this.size++
-    if (this.isTooLarge(cell)) this.unsettled.add(cell)
   }
 
-  private reassign(slot: number): void {
-    const bias = this.has(slot) ? this.loadInto(POINT, slot) : undefined
-    if (bias === undefined) return
-    const { run } = this.space.kernel
-    const [own, nearest] = [this.all[this.numbers[slot] - 1], this.all[this.centres.nearest(POINT)]]
-    const gapTo = ({ centre }: Cell): number => run.squared(POINT, centre, this.space.rowBytes)
-    if (nearest === own || gapTo(nearest) >= gapTo(own)) return
-    this.remove(slot)
-    this.insert(nearest, slot, POINT, bias)
+  private join(cell: Cell, member: Member): void {
+    this.put(cell, member)
+    cell.added++
+    this.space.kernel.run.blend(member.row, cell.mean, this.space.rowBytes, 1 / cell.size)
+    this.centres.update(cell.number)
+    if (this.isTooLarge(cell) || this.hasTurnedOver(cell)) this.unsettled.add(cell)
   }
 
-  private split(cell: Cell): void {
+  /** Places the cell's records again, after giving it a second half if it is too large. */
+  private remake(cell: Cell): void {
     const { space } = this
-    const slots = cell.slots()
+    const isTooLarge = this.isTooLarge(cell)
+    const slots = this.empty(cell)
+    const held = slots.length > MAX_HELD_ROWS ? sampleOf(slots, MAX_HELD_ROWS, this.random) : slots
     const members: Member[] = []
-    const halves: [number, number] = [space.newRow(), space.newRow()]
-    const rows = [...halves]
-    try {
-      for (const slot of slots.length > MAX_SPLIT_ROWS ? sampleOf(slots, MAX_SPLIT_ROWS, this.random) : slots) {
-        const row = rows[rows.push(space.newRow()) - 1]
-        const bias = this.loadInto(row, slot)
-        if (bias !== undefined) members.push({ slot, row, bias })
-      }
-      const memberRows = members.map(({ row }) => row)
-      cell.settledSize = cell.size
-      if (members.length < 2 || !twoMeans(space, memberRows, halves, this.random)) return
-      this.divide(cell, halves, members)
-      for (const slot of slots) if (!this.has(slot)) this.add(slot)
-      for (const half of [cell, this.all[this.all.length - 1]]) {
-        half.settledSize = half.size
-        if (half.size === 0) this.unsettled.add(half)
-        this.findStrays(half)
-      }
-    } finally {
-      for (const row of rows) space.freeRow(row)
+    for (const slot of held) {
+      const row = space.newRow()
+      if (this.vectors.load(slot)) members.push({ slot, row, bias: this.prepare(row) })
+      else space.freeRow(row)
     }
-  }
-
-  /** Empties the cell, gives it the first centre and a new cell the second, and places the members again. */
-  private divide(cell: Cell, halves: [number, number], members: Member[]): void {
-    const { space, centres } = this
     const rows = members.map(({ row }) => row)
-    const [before, first, second] = [cell.centre, ...halves].map((centre) => {
-      const squares = new Float32Array(rows.length)
-      space.distances(centre, rows, squares)
-      return squares
-    })
-    this.empty(cell)
-    space.copy(halves[0], cell.centre)
-    centres.update(cell.number)
-    const other = this.newCell(halves[1])
-    for (const [i, { slot, row, bias }] of members.entries()) {
-      // The old centre was the nearest, so no third one can beat a half that is nearer still.
-      const isCloser = Math.min(first[i], second[i]) <= before[i]
-      const home = !isCloser ? this.all[centres.nearest(row)] : first[i] <= second[i] ? cell : other
-      this.insert(home, slot, row, bias)
+    const heirs = isTooLarge ? this.halve(cell, rows) : [cell]
+    const homes = rows.map((row) => this.all[this.centres.nearest(row)])
+    for (const heir of heirs)
+      this.centre(
+        heir,
+        rows.filter((_, i) => homes[i] === heir),
+      )
+    for (const [i, member] of members.entries()) {
+      if (heirs.includes(homes[i])) this.put(homes[i], member)
+      else this.join(homes[i], member)
+    }
+    for (const row of rows) space.freeRow(row)
+    if (held !== slots) this.addAgain(slots.filter((slot) => !this.has(slot)))
+    for (const heir of heirs) {
+      heir.settledSize = heir.size
+      heir.added = 0
+      if (heir.size === 0) this.unsettled.add(heir)
     }
   }
 
-  /** The codes of the neighbours tell, with no reading, which of their records have come to lie nearer to the cell. */
-  private findStrays(cell: Cell): void {
-    const { floats, words } = this.space.kernel
-    const squares = this.centres.distances(cell.centre)
-    const nearest = this.all.filter((other) => other !== cell).sort((a, b) => squares[a.number] - squares[b.number])
-    for (const other of nearest.slice(0, NEIGHBOURS)) {
-      other.estimate(cell.centre, squares[other.number], 0, 0, (count) => {
-        for (let i = 0; i < count; i++) if (floats[OUT / 4 + i] < 0) this.strays.push(words[OUT_SLOTS / 4 + i])
-      })
-    }
+  /** Returns the cell and a new one, with means that share the rows; or the cell alone, if they are all alike. */
+  private halve(cell: Cell, rows: number[]): Cell[] {
+    if (rows.length < 2 || !twoMeans(this.space, rows, [cell.centre, POINT], this.random)) return [cell]
+    this.space.copy(cell.centre, cell.mean)
+    this.centres.update(cell.number)
+    return [cell, this.newCell(POINT)]
+  }
+
+  /** The cell must be empty. */
+  private centre(cell: Cell, rows: number[]): void {
+    if (rows.length > 0) this.space.mean(rows, cell.mean)
+    this.space.copy(cell.mean, cell.centre)
+    this.centres.update(cell.number)
   }
 
   private merge(cell: Cell): void {
@@ -226,8 +195,12 @@ export class Cells {
       this.all[last.number] = last
       this.number(last)
     }
-    this.free(cell)
-    for (const slot of slots) this.add(slot)
+    cell.release()
+    this.addAgain(slots)
+  }
+
+  private addAgain(slots: number[]): void {
+    for (const slot of slots) if (this.vectors.load(slot)) this.add(slot)
   }
 
   private empty(cell: Cell): number[] {
@@ -235,16 +208,10 @@ export class Cells {
     for (const slot of slots) this.numbers[slot] = 0
     this.size -= slots.length
     cell.clear()
-    cell.known = undefined
     return slots
   }
 
   private number(cell: Cell): void {
     for (let at = 0; at < cell.size; at++) this.numbers[cell.slotAt(at)] = cell.number + 1
-  }
-
-  private free(cell: Cell): void {
-    cell.clear()
-    this.space.freeRow(cell.centre)
   }
 }

@@ -1,8 +1,8 @@
-// Finds the cell for a record. The centres have one-bit codes of their own, around their mean, and only those that
-// these cannot rule out are compared in full.
+// The means of a scope's cells. They have one-bit codes of their own, around their middle, so that only those which
+// these cannot rule out are compared in full. That is several times quicker than a graph over them.
 import { withRoom } from '../store/columns.ts'
-import { CodeList, ERROR_PER_FACTOR } from './code-list.ts'
-import { OUT, OUT_LOWER, OUT_SLOTS } from './kernel.ts'
+import { CodeList } from './code-list.ts'
+import { OUT, OUT_COUNT, OUT_LOWER } from './kernel.ts'
 import type { Space } from './space.ts'
 
 /** Up to here, to compare them all is as quick. */
@@ -13,11 +13,12 @@ const DOUBT = 1.5
 export class Centres {
   /** By cell number. The cells own the rows. */
   readonly rows: number[] = []
+  /** What `bound` found last. */
+  lowers: Float32Array = new Float32Array()
   private readonly codes: CodeList
-  /** The mean is worked out again once there are this many. */
+  /** The middle is worked out again once there are this many. */
   private recentreAt = 0
   private squares = new Float32Array()
-  private lowers = new Float32Array()
   private numbers = new Uint32Array()
   private candidates = new Uint32Array()
 
@@ -50,18 +51,32 @@ export class Centres {
     this.update(number)
   }
 
-  /** The squared distance from a row to each centre. Valid until the next call of this or `nearest`. */
-  distances(row: number): Float32Array {
-    this.space.distances(row, this.rows, this.squares)
-    return this.squares
+  /**
+   * Fills `lowers` with a bound on the squared distance from the row to each, `doubt` standard errors below its estimate.
+   * Returns the lowest estimate.
+   */
+  bound(row: number, doubt: number): number {
+    const { codes, lowers } = this
+    const { floats } = this.space.kernel
+    const square = codes.aimAt(row)
+    let lowest = Number.POSITIVE_INFINITY
+    for (let first = 0; first < codes.size; first += OUT_COUNT) {
+      const count = codes.estimate(first, square, doubt)
+      for (let i = 0; i < count; i++) if (floats[OUT / 4 + i] < lowest) lowest = floats[OUT / 4 + i]
+      lowers.set(floats.subarray(OUT_LOWER / 4, OUT_LOWER / 4 + count), first)
+    }
+    return lowest
   }
 
   nearest(row: number): number {
-    const { rows, numbers, candidates, squares } = this
-    let count = rows.length
-    if (count > FEW) count = this.shortlist(row)
-    else for (let i = 0; i < count; i++) numbers[i] = i
-    for (let i = 0; i < count; i++) candidates[i] = rows[numbers[i]]
+    const { rows, lowers, numbers, candidates, squares } = this
+    const bar = rows.length > FEW ? this.bound(row, DOUBT) : Number.POSITIVE_INFINITY
+    let count = 0
+    for (let number = 0; number < rows.length; number++) {
+      if (lowers[number] > bar) continue
+      numbers[count] = number
+      candidates[count++] = rows[number]
+    }
     this.space.distances(row, candidates, squares, count)
     let best = 0
     for (let i = 1; i < count; i++) if (squares[i] < squares[best]) best = i
@@ -71,32 +86,6 @@ export class Centres {
   release(): void {
     this.codes.clear()
     this.space.freeRow(this.codes.centre)
-  }
-
-  /** Fills `numbers` with the centres that may be the nearest, and returns how many there are. */
-  private shortlist(row: number): number {
-    const { codes, lowers, numbers } = this
-    const { kernel, rowBytes } = this.space
-    const { floats, words } = kernel
-    const doubt = DOUBT * ERROR_PER_FACTOR * Math.sqrt(kernel.run.squared(row, codes.centre, rowBytes))
-    let bar = Number.POSITIVE_INFINITY
-    let count = 0
-    codes.estimate(row, 0, 1, doubt, (some) => {
-      let lowest = bar
-      let taken = count
-      for (let i = 0; i < some; i++) {
-        const lower = floats[OUT_LOWER / 4 + i]
-        if (lower > lowest) continue
-        lowest = Math.min(lowest, floats[OUT / 4 + i])
-        lowers[taken] = lower
-        numbers[taken++] = words[OUT_SLOTS / 4 + i]
-      }
-      bar = lowest
-      count = taken
-    })
-    let kept = 0
-    for (let i = 0; i < count; i++) if (!(lowers[i] > bar)) numbers[kept++] = numbers[i]
-    return kept
   }
 
   private recentre(): void {

@@ -3,7 +3,6 @@ import { LIST, OUT, OUT_COUNT, SPARE, TABLE } from './kernel.ts'
 import type { Space } from './space.ts'
 
 const LANES = 16
-const BLOCKS_PER_CALL = OUT_COUNT / LANES
 /** Where a block's three numbers for each record begin, in words after its codes. */
 const [OFFSETS, FACTORS, SLOTS] = [0, LANES, 2 * LANES]
 
@@ -11,7 +10,7 @@ const [OFFSETS, FACTORS, SLOTS] = [0, LANES, 2 * LANES]
  * A rotated residual and its signs are at a cosine of about √(2/π), and the rest of it is noise to an estimate.
  * The standard error is this, times the record's factor, times the query's distance from the centre.
  */
-export const ERROR_PER_FACTOR = 0.62
+const ERROR_PER_FACTOR = 0.62
 const COSINE = Math.sqrt(2 / Math.PI)
 
 export class CodeList {
@@ -22,7 +21,7 @@ export class CodeList {
 
   /** The centre is a row that the owner keeps. */
   constructor(
-    private readonly space: Space,
+    protected readonly space: Space,
     readonly centre: number,
   ) {
     this.codeBytes = (LANES * space.width) / 8
@@ -84,20 +83,30 @@ export class CodeList {
     return { offset: offsets / size, spread: ((squares / size) * this.space.width * COSINE ** 2) / 4 }
   }
 
+  /** Prepares `estimate` for a row, and returns its squared distance from the centre. */
+  aimAt(row: number): number {
+    return this.space.kernel.run.tabulate(row, this.centre, this.space.rowBytes, SPARE, TABLE)
+  }
+
   /**
-   * Estimates `base` + `weight` × offset - 2 (row - centre) · residual for each code, and a bound that lies
-   * `doubt` × factor lower. Calls back for each batch of them, which the kernel's `OUT` then has.
+   * Estimates the keys of the codes from `first` on, a multiple of `OUT_COUNT`, and returns how many. The kernel's `OUT`
+   * then has them, and bounds that lie `doubt` standard errors lower. `square` is what `aimAt` gave.
    */
-  estimate(row: number, base: number, weight: number, doubt: number, take: (count: number) => void): void {
+  estimate(first: number, square: number, doubt: number, slack: number = 0): number {
     const { kernel, rowBytes } = this.space
-    const { blocks } = this
-    for (let first = 0; first < blocks.length; first += BLOCKS_PER_CALL) {
-      const count = Math.min(BLOCKS_PER_CALL, blocks.length - first)
-      if (first === 0) kernel.run.tabulate(row, this.centre, rowBytes, SPARE, TABLE)
-      for (let i = 0; i < count; i++) kernel.words[LIST / 4 + i] = blocks[first + i]
-      kernel.run.estimate(LIST, count, rowBytes, TABLE, OUT, base, weight, doubt)
-      take(Math.min(OUT_COUNT, this.size - LANES * first))
-    }
+    const count = Math.min(OUT_COUNT, this.size - first)
+    const blocks = Math.ceil(count / LANES)
+    for (let i = 0; i < blocks; i++) kernel.words[LIST / 4 + i] = this.blocks[first / LANES + i]
+    kernel.run.estimate(
+      LIST,
+      blocks,
+      rowBytes,
+      TABLE,
+      OUT,
+      square - slack,
+      doubt * ERROR_PER_FACTOR * Math.sqrt(square),
+    )
+    return count
   }
 
   private wordOf(at: number): number {

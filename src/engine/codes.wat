@@ -43,6 +43,19 @@
     (local.set $s (f64x2.add (local.get $s) (local.get $t)))
     (f64.add (f64x2.extract_lane 0 (local.get $s)) (f64x2.extract_lane 1 (local.get $s))))
 
+  ;; |a - b|², in float32.
+  (func (export "apart") (param $a i32) (param $b i32) (param $bytes i32) (result f32)
+    (local $end i32) (local $gap v128) (local $s v128) (local $t v128)
+    (local.set $end (i32.add (local.get $a) (local.get $bytes)))
+    (loop $eight
+      (local.set $gap (f32x4.sub (v128.load (local.get $a)) (v128.load (local.get $b))))
+      (local.set $s (f32x4.add (local.get $s) (f32x4.mul (local.get $gap) (local.get $gap))))
+      (local.set $gap (f32x4.sub (v128.load offset=16 (local.get $a)) (v128.load offset=16 (local.get $b))))
+      (local.set $t (f32x4.add (local.get $t) (f32x4.mul (local.get $gap) (local.get $gap))))
+      (local.set $b (i32.add (local.get $b) (i32.const 32)))
+      (br_if $eight (i32.lt_u (local.tee $a (i32.add (local.get $a) (i32.const 32))) (local.get $end))))
+    (call $total (f32x4.add (local.get $s) (local.get $t))))
+
   ;; to = from × factor. The factor may be too large for float32.
   (func (export "scale") (param $from i32) (param $to i32) (param $bytes i32) (param $factor f64)
     (local $end i32) (local $by v128)
@@ -54,14 +67,15 @@
       (local.set $to (i32.add (local.get $to) (i32.const 8)))
       (br_if $two (i32.lt_u (local.tee $from (i32.add (local.get $from) (i32.const 8))) (local.get $end)))))
 
-  ;; to += from × weight.
-  (func (export "accumulate") (param $from i32) (param $to i32) (param $bytes i32) (param $weight f32)
-    (local $end i32) (local $by v128)
+  ;; Moves `to` that share of the way towards `from`.
+  (func (export "blend") (param $from i32) (param $to i32) (param $bytes i32) (param $share f32)
+    (local $end i32) (local $by v128) (local $old v128)
     (local.set $end (i32.add (local.get $from) (local.get $bytes)))
-    (local.set $by (f32x4.splat (local.get $weight)))
+    (local.set $by (f32x4.splat (local.get $share)))
     (loop $four
-      (v128.store (local.get $to)
-        (f32x4.add (v128.load (local.get $to)) (f32x4.mul (local.get $by) (v128.load (local.get $from)))))
+      (local.set $old (v128.load (local.get $to)))
+      (v128.store (local.get $to) (f32x4.add (local.get $old)
+        (f32x4.mul (local.get $by) (f32x4.sub (v128.load (local.get $from)) (local.get $old)))))
       (local.set $to (i32.add (local.get $to) (i32.const 16)))
       (br_if $four (i32.lt_u (local.tee $from (i32.add (local.get $from) (i32.const 16))) (local.get $end)))))
 
@@ -160,14 +174,17 @@
   (global $sum (mut f32) (f32.const 0))
 
   ;; Rounds row - centre to whole numbers from -7 to 7, and writes for each four of them the 16 sums of their subsets.
-  (func (export "tabulate") (param $row i32) (param $centre i32) (param $bytes i32) (param $spare i32) (param $table i32)
-    (local $at i32) (local $x v128) (local $widest v128) (local $sums v128) (local $most f32) (local $by v128)
+  ;; Returns |row - centre|².
+  (func (export "tabulate")
+    (param $row i32) (param $centre i32) (param $bytes i32) (param $spare i32) (param $table i32) (result f32)
+    (local $squares v128) (local $at i32) (local $x v128) (local $widest v128) (local $sums v128) (local $most f32) (local $by v128)
     (local $round v128) (local $first v128) (local $second v128) (local $third v128) (local $fourth v128)
     (loop $four
       (local.set $x (f32x4.sub
         (v128.load (i32.add (local.get $row) (local.get $at)))
         (v128.load (i32.add (local.get $centre) (local.get $at)))))
       (v128.store (i32.add (local.get $spare) (local.get $at)) (local.get $x))
+      (local.set $squares (f32x4.add (local.get $squares) (f32x4.mul (local.get $x) (local.get $x))))
       (local.set $widest (f32x4.pmax (local.get $widest) (f32x4.abs (local.get $x))))
       (br_if $four (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $bytes))))
     (local.set $most (f32.max (f32.const 1e-30) (f32.max
@@ -201,13 +218,14 @@
           (v128.and (local.get $third) (v128.load8_splat offset=8 (local.get $spare)))
           (v128.and (local.get $fourth) (v128.load8_splat offset=12 (local.get $spare))))))
       (local.set $table (i32.add (local.get $table) (i32.const 16)))
-      (br_if $four (i32.lt_u (local.tee $spare (i32.add (local.get $spare) (i32.const 16))) (local.get $at)))))
+      (br_if $four (i32.lt_u (local.tee $spare (i32.add (local.get $spare) (i32.const 16))) (local.get $at))))
+    (call $total (local.get $squares)))
 
   ;; For the records of the listed blocks, by the last table: writes to `out` the estimate
-  ;; base + weight × offset - 2 (row - centre) · r; 4,096 bytes on, that less doubt × factor; and as far again, the slot.
+  ;; base + offset - 2 (row - centre) · r; 4,096 bytes on, that less doubt × factor; and as far again, the slot.
   (func (export "estimate")
     (param $list i32) (param $count i32) (param $bytes i32) (param $table i32) (param $out i32)
-    (param $base f32) (param $weight f32) (param $doubt f32)
+    (param $base f32) (param $doubt f32)
     (local $block i32) (local $at i32) (local $end i32) (local $quarter i32)
     (local $nibble v128) (local $a v128) (local $b v128) (local $low v128) (local $high v128) (local $factor v128)
     (local.set $nibble (i8x16.splat (i32.const 15)))
@@ -247,7 +265,7 @@
         (local.set $factor (v128.load offset=64 (local.get $at)))
         (local.set $b (v128.load offset=128 (local.get $at)))
         (local.set $a (f32x4.sub
-          (f32x4.add (f32x4.splat (local.get $base)) (f32x4.mul (f32x4.splat (local.get $weight)) (v128.load (local.get $at))))
+          (f32x4.add (f32x4.splat (local.get $base)) (v128.load (local.get $at)))
           (f32x4.mul (local.get $factor) (local.get $a))))
         (local.set $at (i32.add (local.get $out) (local.get $quarter)))
         (v128.store (local.get $at) (local.get $a))

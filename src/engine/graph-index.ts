@@ -1,6 +1,6 @@
 import { hex } from '../core/keys.ts'
 import type { Neighbour, VectorIndex, VectorIndexes } from '../core/ports.ts'
-import { vectorBytes } from '../core/vectors.ts'
+import { vectorBytes, vectorFrom } from '../core/vectors.ts'
 import type { Section } from '../store/archive.ts'
 import type { Approximate } from './approximate.ts'
 import { QUERY, VECTOR } from './kernel.ts'
@@ -60,11 +60,9 @@ export class GraphIndex implements Approximate {
     return this.labels.has(slot)
   }
 
-  add(slot: number): void {
-    const vector = this.vectors.copyOf(slot)
-    if (vector === undefined) return
+  add(slot: number, vector: Uint8Array): void {
     this.labels.set(slot, this.labelOf(slot))
-    this.graph.add(this.labelOf(slot), vector)
+    this.graph.add(this.labelOf(slot), vectorFrom(vector))
   }
 
   remove(slot: number): void {

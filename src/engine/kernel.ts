@@ -10,22 +10,14 @@ interface Exports {
   memory: WebAssembly.Memory
   product(a: number, b: number, bytes: number): number
   squared(a: number, b: number, bytes: number): number
+  apart(a: number, b: number, bytes: number): number
   scale(from: number, to: number, bytes: number, factor: number): void
-  accumulate(from: number, to: number, bytes: number, weight: number): void
+  blend(from: number, to: number, bytes: number, share: number): void
   rotate(row: number, spare: number, bytes: number, signs: number, passes: number): void
   distances(row: number, list: number, count: number, bytes: number, out: number): void
   encode(row: number, centre: number, bytes: number, block: number, lane: number, bias: number): void
-  tabulate(row: number, centre: number, bytes: number, spare: number, table: number): void
-  estimate(
-    list: number,
-    count: number,
-    bytes: number,
-    table: number,
-    out: number,
-    base: number,
-    weight: number,
-    doubt: number,
-  ): void
+  tabulate(row: number, centre: number, bytes: number, spare: number, table: number): number
+  estimate(list: number, count: number, bytes: number, table: number, out: number, base: number, doubt: number): void
 }
 
 /** How many results one call gives at most. */

@@ -16,6 +16,8 @@ import type { Vectors } from './vectors.ts'
 
 /** An index saved under another layout is left unused, as a damaged one is. */
 const LAYOUT = 1
+/** Records are taken in about this many numbers at a time. */
+const NUMBERS_PER_STEP = 16_384
 /** A smaller scope costs so little to search widely that it is calibrated only once it has had this many searches. */
 const EAGER_SIZE = 4096
 const LAZY_SEARCHES = 200
@@ -119,17 +121,19 @@ export class ScopeIndex {
   /** Does background work until the slice is over. False if there is none that can be done now. */
   work(slices: Slices): boolean {
     const { index, waiting } = this
-    const slots = this.isSmall ? undefined : waiting.values()
-    for (let steps = 1; steps % 16 > 0 || !slices.isOver(); steps++) {
-      if (index.step()) {
-        if (slices.isOver()) break
-        continue
+    const queue = waiting.values()
+    const limit = Math.ceil(NUMBERS_PER_STEP / this.vectors.space.width)
+    do {
+      if (index.step()) continue
+      if (this.backlog === 0 || index.isFull) return false
+      const slots = Array.from({ length: Math.min(limit, waiting.size) }, () => queue.next().value as number)
+      for (let next = 0; next < slots.length; ) {
+        next = this.vectors.contents.visitVectors(this.vectors.rows, slots, next, limit, (slot, vector) =>
+          index.add(slot, vector),
+        )
       }
-      const slot = index.isFull ? undefined : slots?.next().value
-      if (slot === undefined) return false
-      index.add(slot)
-      waiting.delete(slot)
-    }
+      for (const slot of slots) waiting.delete(slot)
+    } while (!slices.isOver())
     return true
   }
 

@@ -99,10 +99,10 @@ export class Space {
     }
   }
 
-  /** Writes the mean of some rows. */
+  /** Writes the mean of one or more rows. */
   mean(rows: number[], to: number): void {
-    this.kernel.bytes.fill(0, to, to + this.rowBytes)
-    for (const row of rows) this.kernel.run.accumulate(row, to, this.rowBytes, 1 / rows.length)
+    this.copy(rows[0], to)
+    for (let i = 1; i < rows.length; i++) this.kernel.run.blend(rows[i], to, this.rowBytes, 1 / (i + 1))
   }
 
   copy(from: number, to: number): void {

@@ -141,7 +141,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     epochWatch: new EpochWatch(net, store.records, catalogue, announcer, epochs),
     writer,
     reader: new Reader(net, locators),
-    recordService: new RecordService(store, engine, catalogue, holdings),
+    recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),

@@ -18,6 +18,7 @@ export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id
 /** Answers for the records that this peer holds. */
 export class RecordService {
   constructor(
+    private readonly self: string,
     private readonly store: Store,
     private readonly engine: Engine,
     private readonly catalogue: Catalogue,
@@ -29,7 +30,8 @@ export class RecordService {
     const scope = await this.catalogue.require(checkRows(rows), from, rows[0].epoch)
     for (const row of rows) {
       if (row.deleted) throw new InvalidInputError('a record cannot be a tombstone')
-      if (withVectors || row.vector.length > 0) checkRecord(scope, row)
+      // This peer has checked whatever it sends itself.
+      if (from !== this.self && (withVectors || row.vector.length > 0)) checkRecord(scope, row)
     }
     if (withVectors) await this.engine.room()
     // Checked after every wait, so that a peer that has begun to copy this arc from here misses nothing.

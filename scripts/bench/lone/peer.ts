@@ -34,6 +34,14 @@ export class LonePeer {
     return (await settle(this.node)).scopes[0]
   }
 
+  /** Waits until the queries so far have been audited. */
+  async audited(): Promise<ScopeStatus> {
+    for (;;) {
+      const status = await this.settle()
+      if (status.auditsDue === 0) return status
+    }
+  }
+
   close(): Promise<void> {
     return this.node.close()
   }

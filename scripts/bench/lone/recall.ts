@@ -58,7 +58,7 @@ async function measure(
     return rowsOf(result)
   }
   const [timed] = await timeQueries([searcher], queries, grade)
-  const { measuredRecall } = await peer.settle()
+  const { measuredRecall } = await peer.audited()
   const expected = expectations.length > 0 ? mean(expectations) : null
   return { ...timed, queries: queries.vectors.length, expected, measured: measuredRecall }
 }

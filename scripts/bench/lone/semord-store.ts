@@ -25,9 +25,9 @@ export async function createSemord(folder: string, { dimensions, metric }: DataS
       recall = asked
       // Audits of the first round may change the peer's effort, so it is the second that counts.
       await queryMany(vectors)
-      await peer.settle()
+      await peer.audited()
       const given = recallOf(await queryMany(vectors))
-      await peer.settle()
+      await peer.audited()
       return given
     },
     query: async (vector, where) => (await peer.scope.query(vector, { recall, filter: where && filterOf(where) })).hits,
