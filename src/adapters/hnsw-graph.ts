@@ -86,6 +86,7 @@ export class Graph {
   }
 
   search(query: Float32Array, k: number, ef: number, nearest: Nearest, allowed?: ReadonlySet<number>): void {
+    if (this.size === 0) return
     const seen = new Set<number>()
     let offered = 0
     const offer = (point: number, distance: number): void => {

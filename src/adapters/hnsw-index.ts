@@ -3,11 +3,16 @@ import type { Logger, Neighbour, VectorIndex } from '../core/ports.ts'
 import { deleteGraph, saveGraph } from './hnsw-files.ts'
 import { Graph } from './hnsw-graph.ts'
 import { Points } from './hnsw-points.ts'
-import { flatLimitOf, Nearest, normOf, prepared, type Shape, targetOf } from './hnsw-space.ts'
+import { Nearest, normOf, prepared, type Shape, targetOf } from './hnsw-space.ts'
 
 const MAX_DEAD_SHARE = 1 / 3
 /** Room for longer vectors under `dot`. More would cost recall. */
 const RADIUS_HEADROOM = 1.15
+/** The sphere is widened when its outliers pass either of these, as vectors and as numbers. */
+const MAX_OUTLIERS = 2048
+const MAX_OUTLIER_NUMBERS = 2 ** 18
+/** A new sphere has no radius until it has met more vectors than this, among which a freak shows. */
+const FIRST_OUTLIERS = 32
 
 export interface IndexPlace {
   name: string
@@ -18,14 +23,13 @@ export interface IndexPlace {
   wake(index: HnswIndex): void
 }
 
-/** A graph, and the vectors outside it, which every search scans. A small index has no graph. */
+/** A graph, and the vectors outside it, which every search scans. An empty index has no graph. */
 export class HnswIndex implements VectorIndex {
   /** Counts the changes to the graph. */
   changes = 0
   savedChanges = 0
   private readonly shape: Shape
   private readonly place: IndexPlace
-  private readonly flatLimit: number
   private readonly waiting = new Map<number, Float32Array>()
   /** Under `dot`: too long for the graph's sphere. */
   private readonly outliers = new Map<number, Float32Array>()
@@ -39,12 +43,10 @@ export class HnswIndex implements VectorIndex {
     this.shape = shape
     this.place = place
     this.graph = graph
-    this.flatLimit = flatLimitOf(shape)
   }
 
   get backlogBytes(): number {
-    const linking = this.graph === undefined ? this.waiting.size > this.flatLimit : !this.tooSmallForGraph()
-    return linking ? this.waiting.size * this.shape.dimensions * 4 : 0
+    return this.waiting.size * this.shape.dimensions * 4
   }
 
   labels(): number[] {
@@ -59,7 +61,7 @@ export class HnswIndex implements VectorIndex {
   addPrepared(label: number, vector: Float32Array): void {
     if (this.closed || this.graph?.has(label) || this.outliers.has(label)) return
     this.waiting.set(label, vector)
-    if (this.graph !== undefined || this.waiting.size > this.flatLimit) this.place.wake(this)
+    this.place.wake(this)
   }
 
   remove(label: number): void {
@@ -70,7 +72,6 @@ export class HnswIndex implements VectorIndex {
   }
 
   async search(query: Float32Array, k: number, ef: number, allowed?: ReadonlySet<number>): Promise<Neighbour[]> {
-    if (k < 1) return []
     const target = targetOf(this.shape, query)
     const nearest = new Nearest(k)
     this.graph?.search(target, k, ef, nearest, allowed)
@@ -81,11 +82,14 @@ export class HnswIndex implements VectorIndex {
   /** Does the background work for a vector or two. False when there is none for now. */
   step(): boolean {
     if (this.closed || this.saving !== undefined) return false
-    if (this.graph === undefined) return this.waiting.size > this.flatLimit && this.beginGraph()
+    if (this.graph === undefined) return this.waiting.size > 0 && this.beginGraph()
     const { graph } = this
-    if (this.tooSmallForGraph()) return this.unlinkOne(graph)
-    if (this.rebuild === undefined && (graph.deadShare > MAX_DEAD_SHARE || this.outliers.size > this.flatLimit)) {
-      const radius = Math.max(graph.points.radius, this.radiusFor(this.outliers))
+    if (graph.size + this.waiting.size + this.outliers.size === 0) {
+      this.replaceGraph(undefined)
+      return false
+    }
+    if (this.rebuild === undefined && this.needsRebuild(graph)) {
+      const radius = Math.max(graph.points.radius, this.radiusForOutliers())
       this.rebuild = { graph: new Graph(Points.empty(this.shape, radius)), toCopy: graph.labels() }
     }
     const linked = this.linkOne(graph)
@@ -127,19 +131,20 @@ export class HnswIndex implements VectorIndex {
     this.outliers.clear()
   }
 
-  private tooSmallForGraph(): boolean {
-    return (this.graph?.size ?? 0) + this.waiting.size + this.outliers.size < this.flatLimit / 4
+  private needsRebuild({ deadShare, points }: Graph): boolean {
+    const maxOutliers = Math.min(MAX_OUTLIERS, MAX_OUTLIER_NUMBERS / this.shape.dimensions)
+    return deadShare > MAX_DEAD_SHARE || this.outliers.size > (points.radius === 0 ? FIRST_OUTLIERS : maxOutliers)
   }
 
   /** Leaves out the longest few, so that a freak does not flatten the rest of the sphere. */
-  private radiusFor(vectors: Map<number, Float32Array>): number {
-    if (this.shape.metric !== 'dot') return 0
-    const longestFirst = Array.from(vectors.values(), normOf).sort((a, b) => b - a)
-    return (longestFirst[this.flatLimit >> 4] ?? 0) * RADIUS_HEADROOM
+  private radiusForOutliers(): number {
+    if (this.outliers.size <= FIRST_OUTLIERS) return 0
+    const longestFirst = Array.from(this.outliers.values(), normOf).sort((a, b) => b - a)
+    return longestFirst[longestFirst.length >> 4] * RADIUS_HEADROOM
   }
 
   private beginGraph(): boolean {
-    this.graph = new Graph(Points.empty(this.shape, this.radiusFor(this.waiting)))
+    this.graph = new Graph(Points.empty(this.shape, 0))
     this.place.log.info({ index: this.place.name }, 'building an index graph anew')
     return true
   }
@@ -152,18 +157,6 @@ export class HnswIndex implements VectorIndex {
       } else this.outliers.set(label, vector)
       return this.waiting.delete(label)
     }
-    return false
-  }
-
-  private unlinkOne(graph: Graph): boolean {
-    this.changes++
-    this.rebuild?.graph.points.release()
-    this.rebuild = undefined
-    for (const label of graph.labels()) {
-      this.waiting.set(label, graph.vector(label))
-      return graph.remove(label)
-    }
-    this.replaceGraph(undefined)
     return false
   }
 

@@ -6,15 +6,6 @@ export interface Shape {
   metric: Metric
 }
 
-// An hnswlib object takes 2.6 MB when empty. Up to here a scan needs less memory, and about as long.
-const MAX_FLAT_NUMBERS = 2 ** 18
-const MAX_FLAT_VECTORS = 2048
-
-/** How many vectors an index holds before it needs a graph. */
-export function flatLimitOf({ dimensions }: Shape): number {
-  return Math.min(MAX_FLAT_VECTORS, Math.floor(MAX_FLAT_NUMBERS / dimensions))
-}
-
 /** The copy of a vector that an index keeps and compares: of unit length under cosine. */
 export function prepared({ metric }: Shape, vector: Float32Array): Float32Array {
   return metric === 'cosine' ? normalised(vector) : vector.slice()
@@ -69,10 +60,9 @@ export class Nearest {
   }
 
   /** Is offered each of the prepared vectors whose label is allowed. */
-  scan(shape: Shape, target: Float32Array, vectors: Map<number, Float32Array>, allowed?: ReadonlySet<number>): this {
+  scan(shape: Shape, target: Float32Array, vectors: Map<number, Float32Array>, allowed?: ReadonlySet<number>): void {
     vectors.forEach((vector, label) => {
       if (allowed?.has(label) !== false) this.offer(label, preparedDistance(shape, target, vector))
     })
-    return this
   }
 }

@@ -43,7 +43,7 @@ export class IndexThread {
       // The parent's flags are left out: a loader would slow the start, and --input-type would stop it.
       this.worker = new Worker(ENTRY, { workerData, resourceLimits, execArgv: [] })
     } catch (error) {
-      // Thrown on, it would break off the write that has just made an index large.
+      // Thrown on, it would have the index refilled again and again.
       report(error)
       ended()
       return

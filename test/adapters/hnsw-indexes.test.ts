@@ -57,15 +57,30 @@ describe('hnswIndexes', () => {
     rmSync(folder, { recursive: true })
   })
 
-  it('keeps small indexes in memory only, with no backlog', async () => {
-    for (const i of range(1000)) {
-      const index = await indexes.open(i.toString(16).padStart(16, '0'), { dimensions: 4, metric: 'l2' })
-      index.add(2 ** 50 + i, Float32Array.of(3, 4, 0, 0))
-      assert.deepEqual(await index.search(new Float32Array(4), 5, 10), [{ label: 2 ** 50 + i, distance: 5 }])
-    }
-    assert.equal(indexes.backlogBytes(), 0)
+  it('makes no graph and no file for an empty index', async () => {
+    const index = await indexes.open(NAME, { dimensions: 4, metric: 'l2' })
+    await idle()
+    assert.deepEqual([await index.search(new Float32Array(4), 5, 10), index.graph], [[], undefined])
     await indexes.close()
     assert.deepEqual(readdirSync(folder), [])
+  })
+
+  it('links even one vector, under any safe label', async () => {
+    const index = await indexes.open(NAME, { dimensions: 4, metric: 'l2' })
+    index.add(2 ** 50 + 1, Float32Array.of(3, 4, 0, 0))
+    await idle()
+    assert.equal(index.graph.size, 1)
+    assert.deepEqual(await (await reopen(4)).search(new Float32Array(4), 5, 10), [{ label: 2 ** 50 + 1, distance: 5 }])
+  })
+
+  it('finds a freak under dot, and does not fit the sphere to it even if it comes first', async () => {
+    const index = await filled([Float32Array.of(1e6, 0, 0, 0)], 'dot')
+    const query = Float32Array.of(1, 0, 0, 0)
+    assert.deepEqual(await index.search(query, 1, 10), [{ label: 0, distance: -1e6 }])
+    for (const label of range(100, 1)) index.add(label, vectorOf(4))
+    await idle()
+    assert.ok(index.graph.points.radius < 2 && index.graph.size > 90)
+    assert.deepEqual(await index.search(query, 1, 10), [{ label: 0, distance: -1e6 }])
   })
 
   it('finds a vector before it is linked', async () => {
@@ -143,7 +158,7 @@ describe('hnswIndexes', () => {
     for (const label of index.labels()) assert.deepEqual(labelsOf(await index.search(vectors[label], 1, 1)), [label])
   })
 
-  it('levels off on disk under churn, and drops its files when nearly empty', async () => {
+  it('levels off on disk under churn, and drops its files when empty', async () => {
     const index = await filled(range(2100).map(() => vectorOf(4)))
     await index.save()
     const first = diskBytes()
@@ -159,6 +174,8 @@ describe('hnswIndexes', () => {
     for (const label of index.labels().slice(5)) index.remove(label)
     await idle()
     assert.equal((await index.search(vectorOf(4), 10, 10)).length, 5)
+    for (const label of index.labels()) index.remove(label)
+    await idle()
     await indexes.close()
     assert.deepEqual(readdirSync(folder), [])
   })

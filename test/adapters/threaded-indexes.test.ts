@@ -11,7 +11,6 @@ import { seededRandom } from '../../src/core/random.ts'
 import { distance, METRICS } from '../../src/core/vectors.ts'
 
 const NAME = '00000000000000aa'
-// Past 64 vectors of this length, an index needs a graph.
 const DIMENSIONS = 4096
 const random = seededRandom(1)
 const pool = Array.from({ length: 100 }, () => Float32Array.from({ length: DIMENSIONS }, () => random() - 0.5))
@@ -42,23 +41,26 @@ describe('indexes on threads', () => {
     rmSync(folder, { recursive: true })
   })
 
-  it('start no thread for a small index, and no more than were allowed for large ones', async () => {
-    await filled(64)
+  it('start no thread for an empty index, and no more than were allowed for the others', async () => {
+    const empty = await open()
+    empty.remove(0)
+    assert.deepEqual([await empty.labels(), await empty.search(pool[0], 1, 10)], [[], []])
+    await indexes.destroy(NAME)
+    empty.add(0, pool[0])
     assert.equal(indexes.threads.length, 0)
-    for (const digit of '123') await filled(65, 'l2', digit.repeat(16))
+    for (const digit of '123') await filled(1, 'l2', digit.repeat(16))
     assert.equal(indexes.threads.length, 2)
   })
 
   for (const metric of METRICS) {
-    it(`give the same distances under ${metric} before a move, before linking and after it`, async () => {
-      const index = await filled(60, metric)
+    it(`give the same distances under ${metric} before linking and after it`, async () => {
+      const index = await open(metric)
       const check = async () => {
         const found = await index.search(pool[3], 2, 100, new Set([3, 5]))
         assert.deepEqual(labelsOf(found), [3, 5])
         for (const hit of found) assert.ok(Math.abs(hit.distance - distance(metric, pool[3], pool[hit.label])) < 1e-3)
       }
-      await check()
-      for (let label = 60; label < 100; label++) index.add(label, pool[label])
+      for (let label = 0; label < 100; label++) index.add(label, pool[label])
       assert.equal(indexes.backlogBytes(), 100 * 4 * DIMENSIONS)
       await check()
       await idle()
@@ -103,6 +105,19 @@ describe('indexes on threads', () => {
     await indexes.destroy(NAME)
     assert.deepEqual(readdirSync(folder), [])
     assert.deepEqual(await index.search(pool[0], 1, 10), [])
+  })
+
+  it('delete the files of a graph that is not open, or whose thread has died', async () => {
+    for (const name of [NAME, '1'.repeat(16)]) await filled(10, 'l2', name)
+    await idle()
+    await indexes.close()
+    indexes = new ThreadedIndexes(folder, log, 1)
+    await indexes.destroy('1'.repeat(16))
+    assert.deepEqual([readdirSync(folder).length, indexes.threads.length], [2, 0])
+    await (await open()).labels()
+    await indexes.threads[0].worker.terminate()
+    await indexes.destroy(NAME)
+    assert.deepEqual(readdirSync(folder), [])
   })
 
   it('go on linking while searches never pause', async () => {
