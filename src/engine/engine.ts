@@ -32,6 +32,8 @@ export interface EngineOptions {
   /** How long writes must pause before a calibration is worth its cost. */
   quietMs(): number
   cellSize?: number
+  /** In place of the sizes above which a scope gets a graph, and at which any index is calibrated unasked. */
+  smallScope?: number
 }
 
 const fileOf = (scope: bigint): string => `${hex(scope)}.index`
@@ -146,11 +148,13 @@ export class Engine {
   }
 
   private create(shape: ScopeShape): ScopeIndex {
-    const { graphs, cellSize } = this.options
+    const { graphs, cellSize, smallScope } = this.options
     const vectors = new Vectors(this.store.records, shape.id, shape)
     const index =
-      shape.index === 'graph' ? new GraphIndex(vectors, graphs) : new CellIndex(vectors, this.env.random, cellSize)
-    return new ScopeIndex(this.env, vectors, shape.index, index)
+      shape.index === 'graph'
+        ? new GraphIndex(vectors, graphs, smallScope)
+        : new CellIndex(vectors, this.env.random, cellSize)
+    return new ScopeIndex(this.env, vectors, shape.index, index, smallScope)
   }
 
   private forget(index: ScopeIndex): void {

@@ -31,8 +31,9 @@ export class GraphIndex implements Approximate {
   constructor(
     private readonly vectors: Vectors,
     private readonly graphs: VectorIndexes,
+    flatVectors: number = FLAT_VECTORS,
   ) {
-    this.flatLimit = Math.min(FLAT_VECTORS, Math.floor(FLAT_NUMBERS / vectors.space.dimensions))
+    this.flatLimit = Math.min(flatVectors, Math.floor(FLAT_NUMBERS / vectors.space.dimensions))
   }
 
   get busy(): boolean {

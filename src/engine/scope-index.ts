@@ -54,6 +54,7 @@ export class ScopeIndex {
     readonly vectors: Vectors,
     readonly kind: IndexKind,
     private readonly index: Approximate,
+    private readonly eagerSize: number = EAGER_SIZE,
   ) {
     this.searcher = { topEffort: index.topEffort, search: (...question) => this.searchAt(...question) }
   }
@@ -69,7 +70,7 @@ export class ScopeIndex {
 
   get needsCalibration(): boolean {
     const { calibration } = this
-    if (this.isSmall || (this.vectors.rows.size < EAGER_SIZE && this.searches < LAZY_SEARCHES)) return false
+    if (this.isSmall || (this.vectors.rows.size < this.eagerSize && this.searches < LAZY_SEARCHES)) return false
     return calibration === undefined || calibration.changes > RECALIBRATE_AT * calibration.size
   }
 

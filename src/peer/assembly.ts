@@ -94,6 +94,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const engine = new Engine(env, store, {
     graphs: options.graphs,
     cellSize: options.sizes?.cell,
+    smallScope: options.sizes?.smallScope,
     shapeOf: (id) => (catalogue.get(id)?.entry.dropped ? undefined : catalogue.get(id)),
     // A peer of a swarm gets its share of a load in bursts.
     quietMs: () => (ring.neighbours.length === 0 ? timing.heartbeatMs / 10 : messenger.stretch(2 * timing.heartbeatMs)),

@@ -19,6 +19,6 @@ export interface PeerOptions {
   memoryBytes(): number
   /** The peer was told of a swarm to join, so on its first start it must not begin a ring of its own. */
   mustJoin: boolean
-  /** Smaller than by default, so that a few records make cells split and the log compact. */
-  sizes?: { cell: number; grainBytes: number }
+  /** Smaller than by default, so that a few records make cells split, graphs link and the log compact. */
+  sizes?: { cell: number; smallScope?: number; grainBytes: number }
 }
