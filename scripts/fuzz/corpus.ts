@@ -73,6 +73,7 @@ export async function gatherCorpus(seed: number): Promise<Corpus> {
   await operate(methods.configure, { scope, config: { index: 'graph' } })
   for (const options of [{ strategy: 'gain' }, { strategy: 'staged' }, { filter }, { exact: true, withVectors: true }])
     await operate(methods.query, { scope, vector: vector(), k: 5, recall: 0.9, ...options })
+  await swarm.until(() => samples.has(methods.audit), 'an audit of those queries')
   for (const method of [methods.openScope, methods.listScopes, methods.status, methods.regions])
     await operate(method, { scope })
   for (const method of [methods.get, methods.count, methods.scan])

@@ -28,7 +28,7 @@ const USUAL_WEIGHT = 100
 const WEIGHTS: Partial<Record<string, number>> = {
   ...{ leave: 0, retrain: 1, review: 2, prime: 2, dropScope: 1, status: 1, peerStatus: 1, forget: 2 },
   ...{ createScope: 3, registerScope: 3, label: 5, announce: 10, catalogue: 20, diff: 30 },
-  ...{ createConfigured: 1, configure: 1 },
+  ...{ createConfigured: 1, configure: 1, audit: 30 },
   ...{ upsert: 20, delete: 10, count: 10, scan: 10, get: 20 },
 }
 

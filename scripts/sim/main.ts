@@ -1,5 +1,6 @@
 // npm run sim -- --seeds 1-1000
 import { Command, InvalidArgumentError, Option } from 'commander'
+import { INDEX_KINDS, type IndexKind } from '../../src/core/vectors.ts'
 import { positive } from './arguments.ts'
 import { describeOperation, explain } from './history.ts'
 import { matrixLatency } from './latency.ts'
@@ -14,7 +15,7 @@ interface Flags {
   peers?: number
   faults?: FaultName[]
   rtt?: string
-  hnsw?: boolean
+  index?: IndexKind
   break?: keyof typeof MUTATIONS
   log?: boolean
   history?: boolean
@@ -39,7 +40,8 @@ const flags = new Command('npm run sim --')
   .option('--peers <n>', 'start with this many peers', positive)
   .option('--faults <list>', `only these, or "none": ${FAULTS.join(',')}`, faultList)
   .option('--rtt <file>', 'a matrix of round-trip times in milliseconds')
-  .option('--hnsw', 'give the scopes the graph index')
+  .addOption(new Option('--index <kind>', 'of the scopes').choices(INDEX_KINDS))
+  .addOption(new Option('--hnsw', 'the same as --index graph').implies({ index: 'graph' }))
   .addOption(
     new Option('--break <what>', 'sabotage the peers, to see the checker fail').choices(Object.keys(MUTATIONS)),
   )
@@ -61,7 +63,7 @@ for (let seed = first; seed <= last; seed++) {
     peers: flags.peers,
     faults: flags.faults,
     latency: flags.rtt === undefined ? undefined : matrixLatency(seed, flags.rtt),
-    index: flags.hnsw ? 'graph' : undefined,
+    index: flags.index,
     log: flags.log ? (line) => console.log(line) : undefined,
     prepare(prepared) {
       errors = prepared.errors

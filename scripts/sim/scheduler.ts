@@ -21,7 +21,6 @@ export class Scheduler {
   private readonly heap: Event[] = []
   private order = 0
   private waiters = 0
-  private pauses = 0
   private pumping = false
   private readonly onError: (error: unknown) => void
 
@@ -70,16 +69,6 @@ export class Scheduler {
     })
   }
 
-  /** Stops time until some real work is done, so that its duration cannot change the order of events. */
-  pauseFor(work: Promise<unknown>): void {
-    this.pauses++
-    const resume = (): void => {
-      this.pauses--
-      this.resume()
-    }
-    work.then(resume, resume)
-  }
-
   private resume(): void {
     if (this.pumping) return
     this.pumping = true
@@ -90,7 +79,7 @@ export class Scheduler {
   private readonly whenDrained = (): void => process.nextTick(this.step)
 
   private readonly step = (): void => {
-    const action = this.waiters > 0 && this.pauses === 0 ? this.next() : undefined
+    const action = this.waiters > 0 ? this.next() : undefined
     if (action === undefined) {
       this.pumping = false
       return

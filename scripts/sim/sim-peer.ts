@@ -10,8 +10,8 @@ import type { PeerOptions } from '../../src/peer/options.ts'
 import { Peer } from '../../src/peer/peer.ts'
 import type { TrainingSet } from '../../src/vhash/trainer.ts'
 import { Disk } from './disk.ts'
+import { simGraphs } from './graphs.ts'
 import { simIdentity } from './identity.ts'
-import { realIndexes } from './indexes.ts'
 import type { Endpoint, Network } from './network.ts'
 import { Process } from './process.ts'
 import type { Scheduler } from './scheduler.ts'
@@ -189,7 +189,7 @@ export class SimPeer {
         seeds: () => process.later(1, () => this.seeds(endpoint)),
       },
       files: this.disk.open(process),
-      graphs: realIndexes(process, scheduler, log),
+      graphs: simGraphs(process, log),
       sizes: world.sizes,
       trainer: {
         train: (set, signal) =>

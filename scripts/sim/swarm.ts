@@ -10,7 +10,7 @@ import { Scheduler } from './scheduler.ts'
 import { type Level, SimPeer, type World } from './sim-peer.ts'
 
 const TEN_MINUTES_MS = 600_000
-const SMALL_SIZES = { cell: 8, grainBytes: 4096 }
+const SMALL_SIZES = { cell: 8, smallScope: 16, grainBytes: 4096 }
 
 export interface SimOptions {
   seed?: number
@@ -181,7 +181,7 @@ export class SimSwarm {
     }
   }
 
-  /** Only needed with real indexes, whose memory and folders it frees. */
+  /** Frees the indexes' memory, which no garbage collector sees. */
   async close(): Promise<void> {
     for (const peer of this.peers) peer.endpoint.process.end()
     await this.runFor(0)

@@ -2,21 +2,24 @@ import assert from 'node:assert/strict'
 import { MUTATIONS } from '../../scripts/sim/mutations.ts'
 import { runSeed } from '../../scripts/sim/run-seed.ts'
 import { SimSwarm } from '../../scripts/sim/swarm.ts'
+import { INDEX_KINDS } from '../../src/core/vectors.ts'
 
 describe('the simulator', () => {
-  it('replays a seed exactly, and finds the promises kept', async () => {
-    const options = { peers: 3, faults: ['crash', 'freeze', 'partition'], stormMs: 5000 }
-    const [first, again] = [await runSeed(1, options), await runSeed(1, options)]
-    assert.deepEqual(first.violations, [])
-    assert.ok(first.history.faults.length > 0)
-    assert.ok(first.history.operations.filter(({ error }) => error === undefined).length > 30)
-    assert.equal(again.trace, first.trace)
-  })
+  for (const index of INDEX_KINDS)
+    it(`replays a seed with the ${index} index exactly, and finds the promises kept`, async () => {
+      const options = { index, peers: 3, faults: ['crash', 'freeze', 'partition'], stormMs: 5000 }
+      const [first, again] = [await runSeed(1, options), await runSeed(1, options)]
+      assert.deepEqual(first.violations, [])
+      assert.ok(first.history.faults.length > 0)
+      assert.ok(first.history.operations.filter(({ error }) => error === undefined).length > 30)
+      assert.equal(again.trace, first.trace)
+    })
 
-  it('runs a scenario on real indexes and without codecs', async () => {
-    const swarm = await SimSwarm.of(2, { index: 'hnsw', encode: false })
+  it('runs a scenario without codecs', async () => {
+    const swarm = await SimSwarm.of(2, { encode: false })
     const [a, b] = swarm.peers
-    await (await a.database.scope('notes', { dimensions: 2 })).upsert([{ id: 'x', vector: [3, 4] }])
+    const notes = await a.database.scope('notes', { dimensions: 2, index: 'graph' })
+    await notes.upsert([{ id: 'x', vector: [3, 4] }])
     for (const peer of swarm.peers) swarm.restart(peer, { newAddress: true })
     await swarm.settle()
     const { hits } = await (await b.database.scope('notes')).query([0, 0])

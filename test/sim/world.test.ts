@@ -9,6 +9,7 @@ import { Process } from '../../scripts/sim/process.ts'
 import { Scheduler } from '../../scripts/sim/scheduler.ts'
 import { ScopeNotFoundError, StorageError, TimeoutError, UnreachableError } from '../../src/core/errors.ts'
 import { methods } from '../../src/core/methods.ts'
+import { seededRandom } from '../../src/core/random.ts'
 
 describe('the simulated world', () => {
   let scheduler
@@ -37,18 +38,87 @@ describe('the simulated world', () => {
     assert.equal(await run(process.later(1, () => scheduler.now)), 100)
   })
 
-  it('loses only unsynced writes in a power cut, and refuses writes when full', async () => {
-    const disk = new Disk(scheduler, () => 0)
-    const storage = disk.open(new Process(scheduler))
-    const write = (key, sync) => run(storage.write([{ key, value: Uint8Array.of(1) }], { sync }))
-    await write('a', false)
-    await write('b', true)
-    await write('c', false)
-    await run(storage.write([{ key: 'a' }], { sync: false }))
-    disk.cutPower()
-    disk.full = true
-    await assert.rejects(write('d', true), StorageError)
-    assert.deepEqual([...disk.entries.keys()].sort(), ['a', 'b'])
+  describe('disk', () => {
+    const SECTOR = 512
+    const sectors = (count, value) => Buffer.alloc(count * SECTOR, value)
+    function opened(seed = 1) {
+      const disk = new Disk(seededRandom(seed))
+      const process = new Process(scheduler)
+      return { disk, process, files: disk.open(process) }
+    }
+    function contentsOf(files, name) {
+      const bytes = Buffer.alloc(files.list().get(name))
+      assert.ok(files.read(name, 0, bytes))
+      return bytes
+    }
+
+    it('reads what was written, and nothing beyond the end', () => {
+      const { files } = opened()
+      files.write('a', 2, Uint8Array.of(1, 2, 3))
+      files.truncate('a', 4)
+      files.write('a', 5, Uint8Array.of(4))
+      files.write('b', 0, Uint8Array.of(9))
+      files.rename('a', 'b')
+      assert.deepEqual([...contentsOf(files, 'b')], [0, 0, 1, 2, 0, 4])
+      assert.deepEqual([files.read('b', 5, new Uint8Array(2)), files.read('a', 0, new Uint8Array(1))], [false, false])
+      files.remove('b')
+      assert.equal(files.list().size, 0)
+    })
+
+    it('keeps what was synced through a power cut, and tears the rest by sectors', async () => {
+      const seen = new Set()
+      for (let seed = 1; seed <= 100; seed++) {
+        const { disk, files } = opened(seed)
+        files.write('log', 0, sectors(2, 1))
+        await run(files.sync('log'))
+        files.write('log', SECTOR, sectors(4, 2))
+        files.write('draft', 0, sectors(1, 3))
+        disk.cutPower()
+
+        const log = contentsOf(files, 'log')
+        const values = Array.from({ length: Math.ceil(log.length / SECTOR) }, (_, i) => log[i * SECTOR])
+        assert.ok(log.length >= 2 * SECTOR && log.every((byte, at) => byte === values[Math.floor(at / SECTOR)]))
+        assert.match(values.join(''), /^1[12][02]{0,3}$/)
+        if (values.join('') === '11') seen.add('all lost')
+        if (values.join('') === '12222') seen.add('all kept')
+        if (values.join('').includes('02')) seen.add('a hole')
+        if (log.length % SECTOR > 0) seen.add('a ragged end')
+        if (!files.list().has('draft')) seen.add('a missing file')
+
+        disk.cutPower()
+        assert.deepEqual(contentsOf(files, 'log'), log)
+      }
+      assert.deepEqual([...seen].sort(), ['a hole', 'a missing file', 'a ragged end', 'all kept', 'all lost'])
+    })
+
+    it('may undo a truncation that was not synced', async () => {
+      const disk = new Disk(() => 0)
+      const files = disk.open(new Process(scheduler))
+      files.write('log', 0, sectors(2, 1))
+      await run(files.sync('log'))
+      files.truncate('log', 10)
+      disk.cutPower()
+      assert.deepEqual(contentsOf(files, 'log'), sectors(2, 1))
+    })
+
+    it('takes a part of a write when it is full, and then refuses', () => {
+      const { disk, files } = opened()
+      disk.full = true
+      assert.throws(() => files.write('log', 0, sectors(4, 1)), StorageError)
+      const log = contentsOf(files, 'log')
+      assert.ok(log.length > 0 && log.length < 4 * SECTOR && log.every((byte) => byte === 1))
+    })
+
+    it('is not changed by a process that has ended', () => {
+      const { process, files } = opened()
+      files.write('a', 0, Uint8Array.of(1))
+      process.end()
+      files.write('a', 0, Uint8Array.of(2, 2))
+      files.truncate('a', 0)
+      files.rename('a', 'b')
+      files.remove('a')
+      assert.deepEqual([[...files.list().keys()], [...contentsOf(files, 'a')]], [['a'], [1]])
+    })
   })
 
   it('reads a matrix of round-trip times, and names a bad line', () => {
