@@ -10,7 +10,7 @@ import { count, counts, experiment, type Sized } from './common/options.ts'
 import { progress, Results } from './common/results.ts'
 import { type Driven, drive } from './compare/driver.ts'
 import { asker } from './compare/semord.ts'
-import { addSimOptions, BenchSwarm, type Call, partsOf, type SimFlags } from './simulated/swarm.ts'
+import { addSimOptions, BenchSwarm, type Call, type SimFlags, scopeIndexOf } from './simulated/swarm.ts'
 
 const INGRESSES = 8
 const LOOKUPS = 500
@@ -52,7 +52,11 @@ async function scaleTo(peers: number, data: DataSet, flags: ScaleFlags): Promise
   await swarm.growTo(peers)
   progress(`${peers} peers have joined`)
   const recordsPerPeer = spreadOverAll(data.base.length, peers)
-  await fill(swarm.peers[0].database, 'scale', data.base, { replicas, recordsPerPeer })
+  await fill(swarm.peers[0].database, 'scale', data.base, {
+    replicas,
+    recordsPerPeer,
+    index: scopeIndexOf(flags.index),
+  })
   await swarm.settle()
   progress('loaded')
   const ask = await asker(swarm, 'scale')
@@ -84,7 +88,8 @@ async function routing(flags: SimFlags & { peers: number[]; seconds: number }): 
     await swarm.growTo(peers)
     progress(`${peers} peers have joined`)
     const { database } = swarm.peers[0]
-    await fill(database, `over-${peers}`, randomVectors(peers * TINY.recordsPerPeer, TINY.dimensions, random), TINY)
+    const vectors = randomVectors(peers * TINY.recordsPerPeer, TINY.dimensions, random)
+    await fill(database, `over-${peers}`, vectors, { ...TINY, index: scopeIndexOf(flags.index) })
     await swarm.settle()
     // Lets the fingers catch up with the joins.
     await swarm.runFor(1000 * seconds)
@@ -98,7 +103,7 @@ async function routing(flags: SimFlags & { peers: number[]; seconds: number }): 
     const hops: number[] = []
     for (const lookup of upTo(LOOKUPS)) {
       const peer = swarm.peers[Math.floor(random() * peers)]
-      const { ring, router } = partsOf(peer).net
+      const { ring, router } = peer.parts.net
       const key = hashKey(`${flags.seed} ${lookup}`)
       let asked = 0
       swarm.watches = ({ name }, request) => name === 'findOwner' && (request as FindOwnerRequest).key === key

@@ -10,7 +10,7 @@ import { count, experiment, type Sized } from './common/options.ts'
 import { Results } from './common/results.ts'
 import { drive } from './compare/driver.ts'
 import { asker } from './compare/semord.ts'
-import { addSimOptions, BenchSwarm, type SimFlags } from './simulated/swarm.ts'
+import { addSimOptions, BenchSwarm, type SimFlags, scopeIndexOf } from './simulated/swarm.ts'
 
 const TOPICS = 100
 const TOPIC_SAMPLE = 20_000
@@ -56,7 +56,8 @@ async function run(flags: SimFlags & Sized & { peers: number; replicas: number; 
   for (const [regime, rows] of Object.entries(scopeRegimes(data.base, records + heldOut, random))) {
     const base = sampleOf(rows, rows.length, random).map((row) => data.base[row])
     const alike = base.splice(records)
-    await fill(swarm.peers[0].database, regime, base, { replicas, recordsPerPeer: spreadOverAll(records, peers) })
+    const options = { replicas, recordsPerPeer: spreadOverAll(records, peers), index: scopeIndexOf(flags.index) }
+    await fill(swarm.peers[0].database, regime, base, options)
     await swarm.settle()
     const ask = await asker(swarm, regime)
     const measure = async (vectors: Float32Array[]): Promise<Measured> => {

@@ -9,7 +9,7 @@ import { type DataSet, loadData, type Queries } from '../common/data.ts'
 import { mean, peakOverMean, upTo } from '../common/measures.ts'
 import { count, experiment, type Sized, someOf } from '../common/options.ts'
 import { progress, Results } from '../common/results.ts'
-import { addSimOptions, BenchSwarm, matrixName, partsOf, type Regime, type SimFlags } from '../simulated/swarm.ts'
+import { addSimOptions, BenchSwarm, matrixName, type Regime, type SimFlags } from '../simulated/swarm.ts'
 import { centralizedRouter } from './centralized-router.ts'
 import { bestOf, deploy } from './deploy.ts'
 import { detLsh } from './det-lsh.ts'
@@ -140,7 +140,7 @@ export async function compare(
     // Hints from the time of the joins run out; the baselines have no way to correct one.
     await swarm.runFor(TIMING_PRESETS.wan.cacheMs)
     const ring = swarm.peers
-      .map((peer) => ({ number: peer.number, token: partsOf(peer).net.ring.self.token }))
+      .map((peer) => ({ number: peer.number, token: peer.parts.net.ring.self.token }))
       .sort((a, b) => compareKeys(a.token, b.token))
     const ownerOf = (key: bigint): number => (ring.find(({ token }) => token >= key) ?? ring[0]).number
     const bench = { swarm, services: new Services(swarm), data, seed: flags.seed, note, ownerOf }

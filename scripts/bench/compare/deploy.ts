@@ -1,13 +1,12 @@
 // From the variants of a design to a method: choosing one, storing the records, searching and merging.
 import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
 import { methods } from '../../../src/core/methods.ts'
-import { widthForOldHolder } from '../../../src/core/old-peers.ts'
 import { NO_BYTES } from '../../../src/core/rows.ts'
 import { vectorBytes, vectorFrom } from '../../../src/core/vectors.ts'
 import { mergeHits } from '../../../src/query/merge.ts'
 import { K, mean, type Point, peersAt, upTo } from '../common/measures.ts'
-import { indexesOf } from '../simulated/indexes.ts'
 import { firstReaching } from './driver.ts'
+import { localIndex } from './local-index.ts'
 import type { Bench, Design, Method } from './method.ts'
 
 const QUERIES_PER_VARIANT = 500
@@ -43,12 +42,9 @@ export async function bestOf(bench: Bench, variants: Design[]): Promise<Design> 
   return variants[costs.indexOf(Math.min(...costs))]
 }
 
-/** One copy of each record, in the product's kind of index, searched and merged with the product's messages. */
+/** One copy of each record, searched and merged with the product's messages. */
 export async function deploy({ swarm, services, data }: Bench, design: Design): Promise<Method> {
-  const shape = { dimensions: data.dimensions, metric: 'l2' as const }
-  const opening = swarm.peers.map(({ endpoint }) =>
-    indexesOf(swarm.indexKind, endpoint.process, swarm.scheduler).open('0'.repeat(16), shape),
-  )
+  const opening = swarm.peers.map(({ endpoint }) => localIndex(swarm.localSearch, endpoint.process, data.dimensions))
   const indexes = await swarm.run(Promise.all(opening))
   const loads = indexes.map(() => 0)
   const placed = data.base.map((vector, row) => {
@@ -58,25 +54,14 @@ export async function deploy({ swarm, services, data }: Bench, design: Design): 
     return peer
   })
 
-  const search = services.offer('search', methods.search, async (at, { vector, k, ef }) => {
-    const found = await indexes[at].search(
-      vectorFrom(vector),
-      k,
-      Math.round(ef * Math.max(1, loads[at] / 5000) ** 0.38),
-    )
+  const search = services.offer('search', methods.search, async (at, { vector, k }) => {
+    const found = await indexes[at].search(vectorFrom(vector), k)
     const bare = { payload: '', vector: NO_BYTES, time: 1n, writer: 1n, trimmed: false }
     const hits = found.map(({ label, distance }) => ({ id: String(label), distance, ...bare }))
-    return { hits, whole: [], epoch: 1n, load: 0, passing: 1 }
+    return { hits, whole: [], epoch: 1n, load: 0, passing: 1, expectedRecall: 1 }
   })
-  const settings = {
-    scope: 1n,
-    epoch: 1n,
-    k: K,
-    ef: widthForOldHolder(DEFAULT_RECALL, K),
-    filter: '',
-    withVectors: false,
-    recall: 0,
-  }
+  // Only `k` is heeded. The rest gives a request the size of Semord's.
+  const settings = { scope: 1n, epoch: 1n, k: K, ef: 1, filter: '', withVectors: false, recall: DEFAULT_RECALL }
   return {
     ...design,
     loads,

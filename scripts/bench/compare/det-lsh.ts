@@ -6,7 +6,6 @@ import type { SimPeer } from '../../sim/sim-peer.ts'
 import { spaceOf } from '../common/data.ts'
 import { gaussian } from '../common/made-up.ts'
 import { upTo } from '../common/measures.ts'
-import { partsOf } from '../simulated/swarm.ts'
 import { cutEvenly } from './centralized-router.ts'
 import { AXES, type Bucket, DeTree } from './de-tree.ts'
 import { type Bench, type Design, SHARES } from './method.ts'
@@ -78,7 +77,7 @@ export function detLsh(bench: Bench): Design[] {
       const read = services.offer('route', codecs, (_, buckets) => buckets.map(countsOf))
 
       const vote = async (ingress: SimPeer, vector: Float32Array, probes: number): Promise<Counts> => {
-        const { router } = partsOf(ingress).net
+        const { router } = ingress.parts.net
         const projected = project(vector)
         const near = trees.flatMap((tree, i) =>
           tree.nearest(projected.subarray(i * AXES), probes).map((bucket, rank) => ({ bucket, rank })),

@@ -6,7 +6,7 @@ import { mean, type Point, recallOf, type Spread, spreadOf } from '../common/mea
 import type { BenchSwarm, Call } from '../simulated/swarm.ts'
 import type { Answer } from './method.ts'
 
-/** What a query can cause. Heartbeats, repair and the fetching of epochs are not the hot path. */
+/** What a query can cause. Audits, heartbeats, repair and the fetching of epochs are not the hot path. */
 const HOT_PATH = new Set(['findOwner', 'regionHolders', 'route', 'search'])
 const LONGEST_RUN_MS = 24 * 60 * 60_000
 
@@ -16,7 +16,7 @@ export interface Driven extends Point {
   bytes: number
   /** Round trips, one after another, before the answer. */
   hops: number
-  /** Messages of searches that began after the answer: Semord's audits. */
+  /** Of Semord's audits, which run in the background. They are not among `messages`. */
   auditMessages: number
   /** The share of queries that found any true neighbour. */
   hit: number
@@ -46,9 +46,9 @@ export async function drive(
   ask: (ingress: SimPeer, vector: Float32Array) => Promise<Answer>,
 ): Promise<Driven & { answers: Answer[] }> {
   const open = new Map<number, Call[]>()
-  const late: Call[] = []
-  swarm.watches = ({ name }) => HOT_PATH.has(name)
-  swarm.watch = (call) => (open.get(call.from) ?? late).push(call)
+  const audits: Call[] = []
+  swarm.watches = ({ name }) => HOT_PATH.has(name) || name === 'audit'
+  swarm.watch = (call) => (call.method === 'audit' ? audits : open.get(call.from))?.push(call)
   const runs: Array<{ answer: Answer; calls: Call[]; ms: number; routingMs: number }> = []
   const turns = groupBy(vectors.keys(), (query) => ingresses[query % ingresses.length])
   const work = [...turns].map(async ([ingress, queries]) => {
@@ -61,11 +61,12 @@ export async function drive(
       const sent = calls.find(({ method }) => method === 'search')?.began
       const routed = sent ?? Math.max(began, ...calls.map(({ ended }) => Math.min(ended, swarm.now)))
       runs[query] = { answer, calls, ms: swarm.now - began, routingMs: routed - began }
-      // An audit of this query is sent in the pause.
-      await swarm.runFor(1)
     }
   })
   await swarm.run(Promise.all(work), LONGEST_RUN_MS)
+  // A run can be over in less virtual time than an ingress takes to gather its first batch.
+  const isAudited = ({ peer }: SimPeer): boolean => peer.report().scopes.every(({ auditsDue }) => auditsDue === 0)
+  await swarm.until(() => ingresses.every(isAudited), 'the audits')
   swarm.watch = undefined
 
   const recalls = runs.map(({ answer }, query) => recallOf(answer.rows, truth[query]))
@@ -76,7 +77,7 @@ export async function drive(
     messages: mean(runs.map(({ calls }) => sum(calls, ({ messages }) => messages))),
     bytes: mean(runs.map(({ calls }) => sum(calls, ({ bytes }) => bytes))),
     hops: mean(runs.map(({ calls }) => hopsOf(calls))),
-    auditMessages: (2 * late.filter(({ method }) => method === 'search').length) / runs.length,
+    auditMessages: (2 * audits.length) / runs.length,
     hit: mean(recalls.map((recall) => Number(recall > 0))),
     latency: spreadOf(runs.map(({ ms }) => ms)),
     routing: spreadOf(runs.map(({ routingMs }) => routingMs)),

@@ -1,5 +1,4 @@
 import { hashKey, wrap } from '../../../src/core/keys.ts'
-import { partsOf } from '../simulated/swarm.ts'
 import { type Bench, budgets, type Design } from './method.ts'
 
 /** Records lie at the hash of their id. A query asks its ingress and the peers that follow it on the ring. */
@@ -10,7 +9,7 @@ export function randomSelector({ swarm, ownerOf }: Bench): Design[] {
     routingBytes: 0,
     peerOf: (row) => ownerOf(hashKey(String(row))),
     async select(ingress, _, budget) {
-      const { ring, router } = partsOf(ingress).net
+      const { ring, router } = ingress.parts.net
       const start = wrap(ring.self.token - 1n)
       return (await router.arcsOver({ start, end: start }, budget)).map(({ end }) => ownerOf(end))
     },

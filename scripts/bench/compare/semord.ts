@@ -11,7 +11,7 @@ import type { SimPeer } from '../../sim/sim-peer.ts'
 import { fill } from '../common/fill.ts'
 import { rowsOf } from '../common/measures.ts'
 import { trainingSet } from '../hash.ts'
-import { type BenchSwarm, partsOf } from '../simulated/swarm.ts'
+import { type BenchSwarm, scopeIndexOf } from '../simulated/swarm.ts'
 import { type Answer, type Bench, budgets, type Design, type Method } from './method.ts'
 
 const SCOPE = 'bench'
@@ -19,7 +19,7 @@ const RECALLS = [0.5, 0.7, 0.8, 0.85, 0.88, 0.9, 0.91, 0.92, 0.93, 0.94, 0.95, 0
 const REGIONS_PER_PEER = [2, 4, 8, 32]
 
 function entryAt(peer: SimPeer, name: string): ScopeEntry {
-  const { catalogue } = partsOf(peer)
+  const { catalogue } = peer.parts
   return catalogue.live().find((scope) => catalogue.nameOf(scope) === name) as ScopeEntry
 }
 
@@ -39,10 +39,10 @@ export async function asker(
 /** The product itself. Its dial is the recall that a query asks for. */
 export async function shipped({ swarm, data, ownerOf }: Bench, replicas: number): Promise<Method> {
   const [first] = swarm.peers
-  await fill(first.database, SCOPE, data.base, { replicas })
+  await fill(first.database, SCOPE, data.base, { replicas, index: scopeIndexOf(swarm.localSearch) })
   await swarm.settle()
   const scope = entryAt(first, SCOPE)
-  const epoch = await swarm.run(partsOf(first).epochs.get(scope, scope.active))
+  const epoch = await swarm.run(first.parts.epochs.get(scope, scope.active))
   return {
     settings: `${epoch.trained?.model.regionCount ?? 1} regions`,
     dial: RECALLS,
@@ -74,7 +74,7 @@ export async function asInThePaper({ swarm, data, seed, ownerOf }: Bench): Promi
       routingBytes: artifact.length,
       peerOf: (row) => ownerOf(epoch.keyOf(data.base[row])),
       async select(ingress, vector, budget) {
-        const { net, regions } = partsOf(ingress)
+        const { net, regions } = ingress.parts
         const frontier = new Frontier(regions, scopes[ingress.number], epoch, vector)
         await frontier.locate()
         return (await stagedPeers(net.router, frontier, vector, budget)).map(({ token }) => ownerOf(token))

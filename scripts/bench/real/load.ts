@@ -2,6 +2,7 @@ import { createReadStream, createWriteStream } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import type { IndexKind } from '../../../src/core/vectors.ts'
 import { type DataSet, fileOf } from '../common/data.ts'
 import { cpuSecondsOf, loadsOf, peakOverMean } from '../common/measures.ts'
 import { type RealSwarm, settle } from './swarm.ts'
@@ -20,6 +21,7 @@ export interface LoadJob {
   scope: string
   records: number
   replicas: number
+  index?: IndexKind
   /** With these, each record gets the payload `{label, row}`. */
   labels?: unknown[]
 }
@@ -31,6 +33,7 @@ export async function load(swarm: RealSwarm, data: DataSet, job: LoadJob): Promi
   await pipeline(createReadStream(fileOf(data.folder, 'base.fvecs'), { end: bytes - 1 }), createWriteStream(file))
   const args = ['insert', file, `--scope=${job.scope}`, `--replicas=${job.replicas}`, '--id-prefix=']
   args.push(`--metric=${data.metric}`)
+  if (job.index !== undefined) args.push(`--index=${job.index}`)
   if (job.labels !== undefined) {
     const payloads = join(swarm.folder, 'payload.jsonl')
     const lines = job.labels.slice(0, job.records).map((label, row) => `${JSON.stringify({ label, row })}\n`)

@@ -13,7 +13,7 @@ async function run(flags: Flags & Sized & { threads: number[] }): Promise<void> 
   const records = data.base.length
   for (const threads of flags.threads) {
     await RealSwarm.with({ peers: 1, member: false, args: [`--index-threads=${threads}`] }, async (swarm) => {
-      const { settledSeconds } = await load(swarm, data, { scope: 'lone', records, replicas: 1 })
+      const { settledSeconds } = await load(swarm, data, { scope: 'lone', records, replicas: 1, index: 'graph' })
       const scope = await swarm.database.scope('lone')
       for (let round = 0; round < 3; round++) await scope.queryMany(data.tuning.vectors)
       const [single] = await timeQueries([(vector) => async () => rowsOf(await scope.query(vector))], data.report)
@@ -24,7 +24,7 @@ async function run(flags: Flags & Sized & { threads: number[] }): Promise<void> 
 }
 
 export function threadsCommand(program: Command): void {
-  experiment(program, 'threads', 'a lone peer, with and without index threads', {})
+  experiment(program, 'threads', "a lone peer's graph, with and without index threads", {})
     .option('--threads <list>', 'each in turn', (text) => names(text).map(integer(0)), [0, 1])
     .action(run)
 }

@@ -1,17 +1,16 @@
 import { basename } from 'node:path'
 import { type Command, Option } from 'commander'
+import type { ScopeOptions } from '../../../src/api/types.ts'
 import { sha256 } from '../../../src/core/keys.ts'
 import type { AnyMethod } from '../../../src/core/methods.ts'
 import type { Timing } from '../../../src/core/timing.ts'
 import { vectorBytes } from '../../../src/core/vectors.ts'
-import type { Parts } from '../../../src/peer/assembly.ts'
 import { trainVHash } from '../../../src/vhash/train.ts'
 import type { TrainingSet } from '../../../src/vhash/trainer.ts'
 import { matrixLatency, syntheticLatency } from '../../sim/latency.ts'
 import type { SimPeer } from '../../sim/sim-peer.ts'
 import { SimSwarm } from '../../sim/swarm.ts'
 import type { Flags } from '../common/options.ts'
-import { INDEX_KINDS, type IndexKind } from './indexes.ts'
 
 /** By how much each of the paper's latency regimes scales the matrix. */
 export const REGIMES = { cluster: 0.005, regional: 0.05, global: 1 } as const
@@ -19,14 +18,25 @@ export type Regime = keyof typeof REGIMES
 
 const SYNTHETIC_FARTHEST_MS = 360
 
+/** `scan` is Semord's default index and the baselines' full scan; `hnsw` is the same graph for all. */
+const LOCAL_SEARCHES = ['scan', 'hnsw'] as const
+export type LocalSearch = (typeof LOCAL_SEARCHES)[number]
+
+/** What Semord's scopes are created with. */
+export const scopeIndexOf = (search: LocalSearch): ScopeOptions['index'] => (search === 'hnsw' ? 'graph' : undefined)
+
 export interface SimFlags extends Flags {
-  index: IndexKind
+  index: LocalSearch
   rtt?: string
 }
 
 export function addSimOptions(command: Command): Command {
   return command
-    .addOption(new Option('--index <kind>', "simulated peers' local search").choices(INDEX_KINDS).default('scan'))
+    .addOption(
+      new Option('--index <kind>', "the peers' local search; with scan, Semord has its default index")
+        .choices(LOCAL_SEARCHES)
+        .default('scan'),
+    )
     .option('--rtt <file>', 'a square matrix of round-trip times in milliseconds (default: points in a plane)')
 }
 
@@ -43,9 +53,6 @@ export interface Call {
   /** Encoded, without framing or encryption. */
   bytes: number
 }
-
-/** A benchmark may look inside a peer, which no user can. */
-export const partsOf = ({ peer }: SimPeer): Parts => (peer as unknown as { parts: Parts }).parts
 
 const trained = new Map<string, Uint8Array>()
 
@@ -64,7 +71,7 @@ export class BenchSwarm extends SimSwarm {
   /** Which calls are watched. */
   watches: (method: AnyMethod, request: unknown) => boolean = () => true
   readonly roundTripMs: (from: number, to: number) => number
-  readonly indexKind: IndexKind
+  readonly localSearch: LocalSearch
 
   constructor({ seed, rtt, index }: SimFlags, timing?: Timing) {
     const matrix = rtt === undefined ? syntheticLatency(seed, SYNTHETIC_FARTHEST_MS) : matrixLatency(seed, rtt)
@@ -79,7 +86,7 @@ export class BenchSwarm extends SimSwarm {
       sizes: null,
     })
     self.swarm = this
-    this.indexKind = index
+    this.localSearch = index
     this.roundTripMs = (from, to) => matrix(from, to) * REGIMES[this.regime]
     this.tap()
   }

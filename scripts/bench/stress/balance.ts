@@ -52,7 +52,7 @@ async function measure(bed: Testbed, base: Float32Array[], flags: BalanceFlags):
     progress(JSON.stringify(steps.at(-1)))
   }
 
-  await step('load', () => fill(bed.database(0), 'balance', base, { replicas }), true)
+  await step('load', () => fill(bed.database(0), 'balance', base, { replicas, index: bed.index }), true)
   const scope = await bed.database(0).scope('balance')
   await step('grow', () => bed.growTo(peers))
   for (let joined = 1; joined <= flags.joins; joined++) await step('one joins', () => bed.growTo(peers + joined))

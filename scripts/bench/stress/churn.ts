@@ -49,7 +49,7 @@ async function measure(bed: Testbed, data: DataSet, name: PatternName, flags: Ch
   const seconds = name === 'kill' ? Math.min(flags.seconds, STRAIGHT_AFTER_SECONDS) : flags.seconds
   const pattern: Pattern = PATTERNS[name]
   const random = seededRandom(flags.seed)
-  await fill(bed.database(0), 'churn', data.base, { replicas })
+  await fill(bed.database(0), 'churn', data.base, { replicas, index: bed.index })
   await bed.settle()
   const victims = sampleOf(upTo(peers), Math.ceil(peers / 4), random)
   const survivors = upTo(peers).filter((peer) => !victims.includes(peer))

@@ -28,7 +28,7 @@ export const idleResults = new Results<IdleSetting, { one: Cost; many: Cost }>('
 async function measure(bed: Testbed, { peers, scopes, seconds, seed, out }: IdleFlags): Promise<void> {
   const random = seededRandom(seed)
   const add = (i: number): Promise<unknown> =>
-    fill(bed.database(i % peers), `tiny-${i}`, randomVectors(TINY_RECORDS, DIMENSIONS, random), {})
+    fill(bed.database(i % peers), `tiny-${i}`, randomVectors(TINY_RECORDS, DIMENSIONS, random), { index: bed.index })
   const idle = async (): Promise<Cost> => {
     await bed.settle()
     const rehearsal = bed.meter()

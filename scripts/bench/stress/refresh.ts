@@ -35,7 +35,7 @@ export const refreshResults = new Results<RefreshSetting, Refresh>('refresh')
 
 async function measure(bed: Testbed, data: DataSet, flags: RefreshFlags): Promise<void> {
   const { peers, replicas, rate } = flags
-  const scope = await fill(bed.database(0), 'refresh', data.base, { replicas })
+  const scope = await fill(bed.database(0), 'refresh', data.base, { replicas, index: bed.index })
   await bed.settle()
   const stream = await QueryStream.through(bed, upTo(peers), 'refresh', rate)
   const during = async (work: Promise<unknown>): Promise<Served> => {

@@ -5,12 +5,12 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Command } from 'commander'
 import { mapSome } from '../../../src/api/calls.ts'
 import type { Database } from '../../../src/api/database.ts'
-import type { Status } from '../../../src/api/types.ts'
+import type { ScopeOptions, Status } from '../../../src/api/types.ts'
 import { sum } from '../../../src/core/collections.ts'
 import { Child } from '../../chaos/child.ts'
 import { cpuSecondsOf, upTo } from '../common/measures.ts'
 import { settle } from '../real/swarm.ts'
-import { addSimOptions, BenchSwarm, type Call, partsOf, type SimFlags } from '../simulated/swarm.ts'
+import { addSimOptions, BenchSwarm, type Call, type SimFlags, scopeIndexOf } from '../simulated/swarm.ts'
 
 export interface TestbedFlags extends SimFlags {
   real?: boolean
@@ -30,6 +30,8 @@ export interface Cost {
 /** A swarm to put under stress, simulated or real. Peers are numbered in the order in which they joined. */
 export interface Testbed {
   readonly on: 'simulator' | 'processes'
+  /** For its scopes. */
+  readonly index: ScopeOptions['index']
   nowMs(): number
   sleep(ms: number): Promise<void>
   database(peer: number): Database
@@ -48,6 +50,7 @@ function simulated(flags: SimFlags): Testbed {
   const swarm = new BenchSwarm(flags)
   return {
     on: 'simulator',
+    index: scopeIndexOf(flags.index),
     nowMs: () => swarm.now,
     sleep: (ms) => swarm.runFor(ms),
     database: (peer) => swarm.peers[peer].database,
@@ -70,7 +73,7 @@ function simulated(flags: SimFlags): Testbed {
     copies() {
       const copies = new Set<string>()
       for (const peer of swarm.running) {
-        const { table } = partsOf(peer).store.records
+        const { table } = peer.parts.store.records
         for (const scope of table.scopeIds())
           for (const { id } of table.of(scope).entries()) copies.add(`${peer.id} ${id}`)
       }
@@ -88,7 +91,7 @@ function writtenBytes(pid: number): number {
   }
 }
 
-function real(): Testbed {
+function real(flags: SimFlags): Testbed {
   const folder = mkdtempSync(join(tmpdir(), 'semord-bench-'))
   const children: Child[] = []
   const serving = (): Child[] => children.filter(({ pid, link }) => pid !== undefined && link !== undefined)
@@ -103,6 +106,7 @@ function real(): Testbed {
   const settled = (): Promise<Status> => settle(linkOf(serving()[0]).database)
   return {
     on: 'processes',
+    index: scopeIndexOf(flags.index),
     nowMs: () => performance.now(),
     sleep,
     database: (peer) => linkOf(children[peer]).database,
@@ -131,7 +135,7 @@ export async function withTestbed(
   peers: number,
   use: (bed: Testbed) => Promise<void>,
 ): Promise<void> {
-  const bed = flags.real ? real() : simulated(flags)
+  const bed = flags.real ? real(flags) : simulated(flags)
   const interrupt = (): unknown => bed.close().finally(() => process.exit(1))
   if (flags.real) process.once('SIGINT', interrupt).once('SIGTERM', interrupt)
   try {
