@@ -203,7 +203,7 @@ export class ScopeIndex {
     const waiting = admits === undefined ? [...this.waiting] : [...this.waiting].filter(admits)
     const complete = await this.index.search(query, effort, nearest, admits)
     if (waiting.length > 0) await this.offer(waiting, [{ query, nearest }])
-    return complete
+    return complete && !this.isReleased
   }
 
   private offer(slots: number[], questions: Question[]): Promise<void> {

@@ -26,4 +26,24 @@ describe('a local search', () => {
       ],
     )
   })
+
+  it('finds its records although their graph is replaced between two of its steps', async () => {
+    const swarm = await SimSwarm.of(1, { seed: 1 })
+    const { database, parts } = swarm.peers[0]
+    const scope = await database.scope('notes', { dimensions: 1, index: 'graph' })
+    // Ties make a search ask the graph more than once.
+    await scope.upsert(Array.from({ length: 40 }, (_, n) => ({ id: `r${n}`, vector: [1] })))
+    await swarm.settle()
+    const { graph } = (await parts.engine.open(parts.catalogue.find('notes'))).index
+    const { search } = graph
+    graph.search = async (...question) => {
+      graph.search = search
+      const found = await search(...question)
+      await scope.configure({ index: 'cells' })
+      await swarm.runFor(100)
+      return found
+    }
+    const { hits, partial } = await scope.query([0], { k: 5 })
+    assert.deepEqual([scope.index, hits.length, partial], ['cells', 5, false])
+  })
 })
