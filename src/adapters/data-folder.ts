@@ -1,41 +1,18 @@
-import { mkdir, readFile } from 'node:fs/promises'
+import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { PrivateKey } from '@libp2p/interface'
-import { FormatError, InvalidInputError, messageOf, SemordError, StorageError } from '../core/errors.ts'
+import { InvalidInputError, messageOf, SemordError, StorageError } from '../core/errors.ts'
 import { FORMAT } from '../core/limits.ts'
-import type { Files } from '../core/ports.ts'
+import type { Files, Logger } from '../core/ports.ts'
 import { printable, quote } from '../core/text.ts'
+import { expectLog } from '../store/log.ts'
 import { FolderFiles } from './folder-files.ts'
+import { loadFolderKey } from './folder-key.ts'
 import { type FolderLock, LockedError, lockFolder } from './folder-lock.ts'
-import { codeOf, loadIdentity, writePrivate } from './key-files.ts'
+import { codeOf } from './key-files.ts'
+import { type Manifest, mendManifest, readManifest, writeManifest } from './manifest.ts'
 
 const LOG = 'log'
-const MANIFEST = 'semord.json'
-
-interface Manifest {
-  format: number
-  /** Both are set once the peer has been in a ring: its place there follows from them. */
-  swarm?: string
-  peerId?: string
-}
-
-async function readManifest(folder: string): Promise<Manifest | undefined> {
-  const path = join(folder, MANIFEST)
-  let manifest: Manifest | undefined
-  try {
-    manifest = JSON.parse(await readFile(path, 'utf8'))
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined
-    if (!(error instanceof SyntaxError)) throw error
-  }
-  if (manifest === undefined || !Number.isInteger(manifest?.format) || manifest.format < 1)
-    throw new FormatError(printable(`${path} is damaged; restore it from a backup`))
-  if (manifest.format > FORMAT)
-    throw new FormatError(
-      printable(`${folder} has format ${manifest.format}, but this version reads only up to ${FORMAT}; upgrade Semord`),
-    )
-  return manifest
-}
 
 function explain(folder: string, cause: unknown): SemordError {
   const name = printable(folder)
@@ -48,6 +25,8 @@ function explain(folder: string, cause: unknown): SemordError {
 
 /** Brings a folder of an older format up to date. */
 export interface Migration {
+  /** The older format whose files a folder without a manifest has, if any. */
+  formatOf(folder: string): Promise<number | undefined>
   /** Writes the folder's contents to empty files, and calls `commit` once they would survive a power cut. */
   copy(folder: string, emptied: () => Files, commit: () => Promise<void>): Promise<void>
   /** Removes what only the older format needed, if any of it is still there. */
@@ -62,11 +41,12 @@ export class DataFolder {
     readonly path: string,
     private readonly lock: FolderLock,
     private manifest: Manifest,
+    private readonly log: Logger | undefined,
   ) {
     this.files = new FolderFiles(join(path, LOG))
   }
 
-  static async open(path: string, migration: Migration): Promise<DataFolder> {
+  static async open(path: string, migration: Migration, log?: Logger): Promise<DataFolder> {
     let lock: FolderLock | undefined
     let folder: DataFolder | undefined
     try {
@@ -75,11 +55,13 @@ export class DataFolder {
       lock = await lockFolder(path)
       // The peer that had the lock until now may have changed it.
       const manifest = await readManifest(path)
-      folder = new DataFolder(path, lock, manifest ?? { format: FORMAT })
+      folder = new DataFolder(path, lock, manifest ?? { format: (await migration.formatOf(path)) ?? FORMAT }, log)
       for (const name of [LOG, 'graphs']) await mkdir(join(path, name), { recursive: true, mode: 0o700 })
-      if (manifest === undefined) await folder.save()
-      else if (manifest.format < FORMAT) await folder.migrate(migration)
-      if (manifest !== undefined) await migration.tidy(path)
+      if (folder.manifest.format < FORMAT) await folder.migrate(migration)
+      else if (manifest === undefined) await folder.save()
+      else await mendManifest(path, manifest, log)
+      if (folder.manifest.hasLeftovers) await folder.tidy(migration)
+      if (folder.swarm !== undefined) expectLog(folder.files)
       return folder
     } catch (error) {
       folder?.files.close()
@@ -98,7 +80,9 @@ export class DataFolder {
   }
 
   identity(): Promise<PrivateKey> {
-    return loadIdentity(join(this.path, 'identity.key'))
+    return loadFolderKey(this.path, this.manifest.peerId, this.log).catch((error) =>
+      Promise.reject(explain(this.path, error)),
+    )
   }
 
   /** Refuses to take the folder's records into another swarm, or to another place on the ring. */
@@ -133,12 +117,18 @@ export class DataFolder {
       return this.files
     }
     return migration.copy(this.path, emptied, () => {
-      this.manifest = { ...this.manifest, format: FORMAT }
+      this.manifest = { ...this.manifest, format: FORMAT, hasLeftovers: true }
       return this.save()
     })
   }
 
+  private async tidy(migration: Migration): Promise<void> {
+    await migration.tidy(this.path)
+    this.manifest = { ...this.manifest, hasLeftovers: undefined }
+    await this.save()
+  }
+
   private save(): Promise<void> {
-    return writePrivate(join(this.path, MANIFEST), `${JSON.stringify(this.manifest)}\n`, true)
+    return writeManifest(this.path, this.manifest)
   }
 }

@@ -16,12 +16,10 @@ import { promisify } from 'node:util'
 import { messageOf, StorageError } from '../core/errors.ts'
 import type { Files } from '../core/ports.ts'
 import { printable } from '../core/text.ts'
-import { codeOf, syncFolder } from './key-files.ts'
+import { codeOf, LOST_CODES, syncFolder } from './key-files.ts'
 
 const MAX_OPEN_FILES = 128
 const OWNER_ONLY = 0o600
-/** These say that the bytes are gone. Any other failure says nothing about them. */
-const LOST = ['ENOENT', 'EIO', 'EBADMSG', 'EUCLEAN']
 
 const syncData = promisify(fdatasync)
 
@@ -58,7 +56,7 @@ export class FolderFiles implements Files {
       }
       return true
     } catch (error) {
-      if (LOST.includes(codeOf(error) ?? '')) return false
+      if (LOST_CODES.includes(codeOf(error) ?? '')) return false
       throw this.explain('read', error)
     }
   }

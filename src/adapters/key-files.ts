@@ -8,6 +8,9 @@ import { printable } from '../core/text.ts'
 
 const OWNER_ONLY = 0o600
 
+/** These say that a file's bytes are gone. Any other failure says nothing about them. */
+export const LOST_CODES: string[] = ['ENOENT', 'EIO', 'EBADMSG', 'EUCLEAN']
+
 export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException)?.code
 }

@@ -1,6 +1,6 @@
 // The log's entries, as objects and as bytes. docs/storage.md gives the layout.
 import { crc32 } from 'node:zlib'
-import { FormatError } from '../core/errors.ts'
+import { FormatError, InvalidInputError } from '../core/errors.ts'
 import { NO_KEYS, type Stamped } from '../core/rows.ts'
 import { type Contents, type Entry, Locator, StoredEntry } from './entries.ts'
 
@@ -15,10 +15,13 @@ export type Change =
 /** A kind's code is its place here plus `FIRST_CODE`. New kinds go at the end. */
 const KINDS = ['value', 'bulky value', 'value gone', 'locator', 'record', 'locator gone', 'record gone'] as const
 const FIRST_CODE = 0xa0
-const CODES = 16
+const CODES = 32
 
-/** A checksum, the kind's code, and the length of the head: of the entry without the contents that may follow it. */
-export const PREFIX_BYTES = 8
+/**
+ * A checksum, the kind's code, the length of the head, and a guard for those two. The head is the entry without the
+ * contents that may follow it.
+ */
+export const PREFIX_BYTES = 10
 const MAX_HEAD_BYTES = 2 ** 23 - 1
 const KEPT_BUFFER_BYTES = 1024 * 1024
 const ROW_BYTES = 57
@@ -35,6 +38,11 @@ export function contentsOf(change: Change): Contents | undefined {
 /** Seeded with the address, so that an entry is valid only where it was written, and never inside a user's vector. */
 function checksumOf(bytes: Uint8Array, at: number, headBytes: number, address: number): number {
   return crc32(new Uint8Array(bytes.buffer, bytes.byteOffset + at + 4, headBytes - 4), address >>> 0)
+}
+
+/** Lets a search for the next entry after damage pass over a wrong length without reading that many bytes. */
+function guardOf(codeAndLength: number, address: number): number {
+  return Math.imul(codeAndLength ^ address, 0x9e3779b1) >>> 16
 }
 
 /** Encodes entries one after another, for the log from `base` on. */
@@ -74,7 +82,10 @@ export class ChangeWriter {
     if (contents !== undefined) this.contents(contents)
 
     const headBytes = this.length - began
-    this.view.setUint32(began + 4, (headBytes << 8) | (FIRST_CODE + KINDS.indexOf(change.kind)), true)
+    if (headBytes > MAX_HEAD_BYTES) throw new InvalidInputError(`a ${change.kind} is too large to store`)
+    const codeAndLength = (headBytes << 8) | (FIRST_CODE + KINDS.indexOf(change.kind))
+    this.view.setUint32(began + 4, codeAndLength, true)
+    this.view.setUint16(began + 8, guardOf(codeAndLength, this.base + began), true)
     this.view.setUint32(began, checksumOf(this.buffer, began, headBytes, this.base + began), true)
     if (vector !== undefined) this.raw(vector)
     if (payload !== undefined) this.raw(payload)
@@ -143,9 +154,10 @@ function headRoomFor(change: Change): number {
 }
 
 /** The length of the head, if the prefix at that place could be an entry's. */
-export function headBytesAt(bytes: Buffer, at: number): number | undefined {
+export function headBytesAt(bytes: Buffer, at: number, address: number): number | undefined {
   const code = bytes[at + 4]
   if (code < FIRST_CODE || code >= FIRST_CODE + CODES) return undefined
+  if (bytes.readUInt16LE(at + 8) !== guardOf(bytes.readUInt32LE(at + 4), address)) return undefined
   const headBytes = bytes.readUIntLE(at + 5, 3)
   return headBytes > PREFIX_BYTES && headBytes <= MAX_HEAD_BYTES ? headBytes : undefined
 }

@@ -60,7 +60,7 @@ export function loadCheckpoint(tables: Tables, archive: ArchiveReader, apply: (c
   const bytes = archive.bytes()
   let at = 0
   for (const address of header.addresses) {
-    const headBytes = headBytesAt(bytes, at) as number
+    const headBytes = headBytesAt(bytes, at, address) as number
     apply(decodeChange(bytes, at, headBytes, address) as Change)
     at += headBytes
   }

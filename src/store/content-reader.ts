@@ -61,6 +61,17 @@ export class ContentReader {
     return isSound ? bytes : undefined
   }
 
+  /** Finds the records that lie in files which are missing or cut short, without reading any. */
+  findMissing(): void {
+    for (const rows of this.table.allRows()) {
+      const { vectorBytes, payloadBytes } = rows.contents
+      rows.forEach(undefined, (slot) => {
+        const isThere = this.log.has(rows.columns.address[slot], vectorBytes[slot] + payloadBytes[slot])
+        if (!isThere) this.damaged.emit(rows.at(slot))
+      })
+    }
+  }
+
   /**
    * Visits the vectors of the slots from `first` on, for as far as one read reaches and at most `limit`, and returns
    * where to go on. Passes over slots that are not visible. The bytes last until the visit ends.

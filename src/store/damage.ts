@@ -1,7 +1,7 @@
 // What a damaged disk costs is taken out of the peer's claims. From there on it is missing data like any other:
 // answers say so, repair copies it from other holders, and `forget` gives it up.
 import type { HybridClock } from '../core/hybrid-clock.ts'
-import { hex, type Range, wrap } from '../core/keys.ts'
+import { type Range, wrap } from '../core/keys.ts'
 import { bareRow, replicasOf } from '../core/rows.ts'
 import type { Env } from '../core/scheduler.ts'
 import { quote } from '../core/text.ts'
@@ -24,8 +24,10 @@ export class Damage {
   lost: StoredDamage = noDamage()
   /** The time of the latest loss in this run. Claims that were made before it may be untrue. */
   latest = 0n
-  /** Damaged records that are still in the table, by scope and id. */
-  private readonly doomed = new Map<string, StoredEntry>()
+  /** Damaged records that are still in the table, by address. */
+  private readonly doomed = new Map<number, StoredEntry>()
+  /** A loss of unknown entries is noted in memory alone. */
+  private isUnsaved = false
   private isRemoving = false
 
   constructor(
@@ -42,9 +44,9 @@ export class Damage {
     return this.lost.noticedAt > 0n
   }
 
-  /** The table still lists a record that cannot be read. */
+  /** The table still lists a record that cannot be read, or the disk still has claims that are untrue. */
   get busy(): boolean {
-    return this.doomed.size > 0
+    return this.doomed.size > 0 || this.isUnsaved
   }
 
   load(): void {
@@ -52,13 +54,20 @@ export class Damage {
     if (stored !== undefined) this.lost = StoredDamage.decode(stored)
   }
 
-  /** Before the peer joins: entries of the log are lost, and they could have been anything. */
-  async loseUnknown(why: string): Promise<void> {
+  /** Before the peer joins: entries of the log are lost, and they could have been anything. `flush` saves that. */
+  loseUnknown(why: string): void {
     this.env.log.error({ why }, 'the data folder is damaged; this peer keeps what is sound, and lacks the rest')
     for (const { since } of this.claims.shelves) since.keepOnly(undefined)
     this.lost.unknown = true
     this.lost.noticedAt = this.latest = this.clock.next()
+    this.isUnsaved = true
+  }
+
+  /** To be called before anything that would keep the next start from coming upon the same loss. */
+  async flush(): Promise<void> {
+    if (!this.isUnsaved) return
     await this.save()
+    this.isUnsaved = false
   }
 
   /** Other copies have made up for the loss, or it has been given up. */
@@ -68,9 +77,8 @@ export class Damage {
   }
 
   private loseRecord(entry: StoredEntry): void {
-    const name = `${hex(entry.scope)} ${entry.id}`
-    if (this.doomed.has(name)) return
-    this.doomed.set(name, entry)
+    if (this.doomed.has(entry.address)) return
+    this.doomed.set(entry.address, entry)
     this.lost.noticedAt = this.latest = this.clock.next()
     const shelf = this.claims.of(Table.RECORDS, replicasOf(entry.scope))
     const isRagged = shelf.since.entries().length >= MAX_PIECES
@@ -91,8 +99,10 @@ export class Damage {
       const doomed = [...this.doomed]
       try {
         await this.save()
-        await this.records.remove(doomed.map(([, entry]) => this.stillThere(entry)))
-        for (const [name] of doomed) this.doomed.delete(name)
+        await this.records.remove(doomed.flatMap(([address, entry]) => this.stillAt(address, entry)))
+        for (const [address, entry] of doomed) {
+          if (this.records.table.get(entry.scope, entry.id)?.address !== address) this.doomed.delete(address)
+        }
         this.latest = this.clock.next()
       } catch {
         await scheduler.sleep(timing.callTimeoutMs)
@@ -102,9 +112,9 @@ export class Damage {
   }
 
   /** A record that has only been placed anew meanwhile has the same damaged contents. */
-  private stillThere(entry: StoredEntry): StoredEntry {
-    const now = this.records.table.get(entry.scope, entry.id)
-    return now?.address === entry.address ? now : entry
+  private stillAt(address: number, { scope, id }: StoredEntry): StoredEntry[] {
+    const now = this.records.table.get(scope, id)
+    return now?.address === address ? [now] : []
   }
 
   private async save(): Promise<void> {

@@ -9,7 +9,7 @@ const WINDOW_BYTES = 256 * 1024
 const SECTOR_BYTES = 4096
 
 /** Applies the entries from an address on, and leaves the log ready for more. Returns how many bytes were lost. */
-export function replay(log: Log, from: number, apply: (change: Change) => void): number {
+export async function replay(log: Log, from: number, apply: (change: Change) => void): Promise<number> {
   // Contents that are lost show when they are read, and then cost no more than their own record.
   const durable = Math.max(log.synced, from)
   let lostBytes = 0
@@ -26,7 +26,7 @@ export function replay(log: Log, from: number, apply: (change: Change) => void):
       address = entry?.end ?? address + 1
     }
   }
-  log.resumeAt(Math.max(address, durable))
+  await log.resumeAt(Math.max(address, durable))
   return lostBytes + Math.max(0, durable - address)
 }
 
@@ -42,7 +42,7 @@ class Window {
 
   entryAt(address: number, checksContents: boolean): { change: Change; end: number } | undefined {
     if (!this.show(address, PREFIX_BYTES)) return undefined
-    const headBytes = headBytesAt(this.bytes, address - this.start)
+    const headBytes = headBytesAt(this.bytes, address - this.start, address)
     if (headBytes === undefined || !this.show(address, headBytes)) return undefined
     const change = decodeChange(this.bytes, address - this.start, headBytes, address)
     if (change === undefined) return undefined

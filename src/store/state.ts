@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib'
 import { sum } from '../core/collections.ts'
-import { NO_BYTES } from '../core/rows.ts'
 import { type Change, recordHeadBytes } from './changes.ts'
+import type { Contents } from './entries.ts'
 import type { Journal, Transaction } from './journal.ts'
 import type { Log } from './log.ts'
 
@@ -9,15 +9,15 @@ type StateChange = Extract<Change, { key: string }>
 export type Value = Extract<Change, { kind: 'value' | 'bulky value' }>
 
 /** Values under this prefix stay on the disk. Other peers have them too. */
-const BULKY = 'epoch/'
-/** Any other value is written this often, since a scope's records are of no use without its entry. */
+export const BULKY = 'epoch/'
+/** Every value is written twice, since a scope's records are of no use without its entry and its epoch. */
 const COPIES = 2
 
 const addressOf = (value: Value): number => (value.kind === 'value' ? value.address : value.contents.address)
 
 function logBytesOf(value: Value): number {
   const head = recordHeadBytes(value.key.length)
-  return value.kind === 'value' ? COPIES * (head + value.value.length) : head + value.contents.payloadBytes
+  return COPIES * (head + (value.kind === 'value' ? value.value.length : value.contents.payloadBytes))
 }
 
 /** All that a peer stores besides rows, as values by key: the catalogue, epochs, and its own place in the swarm. */
@@ -33,13 +33,11 @@ export class State {
     return sum(this.values.values(), logBytesOf)
   }
 
-  /** A bulky value that is damaged counts as missing. */
+  /** A bulky value of which both copies are damaged counts as missing. */
   read(key: string): Uint8Array | undefined {
     const found = this.values.get(key)
     if (found?.kind !== 'bulky value') return found?.value
-    const { address, payloadBytes, payloadSum } = found.contents
-    const bytes = new Uint8Array(payloadBytes)
-    return this.log.read(address, bytes) && crc32(bytes) === payloadSum ? bytes : undefined
+    return this.readCopy(found.contents, 0) ?? this.readCopy(found.contents, 1)
   }
 
   /** In order. */
@@ -49,7 +47,10 @@ export class State {
 
   /** Resolves once the value would survive a power cut. */
   write(key: string, value: Uint8Array): Promise<void> {
-    return this.keep(key, () => value)
+    return this.journal.run((tx) => {
+      this.stage(tx, key, value)
+      tx.sync = true
+    })
   }
 
   /** Saves a piece of state as it is when its turn comes, once however often this was called meanwhile. */
@@ -86,15 +87,32 @@ export class State {
     }
   }
 
+  /** Writes a bulky value again if just one of its copies is sound. The transaction must be empty. */
+  mend(tx: Transaction, key: string): void {
+    const found = this.values.get(key)
+    if (found?.kind !== 'bulky value') return
+    const sound = [0, 1].flatMap((copy) => this.readCopy(found.contents, copy) ?? [])
+    if (sound.length === 1) this.stage(tx, key, sound[0])
+  }
+
+  private readCopy({ address, payloadBytes, payloadSum }: Contents, copy: number): Uint8Array | undefined {
+    const bytes = new Uint8Array(payloadBytes)
+    return this.log.read(address + copy * payloadBytes, bytes) && crc32(bytes) === payloadSum ? bytes : undefined
+  }
+
   private added(tx: Transaction, key: string, value: Uint8Array | undefined): StateChange {
     if (value === undefined) {
       tx.add({ kind: 'value gone', key })
       return { kind: 'value gone', key }
     }
     if (key.startsWith(BULKY)) {
-      const contents = { address: 0, vectorBytes: 0, print: 0, payloadBytes: value.length, payloadSum: crc32(value) }
-      tx.add({ kind: 'bulky value', key, contents }, NO_BYTES, value)
-      return { kind: 'bulky value', key, contents }
+      // One copy takes a vector's place, and the other a payload's. A second head follows them.
+      const [length, crc] = [value.length, crc32(value)]
+      const contents = { address: 0, vectorBytes: length, print: crc, payloadBytes: length, payloadSum: crc }
+      const change: Value = { kind: 'bulky value', key, contents }
+      tx.add(change, value, value)
+      tx.add(change)
+      return change
     }
     const change: Value = { kind: 'value', key, value: new Uint8Array(value), address: 0 }
     for (let copy = 0; copy < COPIES; copy++) tx.add(change)

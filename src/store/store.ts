@@ -1,12 +1,13 @@
 import { chunks } from '../core/collections.ts'
-import { FormatError, messageOf } from '../core/errors.ts'
+import { FormatError, messageOf, StorageError } from '../core/errors.ts'
 import type { HybridClock } from '../core/hybrid-clock.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import type { Files } from '../core/ports.ts'
+import { compareStamps } from '../core/rows.ts'
 import type { Env } from '../core/scheduler.ts'
 import { Slices } from '../core/slices.ts'
 import { Table } from '../generated/messages.ts'
-import { ArchiveReader, draftArchive } from './archive.ts'
+import { ArchiveReader, draftArchive, removeDrafts } from './archive.ts'
 import type { Change } from './changes.ts'
 import { CHECKPOINT, checkpointSections, loadCheckpoint, type Tables } from './checkpoint.ts'
 import { Claims } from './claims.ts'
@@ -34,6 +35,8 @@ export class Store {
   readonly damage: Damage
   /** Of the checkpoint that the next start will use. */
   checkpointed = { address: 0, size: 0 }
+  /** The log has lost entries, and every start will come upon that until there is a new checkpoint. */
+  owesCheckpoint = false
   private saving: Promise<unknown> = Promise.resolve()
 
   constructor(
@@ -58,20 +61,20 @@ export class Store {
   }
 
   async load(): Promise<void> {
-    this.log.open()
-    const lostBytes = replay(this.log, this.restoreCheckpoint() ?? this.log.start, this.apply)
+    await this.log.open()
+    const lostBytes = await replay(this.log, this.restoreCheckpoint() ?? this.log.start, this.apply)
+    removeDrafts(this.files)
     this.claims.load()
     this.damage.load()
-    if (lostBytes === 0) return
-    await this.damage.loseUnknown(`${lostBytes} bytes of the log are missing or fail their checksums`)
-    await this.removeSuperseded()
-    // Or every start would come upon the same loss.
-    await this.checkpoint()
+    if (lostBytes > 0) await this.recover(`${lostBytes} bytes of the log are missing or fail their checksums`)
+    else if (this.log.hasLostBounds) await this.recover('the bounds of the log are lost, and so its end may be')
+    if (this.log.hasGaps) this.records.contents.findMissing()
   }
 
   /** Writes wait while the tables are copied out. */
   checkpoint(): Promise<void> {
     const save = async (): Promise<void> => {
+      await this.damage.flush()
       const { address, size, publish } = await this.journal.hold(async () => {
         await this.log.sync()
         const address = this.log.end
@@ -80,6 +83,8 @@ export class Store {
       })
       await publish()
       this.checkpointed = { address, size }
+      if (this.log.hasLostBounds) await this.journal.hold(() => this.log.renewBounds())
+      this.owesCheckpoint = false
     }
     const saved = this.saving.then(save)
     this.saving = saved.catch(() => {})
@@ -137,6 +142,7 @@ export class Store {
     } catch (error) {
       if (!(error instanceof FormatError)) throw error
       this.env.log.warn({ error: messageOf(error) }, 'cannot use the checkpoint; reading the whole log')
+      this.files.remove(CHECKPOINT)
       this.locators.table.clear()
       this.records.table.clear()
       this.state.values.clear()
@@ -144,10 +150,28 @@ export class Store {
     }
   }
 
+  /** Takes effect in memory first, so that a peer whose disk is full as well still starts. */
+  private async recover(why: string): Promise<void> {
+    this.damage.loseUnknown(why)
+    this.dropSuperseded()
+    this.owesCheckpoint = true
+    try {
+      await this.checkpoint()
+    } catch (error) {
+      if (!(error instanceof StorageError)) throw error
+      this.env.log.warn({ error: messageOf(error) }, 'cannot save what the damage has cost yet')
+    }
+  }
+
   /** A lost entry may have been the removal of a record. The locators here tell, and repair asks those elsewhere. */
-  private async removeSuperseded(): Promise<void> {
-    for (const rows of this.locators.table.allRows()) {
-      for (const slots of chunks(rows.slots(), BATCH_ROWS)) await this.records.settle(rows.present(slots))
+  private dropSuperseded(): void {
+    for (const rows of this.records.table.allRows()) {
+      rows.forEach(undefined, (slot) => {
+        const record = rows.at(slot)
+        const locator = this.locators.table.get(record.scope, record.id)
+        const isSuperseded = locator !== undefined && compareStamps(record, locator) < 0
+        if (isSuperseded) this.records.table.set(record.scope, record.id, undefined)
+      })
     }
   }
 }

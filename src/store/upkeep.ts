@@ -5,6 +5,7 @@ import type { Env } from '../core/scheduler.ts'
 import type { Entry } from './entries.ts'
 import type { Transaction } from './journal.ts'
 import type { ScopeRows } from './scope-rows.ts'
+import { BULKY } from './state.ts'
 import type { Store } from './store.ts'
 
 /** The log is compacted while it has more than this much dead space for each byte that is needed. */
@@ -59,6 +60,8 @@ export class Upkeep {
     const { log, grainBytes } = this.store
     const isQuiet = log.end - this.seenEnd < grainBytes / 64
     this.seenEnd = log.end
+    await log.syncBounds()
+    if (this.store.owesCheckpoint) await this.store.checkpoint()
     // No further than the present end, in case what is counted as dead space is not.
     for (const end = log.end; this.busy && log.start < end; ) if (!(await this.compactOldest())) break
     const isDue = isQuiet
@@ -75,11 +78,12 @@ export class Upkeep {
 
   /**
    * Always the oldest segment: nothing is older than its removals, so they need not be copied.
-   * Returns false if a damaged record keeps it for now.
+   * Returns false if it has to stay for now.
    */
   private async compactOldest(): Promise<boolean> {
     const { log, journal, state, locators, records } = this.store
     if (log.segments.length === 1) await journal.hold(() => log.beginSegment())
+    if (log.segments.length === 1) return false
     const { start: end } = log.segments[1]
     await journal.runAlone((tx) => state.copyBefore(tx, end))
     for (const rows of locators.table.allRows()) await this.copyBefore(end, rows, (tx, row) => locators.copy(tx, row))
@@ -107,18 +111,35 @@ export class Upkeep {
 
   private async scrubForEver(): Promise<void> {
     const { scheduler, timing } = this.env
-    const { table, contents } = this.store.records
     for (let beats = SCRUB_DELAY; ; beats = SCRUB_PERIOD) {
       await scheduler.sleep(beats * timing.heartbeatMs)
-      for (const rows of table.allRows()) {
-        const step = rowsIn(COPY_BYTES, rows)
-        for (let first = 0; first < rows.ids.slots; first += step) {
-          const slots = Array.from({ length: step }, (_, i) => first + i)
-          for (const entry of rows.present(slots)) contents.bytesOf(entry)
-          await scheduler.sleep((COPY_BYTES / SCRUB_BYTES_PER_BEAT) * timing.heartbeatMs)
-        }
+      await scheduler.spawn('scrub', this.scrubRecords())
+      await scheduler.spawn('scrub', this.scrubState())
+    }
+  }
+
+  private async scrubRecords(): Promise<void> {
+    const { table, contents } = this.store.records
+    for (const rows of table.allRows()) {
+      const step = rowsIn(COPY_BYTES, rows)
+      for (let first = 0; first < rows.ids.slots; first += step) {
+        const slots = Array.from({ length: step }, (_, i) => first + i)
+        for (const entry of rows.present(slots)) contents.bytesOf(entry)
+        await this.rest()
       }
     }
+  }
+
+  private async scrubState(): Promise<void> {
+    const { journal, state } = this.store
+    for (const key of state.keys(BULKY)) {
+      await journal.runAlone((tx) => state.mend(tx, key))
+      await this.rest()
+    }
+  }
+
+  private rest(): Promise<void> {
+    return this.env.scheduler.sleep((COPY_BYTES / SCRUB_BYTES_PER_BEAT) * this.env.timing.heartbeatMs)
   }
 }
 

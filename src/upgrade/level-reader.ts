@@ -19,6 +19,10 @@ const OPTIONS = {
   maxOpenFiles: 74,
 } as const
 
+const CURE =
+  'It has not been migrated. Restore the data folder from a backup; or, if other peers have copies, move it aside ' +
+  'and start this peer on an empty one, with the address of another peer'
+
 export type LevelEntry = [key: string, value: Uint8Array]
 
 const causeOf = (error: unknown): unknown => (error as Error)?.cause ?? error
@@ -29,7 +33,7 @@ function explain(folder: string, error: unknown): SemordError {
   if (codeOf(cause) === 'LEVEL_LOCKED') return new LockedError(`${printable(folder)} is in use`)
   const detail = messageOf(cause)
   if (isDamage(error) || /no such file/i.test(detail))
-    return new FormatError(printable(`the store in ${folder} is damaged: ${detail}`), { cause })
+    return new FormatError(printable(`the store in ${folder} is damaged: ${detail}. ${CURE}`), { cause })
   const why = /no space left|quota/i.test(detail) ? 'the disk is full; free some space' : detail
   return new StorageError(printable(`cannot read the store in ${folder}: ${why}`), { cause })
 }

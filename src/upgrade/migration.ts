@@ -1,7 +1,8 @@
 // Opens data folders, and carries those of format 1 over into the log.
+import { existsSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { DataFolder } from '../adapters/data-folder.ts'
+import { DataFolder, type Migration } from '../adapters/data-folder.ts'
 import { systemClock } from '../adapters/system-clock.ts'
 import { HybridClock } from '../core/hybrid-clock.ts'
 import type { Files, Logger } from '../core/ports.ts'
@@ -14,7 +15,8 @@ import type { Format1Store } from './format-1-store.ts'
 const OLD_FOLDERS = ['store', 'indexes']
 
 export function openFolder(path: string, log: Logger): Promise<DataFolder> {
-  return DataFolder.open(path, {
+  const migration: Migration = {
+    formatOf: async (folder) => (existsSync(join(folder, 'store', 'CURRENT')) ? 1 : undefined),
     copy: async (folder, emptied, commit) => {
       // Loaded here, so that a folder of today's format needs no LevelDB.
       const { Format1Store } = await import('./format-1-store.ts')
@@ -22,7 +24,11 @@ export function openFolder(path: string, log: Logger): Promise<DataFolder> {
       const old = await Format1Store.open(folder)
       try {
         log.info({}, 'migrating the data folder from format 1')
-        await copy(old, emptied(), log)
+        await copy(old, emptied(), log).catch((error: unknown) => {
+          // The half-made copy may be what has filled the disk, and the older version needs room to run.
+          emptied()
+          throw error
+        })
         await commit()
       } finally {
         await old.close()
@@ -31,7 +37,8 @@ export function openFolder(path: string, log: Logger): Promise<DataFolder> {
     tidy: async (folder) => {
       for (const name of OLD_FOLDERS) await rm(join(folder, name), { recursive: true, force: true })
     },
-  })
+  }
+  return DataFolder.open(path, migration, log)
 }
 
 async function copy(old: Format1Store, files: Files, log: Logger): Promise<void> {
@@ -47,7 +54,7 @@ async function copy(old: Format1Store, files: Files, log: Logger): Promise<void>
       await store.records.put(records.map(({ row }) => row))
       await store.records.settle(records.filter(({ confirmed }) => confirmed).map(({ row }) => row))
     }
-    if (old.skipped > 0) await store.damage.loseUnknown(`${old.skipped} entries of the format-1 store are unsound`)
+    if (old.skipped > 0) store.damage.loseUnknown(`${old.skipped} entries of the format-1 store are unsound`)
     await store.checkpoint()
   } finally {
     scheduler.stop()
