@@ -5,6 +5,8 @@ import { printable, quote } from './text.ts'
 export type Json = null | boolean | number | bigint | string | Json[] | { [key: string]: Json }
 export type Payload = { [key: string]: Json }
 
+/** Spelt out, this is ten times quicker to look for than the next. */
+const MANY_DIGITS = /\d\d\d\d\d\d\d\d\d\d\d\d\d\d\d\d/
 const MAYBE_LARGE_INTEGER = /(?<![\d."])\d{16}/
 const NUMBER = /-?\d[\d.eE+-]*/
 const INTEGER = /^-?\d{16,}$/
@@ -54,7 +56,7 @@ export function parseJson(text: string): unknown {
   } catch (error) {
     throw new InvalidInputError(`not valid JSON: ${printable(messageOf(error))}`, { cause: error })
   }
-  if (!MAYBE_LARGE_INTEGER.test(text)) return value
+  if (!MANY_DIGITS.test(text) || !MAYBE_LARGE_INTEGER.test(text)) return value
   const quoted = replaceOutsideStrings(text, NUMBER, (token) =>
     INTEGER.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
   )

@@ -1,7 +1,7 @@
 import type { Scheduler } from './scheduler.ts'
 
 /** The longest that a piece of work keeps the event loop from a waiting query. */
-const SLICE_MS = 2
+const SLICE_MS = 1
 
 /** Cuts long work into slices: `if (slices.isOver()) await slices.next()`. */
 export class Slices {

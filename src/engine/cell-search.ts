@@ -20,10 +20,8 @@ export interface Reach {
 const LEAST_WITNESSES = 24
 /** They also bound the candidates, so there are more of them than hits. */
 const WITNESSES_PER_HIT = 1.25
-/** In standard errors: how far a cell's mean is taken to be nearer than its code says. */
-const ORDER_DOUBT = 1.5
 /** Added to a cell's number in the order. */
-const MEASURED = 2 ** 30
+const MEASURED = 2 ** 29
 /** A wide cell's nearest record lies well before its average one: by this, times its radius and the query's distance. */
 const WIDTH_BONUS = 0.8
 /** Candidates are read before there are more than this. */
@@ -40,6 +38,7 @@ const witnesses = new Heap()
 export class CellSearch {
   private readonly target: Target
   private readonly witnessCount: number
+  private readonly measures: ReturnType<Cells['measured']>
   private rank = 0
   private rankSum = 0
 
@@ -55,6 +54,7 @@ export class CellSearch {
     this.target = space.target(QUERY, space.metric === 'dot' ? longestIn(cells) : 1)
     space.kernel.run.scale(QUERY, PROBE, space.rowBytes, this.target.scale)
     space.rotate(PROBE)
+    this.measures = cells.measured()
     this.witnessCount = Math.max(LEAST_WITNESSES, Math.ceil(WITNESSES_PER_HIT * nearest.k))
   }
 
@@ -77,26 +77,29 @@ export class CellSearch {
   /** By the codes of their means alone. */
   private orderCells(): void {
     const { all, centres } = this.cells
-    centres.bound(PROBE, ORDER_DOUBT)
     order.size = 0
     order.reserve(all.length)
-    for (let number = 0; number < all.length; number++) {
-      order.append(promiseOf(all[number], Math.max(0, centres.lowers[number])), number)
-    }
+    const { keys } = order
+    centres.estimate(PROBE, keys)
+    for (let number = 0; number < all.length; number++) order.append(this.promiseOf(number, keys[number]), number)
     order.order()
   }
 
   /** A cell that comes to the top is measured in full, and taken only if it comes to the top again. */
   private nextCell(): Cell {
-    const { all } = this.cells
+    const { all, centres } = this.cells
     const { kernel, rowBytes } = this.vectors.space
     for (let number = order.values[0]; number < MEASURED; number = order.values[0]) {
-      order.replaceLowest(
-        promiseOf(all[number], kernel.run.apart(PROBE, all[number].mean, rowBytes)),
-        number + MEASURED,
-      )
+      const square = kernel.run.apart(PROBE, centres.rows[number], rowBytes)
+      order.replaceLowest(this.promiseOf(number, square), number + MEASURED)
     }
     return all[order.pop() - MEASURED]
+  }
+
+  /** About the key of a cell's nearest record, given the query's squared distance from its mean. */
+  private promiseOf(number: number, square: number): number {
+    const { offsets, spreads } = this.measures
+    return square + offsets[number] - WIDTH_BONUS * Math.sqrt(Math.abs(square) * spreads[number])
   }
 
   private hasSeenEnough(depth: number): boolean {
@@ -112,15 +115,14 @@ export class CellSearch {
   private take(count: number): void {
     const { admits, rank, witnessCount } = this
     const { space } = this.vectors
-    const { floats, words } = space.kernel
+    const { run, floats, words } = space.kernel
     const known = space.keyAt(this.target, this.nearest.bar)
     let worst = witnesses.size === witnessCount ? -witnesses.keys[0] : Number.POSITIVE_INFINITY
     candidates.reserve(count)
-    for (let i = 0; i < count; i++) {
-      const lower = floats[OUT_LOWER / 4 + i]
-      if (lower > worst) continue
-      const estimate = floats[OUT / 4 + i]
-      const slot = words[OUT_SLOTS / 4 + i]
+    for (let i = run.seek(OUT_LOWER, 0, count, worst); i < count; i = run.seek(OUT_LOWER, i + 1, count, worst)) {
+      const lower = floats[(OUT_LOWER >> 2) + i]
+      const estimate = floats[(OUT >> 2) + i]
+      const slot = words[(OUT_SLOTS >> 2) + i]
       if (admits !== undefined && !admits(slot)) continue
       if (lower <= known) candidates.append(lower, slot)
       if (estimate >= worst) continue
@@ -158,18 +160,11 @@ export class CellSearch {
   }
 }
 
-/** About the key of a cell's nearest record, given the query's squared distance from its mean. */
-function promiseOf(cell: Cell, square: number): number {
-  const { offset, spread } = cell.measured()
-  return square + offset - WIDTH_BONUS * Math.sqrt(square * spread)
-}
-
 /** Under dot, estimates are best for a query about as long as the records that it will find. */
-function longestIn({ all }: Cells): number {
+function longestIn(cells: Cells): number {
+  const { offsets, spreads } = cells.measured()
   let longest = 0
-  for (const cell of all) {
-    const { offset, spread } = cell.measured()
-    longest = Math.max(longest, spread - offset)
-  }
+  for (let number = 0; number < cells.all.length; number++)
+    longest = Math.max(longest, spreads[number] - offsets[number])
   return Math.sqrt(longest) || 1
 }

@@ -11,10 +11,6 @@ export class Cell extends CodeList {
   /** How many records it had when its centre was set, and how many have come since. */
   settledSize = 0
   added = 0
-  /** The average of the records' offsets and of their squared distances, as from the mean: see `measured`. */
-  offset = Number.NaN
-  spread = Number.NaN
-  private isMeasured = false
 
   /** Copies the row as its centre and mean. */
   constructor(space: Space, row: number) {
@@ -24,25 +20,11 @@ export class Cell extends CodeList {
     space.copy(row, this.mean)
   }
 
-  override add(slot: number, row: number, bias: number): void {
-    super.add(slot, row, bias)
-    this.isMeasured = false
-  }
-
-  override remove(slot: number): void {
-    super.remove(slot)
-    this.isMeasured = false
-  }
-
-  /** Brings `offset` and `spread` up to date, which only a search needs. */
-  measured(): this {
-    if (this.isMeasured) return this
+  /** The average of the records' offsets and of their squared distances, as they would be from the mean. */
+  measure(): { offset: number; spread: number } {
     const drift = this.space.kernel.run.apart(this.centre, this.mean, this.space.rowBytes)
     const { offset, spread } = this.summary()
-    this.offset = offset - drift
-    this.spread = Math.max(0, spread - drift)
-    this.isMeasured = true
-    return this
+    return { offset: offset - drift, spread: Math.max(0, spread - drift) }
   }
 
   release(): void {

@@ -2,7 +2,7 @@
 // record was last placed. A cell that grows splits and one that shrinks merges, so nothing is ever rebuilt whole.
 import type { Random } from '../core/ports.ts'
 import { sampleOf } from '../core/random.ts'
-import { withRoom } from '../store/columns.ts'
+import { growColumns, withRoom } from '../store/columns.ts'
 import { Cell } from './cell.ts'
 import { Centres } from './centres.ts'
 import { POINT, VECTOR } from './kernel.ts'
@@ -34,6 +34,9 @@ export class Cells {
   private numbers = new Uint32Array()
   /** Cells that may have to split, merge or be made anew. */
   private readonly unsettled = new Set<Cell>()
+  /** By cell number: see `measured`. */
+  private readonly measures = { offsets: new Float64Array(), spreads: new Float64Array() }
+  private readonly unmeasured = new Set<Cell>()
   private readonly space: Space
 
   constructor(
@@ -64,9 +67,23 @@ export class Cells {
     if (!this.has(slot)) return
     const cell = this.all[this.numbers[slot] - 1]
     cell.remove(slot)
+    this.unmeasured.add(cell)
     this.numbers[slot] = 0
     this.size--
     if (this.isTooSmall(cell)) this.unsettled.add(cell)
+  }
+
+  /** What `Cell.measure` gives, by cell number. It is brought up to date only when a search needs it. */
+  measured(): { offsets: Float64Array; spreads: Float64Array } {
+    if (this.unmeasured.size === 0) return this.measures
+    growColumns(this.measures, this.all.length)
+    for (const cell of this.unmeasured) {
+      const { offset, spread } = cell.measure()
+      this.measures.offsets[cell.number] = offset
+      this.measures.spreads[cell.number] = spread
+    }
+    this.unmeasured.clear()
+    return this.measures
   }
 
   /** One piece of background work. False when there is none. */
@@ -125,6 +142,7 @@ export class Cells {
 
   private put(cell: Cell, { slot, row, bias }: Member): void {
     cell.add(slot, row, bias)
+    this.unmeasured.add(cell)
     if (slot >= this.numbers.length) this.numbers = withRoom(this.numbers, slot + 1)
     this.numbers[slot] = cell.number + 1
     this.size++
@@ -195,6 +213,7 @@ export class Cells {
       this.all[last.number] = last
       this.number(last)
     }
+    this.unmeasured.delete(cell)
     cell.release()
     this.addAgain(slots)
   }
@@ -212,6 +231,7 @@ export class Cells {
   }
 
   private number(cell: Cell): void {
+    this.unmeasured.add(cell)
     for (let at = 0; at < cell.size; at++) this.numbers[cell.slotAt(at)] = cell.number + 1
   }
 }

@@ -1,6 +1,5 @@
 // The means of a scope's cells. They have one-bit codes of their own, around their middle, so that only those which
 // these cannot rule out are compared in full. That is several times quicker than a graph over them.
-import { withRoom } from '../store/columns.ts'
 import { CodeList } from './code-list.ts'
 import { OUT, OUT_COUNT, OUT_LOWER } from './kernel.ts'
 import type { Space } from './space.ts'
@@ -13,14 +12,9 @@ const DOUBT = 1.5
 export class Centres {
   /** By cell number. The cells own the rows. */
   readonly rows: number[] = []
-  /** What `bound` found last. */
-  lowers: Float32Array = new Float32Array()
   private readonly codes: CodeList
   /** The middle is worked out again once there are this many. */
   private recentreAt = 0
-  private squares = new Float32Array()
-  private numbers = new Uint32Array()
-  private candidates = new Uint32Array()
 
   constructor(private readonly space: Space) {
     this.codes = new CodeList(space, space.newRow())
@@ -29,10 +23,6 @@ export class Centres {
   /** Gives it the next number. */
   add(row: number): void {
     const count = this.rows.push(row)
-    this.squares = withRoom(this.squares, count)
-    this.lowers = withRoom(this.lowers, count)
-    this.numbers = withRoom(this.numbers, count)
-    this.candidates = withRoom(this.candidates, count)
     if (count < this.recentreAt) this.codes.add(count - 1, row, 0)
     else this.recentre()
   }
@@ -51,36 +41,36 @@ export class Centres {
     this.update(number)
   }
 
-  /**
-   * Fills `lowers` with a bound on the squared distance from the row to each, `doubt` standard errors below its estimate.
-   * Returns the lowest estimate.
-   */
-  bound(row: number, doubt: number): number {
-    const { codes, lowers } = this
-    const { floats } = this.space.kernel
+  /** Writes about the squared distance from the row to each. */
+  estimate(row: number, squares: Float64Array): void {
+    const { codes } = this
     const square = codes.aimAt(row)
-    let lowest = Number.POSITIVE_INFINITY
     for (let first = 0; first < codes.size; first += OUT_COUNT) {
-      const count = codes.estimate(first, square, doubt)
-      for (let i = 0; i < count; i++) if (floats[OUT / 4 + i] < lowest) lowest = floats[OUT / 4 + i]
-      lowers.set(floats.subarray(OUT_LOWER / 4, OUT_LOWER / 4 + count), first)
+      const count = codes.estimate(first, square, 0)
+      squares.set(this.space.kernel.floats.subarray(OUT >> 2, (OUT >> 2) + count), first)
     }
-    return lowest
   }
 
   nearest(row: number): number {
-    const { rows, lowers, numbers, candidates, squares } = this
-    const bar = rows.length > FEW ? this.bound(row, DOUBT) : Number.POSITIVE_INFINITY
-    let count = 0
-    for (let number = 0; number < rows.length; number++) {
-      if (lowers[number] > bar) continue
-      numbers[count] = number
-      candidates[count++] = rows[number]
+    const { codes, rows } = this
+    const { kernel, rowBytes } = this.space
+    const { run, floats } = kernel
+    const square = codes.aimAt(row)
+    let nearest = 0
+    let least = Number.POSITIVE_INFINITY
+    let bar = Number.POSITIVE_INFINITY
+    for (let first = 0; first < codes.size; first += OUT_COUNT) {
+      const count = codes.estimate(first, square, DOUBT)
+      floats.fill(Number.POSITIVE_INFINITY, OUT / 4 + count, OUT / 4 + 4 * Math.ceil(count / 4))
+      if (rows.length > FEW) bar = Math.min(bar, run.lowest(OUT, count))
+      for (let i = run.seek(OUT_LOWER, 0, count, bar); i < count; i = run.seek(OUT_LOWER, i + 1, count, bar)) {
+        const gap = run.apart(row, rows[first + i], rowBytes)
+        if (gap >= least) continue
+        nearest = first + i
+        least = gap
+      }
     }
-    this.space.distances(row, candidates, squares, count)
-    let best = 0
-    for (let i = 1; i < count; i++) if (squares[i] < squares[best]) best = i
-    return numbers[best]
+    return nearest
   }
 
   release(): void {

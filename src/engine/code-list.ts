@@ -96,7 +96,7 @@ export class CodeList {
     const { kernel, rowBytes } = this.space
     const count = Math.min(OUT_COUNT, this.size - first)
     const blocks = Math.ceil(count / LANES)
-    for (let i = 0; i < blocks; i++) kernel.words[LIST / 4 + i] = this.blocks[first / LANES + i]
+    for (let i = 0; i < blocks; i++) kernel.words[(LIST >> 2) + i] = this.blocks[(first >> 4) + i]
     kernel.run.estimate(
       LIST,
       blocks,

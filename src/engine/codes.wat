@@ -9,6 +9,18 @@
       (f32.add (f32x4.extract_lane 0 (local.get $v)) (f32x4.extract_lane 1 (local.get $v)))
       (f32.add (f32x4.extract_lane 2 (local.get $v)) (f32x4.extract_lane 3 (local.get $v)))))
 
+  ;; Two rounds of adding neighbours leave each total in its own lane.
+  (func $totals (param $a v128) (param $b v128) (param $c v128) (param $d v128) (result v128)
+    (local.set $a (f32x4.add
+      (i8x16.shuffle 0 1 2 3 16 17 18 19 4 5 6 7 20 21 22 23 (local.get $a) (local.get $b))
+      (i8x16.shuffle 8 9 10 11 24 25 26 27 12 13 14 15 28 29 30 31 (local.get $a) (local.get $b))))
+    (local.set $c (f32x4.add
+      (i8x16.shuffle 0 1 2 3 16 17 18 19 4 5 6 7 20 21 22 23 (local.get $c) (local.get $d))
+      (i8x16.shuffle 8 9 10 11 24 25 26 27 12 13 14 15 28 29 30 31 (local.get $c) (local.get $d))))
+    (f32x4.add
+      (i8x16.shuffle 0 1 2 3 4 5 6 7 16 17 18 19 20 21 22 23 (local.get $a) (local.get $c))
+      (i8x16.shuffle 8 9 10 11 12 13 14 15 24 25 26 27 28 29 30 31 (local.get $a) (local.get $c))))
+
   ;; a · b, in float64.
   (func (export "product") (param $a i32) (param $b i32) (param $bytes i32) (result f64)
     (local $end i32) (local $s v128) (local $t v128)
@@ -26,7 +38,7 @@
     (f64.add (f64x2.extract_lane 0 (local.get $s)) (f64x2.extract_lane 1 (local.get $s))))
 
   ;; |a - b|², in float64.
-  (func (export "squared") (param $a i32) (param $b i32) (param $bytes i32) (result f64)
+  (func $squared (export "squared") (param $a i32) (param $b i32) (param $bytes i32) (result f64)
     (local $end i32) (local $gap v128) (local $s v128) (local $t v128)
     (local.set $end (i32.add (local.get $a) (local.get $bytes)))
     (loop $four
@@ -131,18 +143,82 @@
         (local.set $gap (f32x4.sub (local.get $x) (v128.load (i32.add (local.get $d) (local.get $at)))))
         (local.set $sumD (f32x4.add (local.get $sumD) (f32x4.mul (local.get $gap) (local.get $gap))))
         (br_if $four (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $bytes))))
-      ;; Two rounds of adding neighbours leave each row's total in its own lane.
-      (local.set $sumA (f32x4.add
-        (i8x16.shuffle 0 1 2 3 16 17 18 19 4 5 6 7 20 21 22 23 (local.get $sumA) (local.get $sumB))
-        (i8x16.shuffle 8 9 10 11 24 25 26 27 12 13 14 15 28 29 30 31 (local.get $sumA) (local.get $sumB))))
-      (local.set $sumC (f32x4.add
-        (i8x16.shuffle 0 1 2 3 16 17 18 19 4 5 6 7 20 21 22 23 (local.get $sumC) (local.get $sumD))
-        (i8x16.shuffle 8 9 10 11 24 25 26 27 12 13 14 15 28 29 30 31 (local.get $sumC) (local.get $sumD))))
-      (v128.store (local.get $out) (f32x4.add
-        (i8x16.shuffle 0 1 2 3 4 5 6 7 16 17 18 19 20 21 22 23 (local.get $sumA) (local.get $sumC))
-        (i8x16.shuffle 8 9 10 11 12 13 14 15 24 25 26 27 28 29 30 31 (local.get $sumA) (local.get $sumC))))
+      (v128.store (local.get $out) (call $totals (local.get $sumA) (local.get $sumB) (local.get $sumC) (local.get $sumD)))
       (local.set $out (i32.add (local.get $out) (i32.const 16)))
       (br_if $rows (i32.lt_u (local.tee $list (i32.add (local.get $list) (i32.const 16))) (local.get $end)))))
+
+  ;; Writes row - origin, scaled to that length, as 16-bit integers. Returns the length that it had.
+  (func (export "pack") (param $row i32) (param $origin i32) (param $bytes i32) (param $to i32) (param $length f64) (result f64)
+    (local $end i32) (local $had f64) (local $by v128) (local $round v128) (local $x v128)
+    (local.set $end (i32.add (local.get $row) (local.get $bytes)))
+    (local.set $had (f64.sqrt (call $squared (local.get $row) (local.get $origin) (local.get $bytes))))
+    ;; In two steps, since the factor for a tiny row is too large for float32.
+    (local.set $by (f32x4.splat (f32.demote_f64 (f64.sqrt (f64.div (local.get $length) (f64.max (local.get $had) (f64.const 1e-50)))))))
+    (local.set $round (f32x4.splat (f32.const 12582912)))
+    (loop $four
+      (local.set $x (f32x4.sub (v128.load (local.get $row)) (v128.load (local.get $origin))))
+      (local.set $x (f32x4.mul (f32x4.mul (local.get $x) (local.get $by)) (local.get $by)))
+      (local.set $x (i32x4.sub (f32x4.add (local.get $x) (local.get $round)) (local.get $round)))
+      (v128.store64_lane 0 (local.get $to) (i16x8.narrow_i32x4_s (local.get $x) (local.get $x)))
+      (local.set $to (i32.add (local.get $to) (i32.const 8)))
+      (local.set $origin (i32.add (local.get $origin) (i32.const 16)))
+      (br_if $four (i32.lt_u (local.tee $row (i32.add (local.get $row) (i32.const 16))) (local.get $end))))
+    (local.get $had))
+
+  ;; out[i] = the packed row · the packed row at list[i]. List and output must have room up to a multiple of four.
+  (func (export "products") (param $row i32) (param $list i32) (param $count i32) (param $bytes i32) (param $out i32)
+    (local $end i32) (local $at i32) (local $a i32) (local $b i32) (local $c i32) (local $d i32)
+    (local $x v128) (local $sumA v128) (local $sumB v128) (local $sumC v128) (local $sumD v128)
+    (local.set $end (i32.add (local.get $list) (i32.shl (local.get $count) (i32.const 2))))
+    (loop $rows
+      (local.set $a (i32.load (local.get $list)))
+      (local.set $b (i32.load offset=4 (local.get $list)))
+      (local.set $c (i32.load offset=8 (local.get $list)))
+      (local.set $d (i32.load offset=12 (local.get $list)))
+      (local.set $sumA (local.tee $sumB (local.tee $sumC (local.tee $sumD (v128.const i32x4 0 0 0 0)))))
+      (local.set $at (i32.const 0))
+      (loop $eight
+        (local.set $x (v128.load (i32.add (local.get $row) (local.get $at))))
+        (local.set $sumA (i32x4.add (local.get $sumA)
+          (i32x4.dot_i16x8_s (local.get $x) (v128.load (i32.add (local.get $a) (local.get $at))))))
+        (local.set $sumB (i32x4.add (local.get $sumB)
+          (i32x4.dot_i16x8_s (local.get $x) (v128.load (i32.add (local.get $b) (local.get $at))))))
+        (local.set $sumC (i32x4.add (local.get $sumC)
+          (i32x4.dot_i16x8_s (local.get $x) (v128.load (i32.add (local.get $c) (local.get $at))))))
+        (local.set $sumD (i32x4.add (local.get $sumD)
+          (i32x4.dot_i16x8_s (local.get $x) (v128.load (i32.add (local.get $d) (local.get $at))))))
+        (br_if $eight (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $bytes))))
+      (v128.store (local.get $out) (call $totals
+        (f32x4.convert_i32x4_s (local.get $sumA)) (f32x4.convert_i32x4_s (local.get $sumB))
+        (f32x4.convert_i32x4_s (local.get $sumC)) (f32x4.convert_i32x4_s (local.get $sumD))))
+      (local.set $out (i32.add (local.get $out) (i32.const 16)))
+      (br_if $rows (i32.lt_u (local.tee $list (i32.add (local.get $list) (i32.const 16))) (local.get $end)))))
+
+  ;; The lowest of `count` float32s, a multiple of four.
+  (func (export "lowest") (param $at i32) (param $count i32) (result f32)
+    (local $end i32) (local $low v128)
+    (local.set $end (i32.add (local.get $at) (i32.shl (local.get $count) (i32.const 2))))
+    (local.set $low (f32x4.splat (f32.const inf)))
+    (loop $four
+      (local.set $low (f32x4.pmin (local.get $low) (v128.load (local.get $at))))
+      (br_if $four (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $end))))
+    (f32.min
+      (f32.min (f32x4.extract_lane 0 (local.get $low)) (f32x4.extract_lane 1 (local.get $low)))
+      (f32.min (f32x4.extract_lane 2 (local.get $low)) (f32x4.extract_lane 3 (local.get $low)))))
+
+  ;; The place of the first float32 from `first` on that is not above the bar; or one that is not below `count`.
+  (func (export "seek") (param $values i32) (param $first i32) (param $count i32) (param $bar f32) (result i32)
+    (local $above i32)
+    (loop $four
+      (if (i32.lt_u (local.get $first) (local.get $count)) (then
+        (local.set $above (i32x4.bitmask (f32x4.gt
+          (v128.load (i32.add (local.get $values) (i32.shl (local.get $first) (i32.const 2))))
+          (f32x4.splat (local.get $bar)))))
+        (if (i32.ne (local.get $above) (i32.const 15)) (then
+          (return (i32.add (local.get $first) (i32.ctz (i32.xor (local.get $above) (i32.const 15)))))))
+        (local.set $first (i32.add (local.get $first) (i32.const 4)))
+        (br $four))))
+    (local.get $first))
 
   ;; Writes the code of r = row - centre into one lane of a block. Its offset is |r|² + bias, and its factor
   ;; 2|r|² / |r|₁, which turns a product with the code's signs into an unbiased estimate of twice that with r.
@@ -226,10 +302,21 @@
   (func (export "estimate")
     (param $list i32) (param $count i32) (param $bytes i32) (param $table i32) (param $out i32)
     (param $base f32) (param $doubt f32)
-    (local $block i32) (local $at i32) (local $end i32) (local $quarter i32)
+    (local $block i32) (local $at i32) (local $end i32) (local $quarter i32) (local $touched i32)
     (local $nibble v128) (local $a v128) (local $b v128) (local $low v128) (local $high v128) (local $factor v128)
     (local.set $nibble (i8x16.splat (i32.const 15)))
     (local.set $end (i32.add (local.get $table) (local.get $bytes)))
+    ;; Blocks lie far apart. Touching their cache lines first lets the processor fetch them side by side.
+    (local.set $at (i32.add (local.get $list) (i32.shl (local.get $count) (i32.const 2))))
+    (loop $touch
+      (local.set $block (i32.load (local.tee $at (i32.sub (local.get $at) (i32.const 4)))))
+      (local.set $quarter (i32.add (i32.shr_u (local.get $bytes) (i32.const 1)) (i32.const 192)))
+      (loop $line
+        (local.set $quarter (i32.sub (local.get $quarter) (i32.const 64)))
+        (local.set $touched (i32.xor (local.get $touched) (i32.load (i32.add (local.get $block) (local.get $quarter)))))
+        (br_if $line (local.get $quarter)))
+      (br_if $touch (i32.gt_u (local.get $at) (local.get $list))))
+    (i32.store (local.get $out) (local.get $touched))
     (loop $blocks
       (local.set $block (i32.load (local.get $list)))
       (local.set $at (local.get $table))

@@ -15,6 +15,10 @@ interface Exports {
   blend(from: number, to: number, bytes: number, share: number): void
   rotate(row: number, spare: number, bytes: number, signs: number, passes: number): void
   distances(row: number, list: number, count: number, bytes: number, out: number): void
+  pack(row: number, origin: number, bytes: number, to: number, length: number): number
+  products(row: number, list: number, count: number, bytes: number, out: number): void
+  lowest(values: number, count: number): number
+  seek(values: number, first: number, count: number, bar: number): number
   encode(row: number, centre: number, bytes: number, block: number, lane: number, bias: number): void
   tabulate(row: number, centre: number, bytes: number, spare: number, table: number): number
   estimate(list: number, count: number, bytes: number, table: number, out: number, base: number, doubt: number): void
@@ -42,7 +46,8 @@ export const LIST: number = 8 * ROW
 export const OUT: number = LIST + 4 * OUT_COUNT
 export const OUT_LOWER: number = OUT + 4 * OUT_COUNT
 export const OUT_SLOTS: number = OUT_LOWER + 4 * OUT_COUNT
-const HEAP = 9 * ROW
+export const ZEROS: number = 9 * ROW
+const HEAP = 10 * ROW
 
 export class Kernel {
   readonly run: Exports

@@ -1,3 +1,4 @@
+import { countLeading } from '../core/collections.ts'
 import type { StoredEntry } from '../store/entries.ts'
 import type { RecordRows } from '../store/record-rows.ts'
 
@@ -23,13 +24,12 @@ export class Nearest {
     if (distance > this.bar) return
     const { found, k } = this
     const entry = rows.at(slot)
-    const comesAfter = (other: Found): boolean =>
-      other.distance > distance || (other.distance === distance && other.entry.id > entry.id)
-    let at = found.length
-    while (at > 0 && comesAfter(found[at - 1])) at--
-    if (at === k || (at > 0 && found[at - 1].entry.id === entry.id)) return
-    for (let i = Math.min(found.length, k - 1); i > at; i--) found[i] = found[i - 1]
-    found[at] = { entry, distance }
+    const comesBefore = (other: Found): boolean =>
+      other.distance < distance || (other.distance === distance && other.entry.id < entry.id)
+    const at = countLeading(found, comesBefore)
+    if (at === k || found[at]?.entry.id === entry.id) return
+    found.splice(at, 0, { entry, distance })
+    if (found.length > k) found.pop()
     if (found.length === k) this.bar = found[k - 1].distance
   }
 }

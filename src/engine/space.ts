@@ -92,10 +92,10 @@ export class Space {
     const { run, words, floats } = this.kernel
     for (let first = 0; first < count; first += OUT_COUNT) {
       const some = Math.min(OUT_COUNT, count - first)
-      for (let i = 0; i < some; i++) words[LIST / 4 + i] = others[first + i]
-      for (let i = some; i % 4 > 0; i++) words[LIST / 4 + i] = row
+      for (let i = 0; i < some; i++) words[(LIST >> 2) + i] = others[first + i]
+      for (let i = some; i % 4 > 0; i++) words[(LIST >> 2) + i] = row
       run.distances(row, LIST, some, this.rowBytes, OUT)
-      for (let i = 0; i < some; i++) out[first + i] = floats[OUT / 4 + i]
+      for (let i = 0; i < some; i++) out[first + i] = floats[(OUT >> 2) + i]
     }
   }
 

@@ -22,6 +22,8 @@ const MAX_CREDIT_MS = 20_000
 /** After a slice in which it held a search up, an audit rests this many times as long. */
 const REST_WHILE_SERVING = 4
 const MAX_AT_ONCE = 4
+/** The index tries this many queries of a batch at each effort; fewer if they are for many hits, since each says more. */
+const MAX_LESSONS = 384
 
 export class AuditService {
   private creditMs = MAX_CREDIT_MS
@@ -55,8 +57,12 @@ export class AuditService {
     return this.withinBudget(async (slices) => {
       const index = await this.engine.open(scope)
       await flatScan(index.vectors, index.vectors.rows.slots(), questions, slices)
-      for (const [i, question] of questions.entries())
-        if (request.queries[i].wasAsked) await index.learn(question, slices)
+      let lessons = 0
+      for (const [i, question] of questions.entries()) {
+        if (!request.queries[i].wasAsked || lessons >= MAX_LESSONS) continue
+        lessons += Math.sqrt(question.nearest.k)
+        await index.learn(question, slices)
+      }
       const answers = questions.map(({ nearest }) => ({
         hits: nearest.found.map(({ entry: { home, key, time }, distance }) => ({ home, key, time, distance })),
       }))

@@ -28,7 +28,7 @@ const MAX_WAITING_BYTES = 4 * 1024 * 1024
 /** What each audit leaves of the weight of those before it. */
 const KEPT = 0.9995
 /** In heartbeats: how long a batch that is not full waits for more, and the pause after one that failed. */
-const GATHERING = 1
+const GATHERING = { least: 1, most: 20 }
 const AFTER_FAILURE = 10
 
 interface Sample {
@@ -38,6 +38,7 @@ interface Sample {
   distances: number[]
   peers: string[]
   time: bigint
+  askedAt: number
 }
 
 interface Ledger {
@@ -46,6 +47,8 @@ interface Ledger {
   /** In the batch under way. */
   running: number
   batchSize: number
+  /** Of the last batch. */
+  tookMs: number
   recallSum: number
   count: number
 }
@@ -83,6 +86,7 @@ export class RecallAudits {
       distances,
       peers: answer.peers,
       time: this.clock.next(),
+      askedAt: this.net.env.scheduler.now(),
     }
     ledger.waiting.push(sample)
     this.waitingBytes += bytesOf(sample)
@@ -97,6 +101,7 @@ export class RecallAudits {
       seen: 0,
       waiting: [],
       running: 0,
+      tookMs: 0,
       batchSize: FIRST_BATCH,
       recallSum: 0,
       count: 0,
@@ -110,10 +115,8 @@ export class RecallAudits {
     // A scope that is added again goes to the back.
     for (const scope of this.due) {
       const ledger = this.ledgerOf(scope)
-      for (let waited = 0; ledger.waiting.length < ledger.batchSize && waited < GATHERING; waited += 0.1) {
-        if (this.due.size > 1) break
-        await scheduler.sleep(0.1 * timing.heartbeatMs)
-      }
+      while (!this.isWorthAuditing(ledger)) await scheduler.sleep(timing.heartbeatMs / 10)
+      const began = scheduler.now()
       const batch = this.takeBatch(ledger)
       ledger.running = batch.length
       let isDone = false
@@ -122,11 +125,21 @@ export class RecallAudits {
         this.audit(scope, batch, ledger).then(() => (isDone = true)),
       )
       ledger.running = 0
+      ledger.tookMs = scheduler.now() - began
       await scheduler.sleep(isDone ? 0 : AFTER_FAILURE * timing.heartbeatMs)
       this.due.delete(scope)
       if (ledger.waiting.length > 0) this.due.add(scope)
     }
     this.isRunning = false
+  }
+
+  /** A scan costs much the same for one query as for dozens, so the fewer wait, the longer they do. */
+  private isWorthAuditing({ waiting, batchSize, seen, tookMs }: Ledger): boolean {
+    const { scheduler, timing } = this.net.env
+    const waitedMs = scheduler.now() - waiting[0].askedAt
+    if (waiting.length >= batchSize || waitedMs >= GATHERING.most * timing.heartbeatMs) return true
+    if (seen > FIRST_QUERIES || waitedMs < GATHERING.least * timing.heartbeatMs) return false
+    return waitedMs * waiting.length >= FIRST_BATCH * tookMs
   }
 
   private takeBatch(ledger: Ledger): Sample[] {
