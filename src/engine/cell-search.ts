@@ -143,21 +143,35 @@ export class CellSearch {
     const { vectors, nearest, target } = this
     const { space, rows } = vectors
     const { print } = rows.contents
-    let last = { lower: Number.NaN, print: -1, distance: 0 }
+    const read: Array<{ slot: number; lower: number; distance: number }> = []
+    const distances = nearest.found.map(({ distance }) => distance)
     candidates.order()
     while (candidates.size > 0) {
       const lower = candidates.keys[0]
+      const last = read.at(-1)
       // Equal vectors have equal bounds. All of them are offered, so that the lowest ids win, and one is read.
-      if (lower !== last.lower && lower > space.keyAt(target, nearest.bar)) break
+      const isTie = lower === last?.lower
+      if (!isTie && distances.length >= nearest.k && lower > space.keyAt(target, distances[nearest.k - 1])) break
       const slot = candidates.pop()
-      if (lower !== last.lower || print[slot] !== last.print) {
-        if (!vectors.load(slot)) continue
-        last = { lower, print: print[slot], distance: space.distance(target, VECTOR) }
-      }
-      nearest.offer(rows, slot, last.distance)
+      const isTwin = isTie && print[slot] === print[last.slot]
+      if (!isTwin && !vectors.load(slot)) continue
+      const distance = isTwin ? last.distance : space.distance(target, VECTOR)
+      read.push({ slot, lower, distance })
+      keepLowest(distances, distance, nearest.k)
     }
     candidates.size = 0
+    // Only now, since to offer a record is to gather its row from many columns.
+    const bar = distances[nearest.k - 1] ?? Number.POSITIVE_INFINITY
+    for (const { slot, distance } of read) if (distance <= bar) nearest.offer(rows, slot, distance)
   }
+}
+
+/** Puts the value into a sorted list of at most `count`. */
+function keepLowest(sorted: number[], value: number, count: number): void {
+  if (sorted.length === count && value >= sorted[count - 1]) return
+  let at = Math.min(sorted.length, count - 1)
+  for (; at > 0 && sorted[at - 1] > value; at--) sorted[at] = sorted[at - 1]
+  sorted[at] = value
 }
 
 /** Under dot, estimates are best for a query about as long as the records that it will find. */

@@ -11,6 +11,7 @@ export class Cell extends CodeList {
   /** How many records it had when its centre was set, and how many have come since. */
   settledSize = 0
   added = 0
+  protected override readonly isCold = true
 
   /** Copies the row as its centre and mean. */
   constructor(space: Space, row: number) {

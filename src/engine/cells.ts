@@ -11,12 +11,12 @@ import { twoMeans } from './two-means.ts'
 import type { Vectors } from './vectors.ts'
 
 /** A cell splits above this times the root of the number of records, so that cells and their number grow alike. */
-const SIZE_PER_ROOT = 0.6
+const SIZE_PER_ROOT = 0.7
 /** A cell that stays large after a split, as one of equal vectors does, must grow by this before the next. */
 const REGROWTH = 1.3
 const MERGE_SHARE = 1 / 8
 /** A cell is made anew, around its records of today, once this many times as many have come as it began with. */
-const TURNOVER = 3
+const TURNOVER = 6
 /** No more rows than this are held in memory for one cell. */
 const MAX_HELD_ROWS = 2048
 

@@ -17,6 +17,8 @@ export class CodeList {
   size = 0
   readonly blocks: number[] = []
   readonly blockBytes: number
+  /** Its blocks are seldom in the processor's cache. */
+  protected readonly isCold: boolean = false
   private readonly codeBytes: number
 
   /** The centre is a row that the owner keeps. */
@@ -97,6 +99,7 @@ export class CodeList {
     const count = Math.min(OUT_COUNT, this.size - first)
     const blocks = Math.ceil(count / LANES)
     for (let i = 0; i < blocks; i++) kernel.words[(LIST >> 2) + i] = this.blocks[(first >> 4) + i]
+    if (this.isCold) kernel.run.touch(LIST, blocks, this.blockBytes)
     kernel.run.estimate(
       LIST,
       blocks,

@@ -297,26 +297,27 @@
       (br_if $four (i32.lt_u (local.tee $spare (i32.add (local.get $spare) (i32.const 16))) (local.get $at))))
     (call $total (local.get $squares)))
 
+  ;; Reads a word of each cache line of the listed blocks, so that the processor fetches them side by side.
+  (func (export "touch") (param $list i32) (param $count i32) (param $bytes i32) (result i32)
+    (local $at i32) (local $end i32) (local $seen i32)
+    (loop $blocks
+      (local.set $end (i32.add (local.tee $at (i32.load (local.get $list))) (local.get $bytes)))
+      (loop $lines
+        (local.set $seen (i32.xor (local.get $seen) (i32.load (local.get $at))))
+        (br_if $lines (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 64))) (local.get $end))))
+      (local.set $list (i32.add (local.get $list) (i32.const 4)))
+      (br_if $blocks (local.tee $count (i32.sub (local.get $count) (i32.const 1)))))
+    (local.get $seen))
+
   ;; For the records of the listed blocks, by the last table: writes to `out` the estimate
   ;; base + offset - 2 (row - centre) · r; 4,096 bytes on, that less doubt × factor; and as far again, the slot.
   (func (export "estimate")
     (param $list i32) (param $count i32) (param $bytes i32) (param $table i32) (param $out i32)
     (param $base f32) (param $doubt f32)
-    (local $block i32) (local $at i32) (local $end i32) (local $quarter i32) (local $touched i32)
+    (local $block i32) (local $at i32) (local $end i32) (local $quarter i32)
     (local $nibble v128) (local $a v128) (local $b v128) (local $low v128) (local $high v128) (local $factor v128)
     (local.set $nibble (i8x16.splat (i32.const 15)))
     (local.set $end (i32.add (local.get $table) (local.get $bytes)))
-    ;; Blocks lie far apart. Touching their cache lines first lets the processor fetch them side by side.
-    (local.set $at (i32.add (local.get $list) (i32.shl (local.get $count) (i32.const 2))))
-    (loop $touch
-      (local.set $block (i32.load (local.tee $at (i32.sub (local.get $at) (i32.const 4)))))
-      (local.set $quarter (i32.add (i32.shr_u (local.get $bytes) (i32.const 1)) (i32.const 192)))
-      (loop $line
-        (local.set $quarter (i32.sub (local.get $quarter) (i32.const 64)))
-        (local.set $touched (i32.xor (local.get $touched) (i32.load (i32.add (local.get $block) (local.get $quarter)))))
-        (br_if $line (local.get $quarter)))
-      (br_if $touch (i32.gt_u (local.get $at) (local.get $list))))
-    (i32.store (local.get $out) (local.get $touched))
     (loop $blocks
       (local.set $block (i32.load (local.get $list)))
       (local.set $at (local.get $table))

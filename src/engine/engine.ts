@@ -128,6 +128,8 @@ export class Engine {
     const { files } = this.store
     const name = fileOf(shape.id)
     if (this.ready.has(shape.id)) await this.destroy(shape.id)
+    // A crash may have come between a change of kind and the removal of the graph.
+    else if (shape.index !== 'graph') await this.options.graphs.destroy(hex(shape.id))
     const size = this.savedSizes.get(name)
     let index = this.create(shape)
     try {
@@ -178,15 +180,19 @@ export class Engine {
 
   private async workUntilDone(): Promise<void> {
     const { scheduler, timing } = this.env
-    let wasStuck = false
-    const slices = new Slices(scheduler, () => (wasStuck ? timing.heartbeatMs / 100 : 0))
+    let restMs = 0
+    const slices = new Slices(scheduler, () => restMs)
     while (this.due.size > 0) {
       await slices.next()
-      wasStuck = true
+      restMs = 0
+      // A write goes first, and the indexes then use the time in which it waits for the disk.
+      if (this.store.journal.isAboutToWrite) continue
+      let hasMore = false
       for (const index of [...this.due]) {
-        if (index !== this.saving && this.workOn(index, slices)) wasStuck = false
+        if (index !== this.saving && this.workOn(index, slices)) hasMore = true
         if (slices.isOver()) break
       }
+      if (!hasMore && !slices.isOver()) restMs = timing.heartbeatMs / 100
     }
     this.isWorking = false
   }

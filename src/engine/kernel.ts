@@ -19,6 +19,7 @@ interface Exports {
   products(row: number, list: number, count: number, bytes: number, out: number): void
   lowest(values: number, count: number): number
   seek(values: number, first: number, count: number, bar: number): number
+  touch(list: number, count: number, bytes: number): number
   encode(row: number, centre: number, bytes: number, block: number, lane: number, bias: number): void
   tabulate(row: number, centre: number, bytes: number, spare: number, table: number): number
   estimate(list: number, count: number, bytes: number, table: number, out: number, base: number, doubt: number): void

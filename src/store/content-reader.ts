@@ -29,7 +29,9 @@ export class ContentReader {
   read(entries: StoredEntry[], withVectors: boolean): Array<Row | undefined> {
     return entries.map((entry) => {
       const rows = this.table.of(entry.scope)
-      const now = rows.get(entry.id)
+      // No two records have one address, and this spares most a look-up.
+      const isUnmoved = rows.ids.has(entry.slot) && rows.columns.address[entry.slot] === entry.address
+      const now = isUnmoved ? entry : rows.get(entry.id)
       if (now === undefined || compareVersions(now, entry) !== 0) return undefined
       const vector = withVectors ? new Uint8Array(now.vectorBytes) : NO_BYTES
       const payload = !withVectors || this.vectorInto(rows, now.slot, vector) ? this.payload(rows, now.slot) : undefined

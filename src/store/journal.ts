@@ -43,11 +43,17 @@ export class Journal {
   /** Commits and holds take turns. */
   private turn: Promise<unknown> = Promise.resolve()
   private uncommitted = 0
+  private isGathering = false
 
   constructor(
     private readonly log: Log,
     private readonly scheduler: Scheduler,
   ) {}
+
+  /** Steps wait for the event loop to turn, and not for the disk. */
+  get isAboutToWrite(): boolean {
+    return this.isGathering
+  }
 
   /** The step must not throw once it has staged anything. */
   run<T>(step: (tx: Transaction) => T, bytes: number = 0): Promise<T> {
@@ -81,7 +87,9 @@ export class Journal {
 
   private async commitQueue(): Promise<void> {
     // Calls that came in together should share the write.
+    this.isGathering = true
     await this.scheduler.sleep(0).catch(() => {})
+    this.isGathering = false
     const batch = this.queue
     this.queue = []
     try {
