@@ -25,7 +25,7 @@ export function addPeerOptions(command: Command, logLevel: LogLevel): Command {
     )
     .option(
       '--index-threads <n>',
-      "threads that build and search large indexes (default: a peer's cores less one, up to 4)",
+      "threads that build and search graph indexes (default: a peer's cores less one, up to 4)",
       integer(0, MAX_INDEX_THREADS),
     )
     .addOption(new Option('--log-level <level>', 'of the logs on standard error').choices(LOG_LEVELS).default(logLevel))

@@ -41,6 +41,8 @@ export class CellSearch {
   private readonly measures: ReturnType<Cells['measured']>
   private rank = 0
   private rankSum = 0
+  /** A record whose bound lies above this is no candidate. */
+  private bar = Number.POSITIVE_INFINITY
 
   constructor(
     private readonly cells: Cells,
@@ -113,30 +115,33 @@ export class CellSearch {
   }
 
   private take(count: number): void {
-    const { admits, rank, witnessCount } = this
+    const { admits } = this
     const { space } = this.vectors
     const { run, floats, words } = space.kernel
     const known = space.keyAt(this.target, this.nearest.bar)
-    let worst = witnesses.size === witnessCount ? -witnesses.keys[0] : Number.POSITIVE_INFINITY
     candidates.reserve(count)
-    for (let i = run.seek(OUT_LOWER, 0, count, worst); i < count; i = run.seek(OUT_LOWER, i + 1, count, worst)) {
+    for (let i = run.seek(OUT_LOWER, 0, count, this.bar); i < count; i = run.seek(OUT_LOWER, i + 1, count, this.bar)) {
       const lower = floats[(OUT_LOWER >> 2) + i]
       const estimate = floats[(OUT >> 2) + i]
       const slot = words[(OUT_SLOTS >> 2) + i]
       if (admits !== undefined && !admits(slot)) continue
       if (lower <= known) candidates.append(lower, slot)
-      if (estimate >= worst) continue
-      this.rankSum += rank
-      if (witnesses.size === witnessCount) {
-        this.rankSum -= witnesses.values[0]
-        witnesses.replaceLowest(-estimate, rank)
-      } else {
-        witnesses.append(-estimate, rank)
-        if (witnesses.size < witnessCount) continue
-        witnesses.order()
-      }
-      worst = -witnesses.keys[0]
+      if (witnesses.size < this.witnessCount || estimate < -witnesses.keys[0]) this.witness(estimate, estimate - lower)
     }
+  }
+
+  private witness(estimate: number, doubt: number): void {
+    this.rankSum += this.rank
+    if (witnesses.size === this.witnessCount) {
+      this.rankSum -= witnesses.values[0]
+      witnesses.replaceLowest(-estimate, this.rank)
+    } else {
+      witnesses.append(-estimate, this.rank)
+      if (witnesses.size < this.witnessCount) return
+      witnesses.order()
+    }
+    // Near copies share one error, so all the witnesses together may seem nearer than they are.
+    this.bar = doubt - witnesses.keys[0]
   }
 
   private rerank(): void {

@@ -8,6 +8,8 @@ export const BANDS: readonly number[] = [1, 10, 100]
 
 /** Until real queries have been audited, they are taken to miss this many times as much as stored vectors. */
 const CAUTION = 3
+/** Nor do they get less effort than hard data needs, which misses this much at effort 0, and this share of it after each step. */
+const HARD = { miss: 0.5, decay: 0.7, mostEffort: 8 }
 /** After this many, real queries count as much as stored vectors do. */
 const HALF_TRUST = 32
 /** Older audits fade, so that the effort follows the queries. */
@@ -28,6 +30,11 @@ export interface Evidence {
 interface Curve {
   mean: number[]
   upper: number[]
+}
+
+interface Blend extends Curve {
+  /** From 0, if it rests on stored vectors alone, to 1, if on real queries. */
+  trust: number
 }
 
 export interface Plan {
@@ -70,21 +77,24 @@ const between = (values: number[], at: number): number => {
 
 export class Efforts {
   private readonly real = new Map<number, Evidence>()
-  private readonly curves = new Map<number, Curve>()
+  private readonly curves = new Map<number, Blend>()
 
   /** `stored` has the evidence for each of `BANDS`. */
   constructor(readonly stored: Evidence[]) {}
 
   /** With `isUsual` false, as under a filter, the real queries that were audited say nothing about this one. */
   plan(k: number, recall: number, isUsual: boolean): Plan {
-    const { mean, upper } = this.curve(k, isUsual)
+    const { mean, upper, trust } = this.curve(k, isUsual)
     const allowed = 1 - recall
     const step = upper.findIndex((miss) => miss <= allowed)
     const top = mean.length - 1
     if (step < 0) return recall <= SURE_RECALL && mean[top] === 0 ? { effort: top, expected: SURE_RECALL } : EXACT
     // Misses fall by about the same share with each step.
-    const effort = step === 0 ? 0 : step - Math.log(allowed / upper[step]) / Math.log(upper[step - 1] / upper[step])
-    return { effort, expected: Math.max(recall, 1 - between(mean, effort)) }
+    const enough = step === 0 ? 0 : step - Math.log(allowed / upper[step]) / Math.log(upper[step - 1] / upper[step])
+    const ifHard = Math.min(HARD.mostEffort, Math.log(allowed / HARD.miss) / Math.log(HARD.decay))
+    const effort = Math.max(enough, (1 - trust) * ifHard)
+    const missed = Math.max(between(mean, effort), (1 - trust) * HARD.miss * HARD.decay ** effort)
+    return { effort, expected: Math.max(recall, 1 - missed) }
   }
 
   observe(k: number, misses: number[]): void {
@@ -94,25 +104,25 @@ export class Efforts {
     this.curves.clear()
   }
 
-  private curve(k: number, isUsual: boolean): Curve {
+  private curve(k: number, isUsual: boolean): Blend {
     const key = isUsual ? k : -k
     const curve = this.curves.get(key) ?? this.blend(k, isUsual ? this.real.get(bandOf(k)) : undefined)
     this.curves.set(key, curve)
     return curve
   }
 
-  private blend(k: number, evidence: Evidence | undefined): Curve {
+  private blend(k: number, evidence: Evidence | undefined): Blend {
     const bands = [Math.floor, Math.ceil].map((round) => Math.min(BANDS.length - 1, round(Math.log10(k))))
     const [below, above] = bands.map((band) => curveOf(this.stored[band], BANDS[band]))
     const real = evidence && curveOf(evidence, k)
     const trust = evidence === undefined ? 0 : evidence.count ** 2 / (evidence.count ** 2 + HALF_TRUST ** 2)
-    const mix = (which: keyof Curve, caution: number): number[] => {
+    const mix = (which: keyof Curve): number[] => {
       const misses = below[which].map(
-        (miss, i) => (1 - trust) * caution * Math.max(miss, above[which][i]) + trust * (real?.[which][i] ?? 0),
+        (miss, i) => (1 - trust) * CAUTION * Math.max(miss, above[which][i]) + trust * (real?.[which][i] ?? 0),
       )
       for (let i = misses.length - 2; i >= 0; i--) misses[i] = Math.max(misses[i], misses[i + 1])
       return misses
     }
-    return { mean: mix('mean', 1), upper: mix('upper', CAUTION) }
+    return { mean: mix('mean'), upper: mix('upper'), trust }
   }
 }

@@ -30,7 +30,7 @@ export async function renderMetrics({ peer, counters, server }: Runtime, libp2p?
   gauge('scopes', 'Scopes that this peer has a part in.', status.scopes.length)
   gauge('settled', '1 when this peer has no repair, indexing or epoch pending.', status.pending.length === 0 ? 1 : 0)
   gauge('routing_entries', 'Fingers and neighbours.', status.routingEntries)
-  if (sum('audits') > 0) gauge('recall', 'Mean recall in background checks.', sum('auditedRecall') / sum('audits'))
+  if (sum('audits') > 0) gauge('recall', 'Mean recall of audited queries.', sum('auditedRecall') / sum('audits'))
   counter('searches_total', 'Local searches served.', status.searches)
 
   gauge('held_bytes', 'Bytes of requests and answers in memory.', server.heldBytes)

@@ -37,7 +37,7 @@ export interface SemordInit {
   joinTimeoutMs?: number
   /** Calls a second that one client may make; a member may make ten times as many. Default: 10,000. */
   rateLimit?: number
-  /** Threads that build and search large indexes; with 0 the event loop does. Default: the cores less one, up to 4. */
+  /** Threads that build and search `graph` indexes; with 0 the event loop does. Default: the cores less one, up to 4. */
   indexThreads?: number
   /** JSON lines on standard error. Default: "silent". */
   logLevel?: LogLevel

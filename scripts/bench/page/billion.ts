@@ -1,12 +1,10 @@
 // What the measured figures imply for a swarm far larger than any that has been run.
 import { megabytes, rough, table, whole } from './markdown.ts'
 import { type Saved, sizeOf } from './saved.ts'
-import { GRAPH_BYTES } from './simulated-tables.ts'
 
 const RECORDS = 1e9
 const PEERS = 1024
 const REPLICAS = 3
-const VECTOR_BYTES = 4 * 128
 
 const COPIES = (RECORDS * REPLICAS) / PEERS
 const gigabytes = (bytes: number): string => `${rough(bytes / 1e9)} GB`
@@ -19,10 +17,7 @@ const largest = <T extends Placed>(results: T[]): T | undefined =>
   results.toSorted((a, b) => copiesOf(b) - copiesOf(a))[0]
 
 export function billionTable(saved: Saved): string {
-  const lines: Line[] = [
-    ['Copies on each peer', whole(COPIES), 'an even spread'],
-    ["Each peer's index", gigabytes(COPIES * (VECTOR_BYTES + GRAPH_BYTES)), "hnswlib's layout"],
-  ]
+  const lines: Line[] = [['Copies on each peer', whole(COPIES), 'an even spread']]
   const memory = largest(saved.memory)
   const smaller = saved.memory.find(
     (other) => other.setting.data === memory?.setting.data && copiesOf(other) < copiesOf(memory),
@@ -36,7 +31,7 @@ export function billionTable(saved: Saved): string {
   const load = largest(saved.load)
   if (load !== undefined) {
     const seconds = load.figures.peerCpuSeconds / copiesOf(load)
-    const from = `${rough(1000 * seconds)} ms a copy on ${sizeOf(load.setting)}; a larger graph takes longer`
+    const from = `${rough(1000 * seconds)} ms a copy on ${sizeOf(load.setting)}; a larger index takes longer`
     lines.push(["Each peer's CPU to load", `at least ${rough((COPIES * seconds) / 60)} minutes`, from])
   }
   const widest = saved.scale

@@ -8,7 +8,7 @@ import { type Hit, type QueryOptions, type Scope, UnavailableError } from '../..
 import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, fraction, ignored, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
-import { hnswEf, recallFor } from './effort.ts'
+import { recallFor } from './effort.ts'
 import { anyId, filter, toRecordIds } from './ids.ts'
 import { diversify } from './mmr.ts'
 import { type Point, Presenter, partFields, wantsVectors } from './presenter.ts'
@@ -26,7 +26,7 @@ const common = {
   params: v.optional(
     fields({
       exact: v.optional(v.boolean()),
-      hnsw_ef: v.optional(hnswEf),
+      hnsw_ef: v.optional(v.unknown()),
       quantization: ignored,
       indexed_only: ignored,
       acorn: ignored,
