@@ -28,6 +28,8 @@ const WIDTH_BONUS = 0.8
 const MAX_CANDIDATES = 16_384
 /** What float32 loses in a rotation, as a share of a row's length. */
 const ROUNDING = 2e-6
+/** What a key can lose because the squares of tiny numbers underflow float32. */
+const UNDERFLOW = 1e-34
 
 // Searches do not overlap, and share these.
 const order = new Heap()
@@ -43,6 +45,8 @@ export class CellSearch {
   private rankSum = 0
   /** A record whose bound lies above this is no candidate. */
   private bar = Number.POSITIVE_INFINITY
+  /** A search of every cell is trusted with no calibration, so its witnesses count by their upper bounds. */
+  private isSure = false
 
   constructor(
     private readonly cells: Cells,
@@ -61,15 +65,17 @@ export class CellSearch {
   }
 
   run({ depth, doubt }: Reach): void {
+    this.isSure = depth === Number.POSITIVE_INFINITY
     candidates.size = witnesses.size = 0
     witnesses.reserve(this.witnessCount)
     this.orderCells()
     while (order.size > 0 && !this.hasSeenEnough(depth)) {
       const cell = this.nextCell()
       const square = cell.aimAt(PROBE)
+      const rounding = this.roundingAt(square)
       this.rank++
       for (let first = 0; first < cell.size; first += OUT_COUNT) {
-        this.take(cell.estimate(first, square, doubt, this.roundingAt(square)))
+        this.take(cell.estimate(first, square, doubt, rounding), rounding)
       }
       if (candidates.size > MAX_CANDIDATES) this.rerank()
     }
@@ -111,22 +117,27 @@ export class CellSearch {
   private roundingAt(square: number): number {
     const length = this.target.scale * Math.sqrt(this.target.squared)
     const gap = Math.sqrt(square)
-    return ROUNDING * (this.vectors.space.metric === 'l2' ? gap * (length + gap) : (length + gap) ** 2)
+    return UNDERFLOW + ROUNDING * (this.vectors.space.metric === 'l2' ? gap * (length + gap) : (length + gap) ** 2)
   }
 
-  private take(count: number): void {
-    const { admits } = this
+  private take(count: number, rounding: number): void {
+    const { admits, isSure } = this
     const { space } = this.vectors
     const { run, floats, words } = space.kernel
     const known = space.keyAt(this.target, this.nearest.bar)
     candidates.reserve(count)
-    for (let i = run.seek(OUT_LOWER, 0, count, this.bar); i < count; i = run.seek(OUT_LOWER, i + 1, count, this.bar)) {
+    // Rounding has been taken off the witnesses' estimates, and their keys may as well be higher by as much.
+    const margin = 2 * rounding
+    for (let i = 0; ; i++) {
+      i = run.seek(OUT_LOWER, i, count, this.bar + margin)
+      if (i >= count) return
       const lower = floats[(OUT_LOWER >> 2) + i]
-      const estimate = floats[(OUT >> 2) + i]
+      const middle = floats[(OUT >> 2) + i]
+      const estimate = isSure ? 2 * middle - lower : middle
       const slot = words[(OUT_SLOTS >> 2) + i]
       if (admits !== undefined && !admits(slot)) continue
       if (lower <= known) candidates.append(lower, slot)
-      if (witnesses.size < this.witnessCount || estimate < -witnesses.keys[0]) this.witness(estimate, estimate - lower)
+      if (witnesses.size < this.witnessCount || estimate < -witnesses.keys[0]) this.witness(estimate, middle - lower)
     }
   }
 

@@ -100,6 +100,7 @@ export class Cells {
     const cell = new Cell(this.space, row)
     cell.number = this.all.push(cell) - 1
     this.centres.add(cell.mean)
+    this.unmeasured.add(cell)
     return cell
   }
 
@@ -182,11 +183,15 @@ export class Cells {
     }
     for (const row of rows) space.freeRow(row)
     if (held !== slots) this.addAgain(slots.filter((slot) => !this.has(slot)))
-    for (const heir of heirs) {
-      heir.settledSize = heir.size
-      heir.added = 0
-      if (heir.size === 0) this.unsettled.add(heir)
-    }
+    for (const heir of heirs) this.settle(heir, slots.length)
+  }
+
+  /** A cell that one batch has made many times too large is split again and again, for as long as that helps. */
+  private settle(heir: Cell, formerSize: number): void {
+    const splitsAgain = heir.size > this.limit && REGROWTH * heir.size < formerSize
+    heir.settledSize = splitsAgain ? Math.floor(this.limit / REGROWTH) : heir.size
+    heir.added = 0
+    if (splitsAgain || heir.size === 0) this.unsettled.add(heir)
   }
 
   /** Returns the cell and a new one, with means that share the rows; or the cell alone, if they are all alike. */
@@ -227,6 +232,7 @@ export class Cells {
     for (const slot of slots) this.numbers[slot] = 0
     this.size -= slots.length
     cell.clear()
+    this.unmeasured.add(cell)
     return slots
   }
 

@@ -8,12 +8,13 @@ import type { Space } from './space.ts'
 const FEW = 32
 /** In standard errors. A record in its second-nearest cell does little harm. */
 const DOUBT = 1.5
+/** The middle is worked out again once their number has grown by this from its lowest. */
+const RECENTRE_GROWTH = 1.5
 
 export class Centres {
   /** By cell number. The cells own the rows. */
   readonly rows: number[] = []
   private readonly codes: CodeList
-  /** The middle is worked out again once there are this many. */
   private recentreAt = 0
 
   constructor(private readonly space: Space) {
@@ -36,6 +37,7 @@ export class Centres {
   remove(number: number): void {
     const last = this.rows.pop() as number
     this.codes.remove(this.rows.length)
+    this.recentreAt = Math.min(this.recentreAt, Math.ceil(RECENTRE_GROWTH * this.rows.length))
     if (number === this.rows.length) return
     this.rows[number] = last
     this.update(number)
@@ -80,7 +82,7 @@ export class Centres {
 
   private recentre(): void {
     const { rows, codes } = this
-    this.recentreAt = Math.ceil(1.5 * rows.length)
+    this.recentreAt = Math.ceil(RECENTRE_GROWTH * rows.length)
     this.space.mean(rows, codes.centre)
     codes.clear()
     for (const [number, row] of rows.entries()) codes.add(number, row, 0)

@@ -69,9 +69,13 @@ export class Engine {
   /** An index of another kind than the scope now has is replaced. */
   async open(shape: ScopeShape): Promise<ScopeIndex> {
     const index = this.ready.get(shape.id)
-    if (index?.kind !== shape.index) return this.opening.join(shape.id, () => this.load(shape))
-    if (index.isSearchedBlind) this.calibrateSoon(index)
-    return index
+    if (index?.kind === shape.index) {
+      if (index.isSearchedBlind) this.calibrateSoon(index)
+      return index
+    }
+    const loaded = await this.opening.join(shape.id, () => this.load(shape))
+    // The kind may have changed again meanwhile.
+    return loaded.kind === shape.index ? loaded : this.open(shape)
   }
 
   /** Back-pressure: resolves once the indexes can take more. */
@@ -143,6 +147,12 @@ export class Engine {
     }
     if (this.env.scheduler.signal.aborted) index.release()
     this.env.scheduler.throwIfStopped()
+    if (this.options.shapeOf(shape.id) === undefined) {
+      // The scope has been dropped, and nobody would destroy its index a second time.
+      index.release()
+      await this.options.graphs.destroy(hex(shape.id))
+      return index
+    }
     index.reconcile()
     this.ready.set(shape.id, index)
     this.wake(index)

@@ -12,6 +12,7 @@ import { calibrate, missesOf, type Searcher } from './calibration.ts'
 import { Efforts, type Evidence, EXACT, type Plan } from './effort.ts'
 import { flatScan, type Question } from './flat-scan.ts'
 import { type Admits, type Found, Nearest } from './nearest.ts'
+import { twinsOf } from './twins.ts'
 import type { Vectors } from './vectors.ts'
 
 /** An index saved under another layout is left unused, as a damaged one is. */
@@ -45,6 +46,8 @@ export class ScopeIndex {
   changedAt = 0
   private readonly waiting = new Set<number>()
   private calibration: { efforts: Efforts; size: number; changes: number } | undefined
+  /** Vectors added or removed since it was opened. */
+  private changes = 0
   private searches = 0
   private isReleased = false
   private readonly searcher: Searcher
@@ -98,7 +101,9 @@ export class ScopeIndex {
     const { rows } = this.vectors
     this.index.reconcile()
     rows.forEach(undefined, (slot) => {
-      if (!this.index.has(slot) && rows.isVisible(slot)) this.waiting.add(slot)
+      // A restart hides a record again until its write is known to have been finished.
+      if (!rows.isVisible(slot)) this.index.remove(slot)
+      else if (!this.index.has(slot)) this.waiting.add(slot)
     })
     if (!this.isSmall) this.noteChanges(this.waiting.size)
   }
@@ -140,9 +145,9 @@ export class ScopeIndex {
 
   async calibrate(): Promise<void> {
     const { size } = this.vectors.rows
-    const earlier = this.unsaved
+    const earlier = this.changes
     const evidence = await calibrate(this.vectors, this.searcher, this.env.random, new Slices(this.env.scheduler))
-    const changes = Math.max(0, this.unsaved - earlier)
+    const changes = this.changes - earlier
     this.calibration = evidence && { efforts: new Efforts(evidence), size, changes }
     this.searches = 0
     this.unsaved += size
@@ -150,13 +155,15 @@ export class ScopeIndex {
 
   async search(query: Float32Array, k: number, recall: number, admits?: Admits): Promise<Answer> {
     this.searches++
-    const { effort, expected } = this.plan(k, recall, admits === undefined)
+    const { effort, expected } = this.tiesAll(query) ? EXACT : this.plan(k, recall, admits === undefined)
     if (effort === undefined) return this.scan(query, k, this.vectors.rows.slots(undefined, admits))
     const nearest = new Nearest(k)
     const complete = await this.searchAt(query, effort, nearest, admits)
     // A record must find itself, wherever the index has put it.
     const own = this.vectors.rows.withPrint(crc32(vectorBytes(query)))
     if (own !== NO_SLOT && admits?.(own) !== false) await this.offer([own], [{ query, nearest }])
+    const twins = twinsOf(this.vectors.rows, nearest.found).filter((slot) => admits?.(slot) !== false)
+    if (twins.length > 0) await this.offer(twins, [{ query, nearest }])
     return { found: nearest.found, expected, complete }
   }
 
@@ -188,6 +195,11 @@ export class ScopeIndex {
     this.waiting.clear()
   }
 
+  /** Whether every record is equally far from the query, so that only a scan finds the lowest ids. */
+  private tiesAll(query: Float32Array): boolean {
+    return this.vectors.space.metric !== 'l2' && query.every((value) => value === 0)
+  }
+
   private plan(k: number, recall: number, isUsual: boolean): Plan {
     const { calibration, index } = this
     if (this.isSmall) return EXACT
@@ -212,6 +224,7 @@ export class ScopeIndex {
 
   private noteChanges(count: number): void {
     this.unsaved += count
+    this.changes += count
     this.changedAt = this.env.scheduler.now()
     if (this.calibration !== undefined) this.calibration.changes += count
   }

@@ -88,10 +88,10 @@ export class Space {
   }
 
   /** Squared distances, in float32, from one row to each of some others. */
-  distances(row: number, others: ArrayLike<number>, out: Float32Array, count: number = others.length): void {
+  distances(row: number, others: number[], out: Float32Array): void {
     const { run, words, floats } = this.kernel
-    for (let first = 0; first < count; first += OUT_COUNT) {
-      const some = Math.min(OUT_COUNT, count - first)
+    for (let first = 0; first < others.length; first += OUT_COUNT) {
+      const some = Math.min(OUT_COUNT, others.length - first)
       for (let i = 0; i < some; i++) words[(LIST >> 2) + i] = others[first + i]
       for (let i = some; i % 4 > 0; i++) words[(LIST >> 2) + i] = row
       run.distances(row, LIST, some, this.rowBytes, OUT)

@@ -78,8 +78,9 @@ export class LocalSearch {
         lapses === this.holdings.lapses && arcs === this.net.ring.arcs && damagedAt === this.store.damage.latest
       const whole = steady ? before : []
       // A record that was replaced while it was being read leaves a gap.
-      if ((steady && complete && hits.length === found.length) || attempt === 3)
-        return { ...answer, hits, whole, passing, expectedRecall: expected }
+      const kept = hits.length === found.length ? 1 : hits.length / found.length
+      if ((steady && complete && kept === 1) || attempt === 3)
+        return { ...answer, hits, whole, passing, expectedRecall: kept * expected }
     }
   }
 

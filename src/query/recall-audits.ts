@@ -161,8 +161,7 @@ export class RecallAudits {
     const truths = await this.truthsOf(scope, epoch, parts, batch)
     for (const [i, truth] of truths.entries()) {
       const sample = batch[i]
-      // A record that was written after the query is no miss of it.
-      if (truth.length === 0 || truth.some(({ time }) => time > sample.time)) continue
+      if (truth.length === 0 || hasChangedSince(sample, truth)) continue
       const wanted = truth.map(({ distance }) => distance)
       ledger.recallSum = KEPT * ledger.recallSum + recallOf(sample.distances, wanted)
       ledger.count = KEPT * ledger.count + 1
@@ -202,6 +201,16 @@ export class RecallAudits {
       return [...hits.values()].sort((a, b) => a.distance - b.distance).slice(0, k)
     })
   }
+}
+
+/** A record written after the query is no miss of it; and a hit that has gone since would hide one. */
+function hasChangedSince(sample: Sample, truth: TrueHit[]): boolean {
+  const present = new Set(truth.map(({ distance }) => distance))
+  const farthest = truth[truth.length - 1].distance
+  return (
+    truth.some(({ time }) => time > sample.time) ||
+    sample.distances.some((distance) => distance < farthest && !present.has(distance))
+  )
 }
 
 /** What the planner would have found of the true neighbours after each peer, had it gone on to the end. */

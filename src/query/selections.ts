@@ -30,13 +30,14 @@ export class Selections {
       const { scope, slot } = (before ?? after) as StoredEntry
       for (const selection of this.kept.values()) {
         if (scope !== selection.scope || slot >= selection.testedUpTo) continue
-        selection.slots.delete(slot)
+        // A record that is only rewritten stays until it is tested again, or a search under way would miss it.
+        if (after === undefined) selection.slots.delete(slot)
         selection.rewritten.add(slot)
       }
     })
   }
 
-  /** The slots of the scope's records that pass. */
+  /** The slots of the scope's records that pass. One that is rewritten after this call may no longer. */
   async of(scope: bigint, filter: string): Promise<ReadonlySet<number>> {
     const key = `${scope} ${filter}`
     const fresh = (): Selection => ({
@@ -66,6 +67,7 @@ export class Selections {
       const rows = table.of(scope)
       const payload = rows.ids.has(slot) ? contents.payload(rows, slot) : undefined
       if (payload !== undefined && matches(rows.ids.at(slot), payload)) slots.add(slot)
+      else slots.delete(slot)
     }
     while (selection.testedUpTo < table.of(scope).ids.slots) {
       test(selection.testedUpTo++)
