@@ -7,12 +7,12 @@ describe('a local search', () => {
     const { database, peer } = swarm.peers[0]
     const scope = await database.scope('notes', { dimensions: 1 })
     await scope.upsert([0, 1, 2].map((n) => ({ id: `r${n}`, vector: [n], payload: { version: 1 } })))
-    const { store, catalogue } = peer.parts
-    const { index } = await store.indexes.open(catalogue.find('notes'))
+    const { engine, catalogue } = peer.parts
+    const index = await engine.open(catalogue.find('notes'))
     const { search } = index
     index.search = async (...question) => {
       index.search = search
-      const found = await search(...question)
+      const found = await index.search(...question)
       await scope.upsert([{ id: 'r0', vector: [0], payload: { version: 2 } }])
       return found
     }
