@@ -65,10 +65,12 @@ describe('a digest', () => {
         for (const item of items) digest.toggle(item, fingerprint(item, 1n))
         return digest
       })
+      const sizes = new Uint32Array(BUCKETS)
+      for (const item of mine) sizes[Digest.bucketOf(item)]++
       const found = []
       for (let next = 0; next < BUCKETS; ) {
-        const page = a.differing(b.bytes(), next, mine, (item) => item, 3)
-        found.push(...page.items)
+        const page = a.differing(b.bytes(), next, sizes, 3)
+        found.push(...mine.filter((item) => page.listed.includes(Digest.bucketOf(item))))
         next = page.nextBucket
       }
       assert.deepEqual(

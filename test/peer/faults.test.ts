@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { sum } from '../../src/core/collections.ts'
 import { assertHolds, idsOf, measureQueries } from '../support/contents.ts'
 import { assertHealed, DIMENSIONS, filledSwarm, inRingOrder, onFirstCall, statusOf } from '../support/simulated.ts'
 import { clusteredRecords } from '../support/swarm.ts'
@@ -210,7 +211,7 @@ describe('a simulated swarm under faults', () => {
       swarm.crash(swarm.peers[4])
       await scope.delete(idsOf(records.slice(30)))
       await swarm.runFor(200_000)
-      assert.equal(swarm.peers[0].peer.parts.store.locators.tombstones.size, 0)
+      assert.equal(swarm.peers[0].parts.store.locators.tombstones().length, 0)
       swarm.restart(swarm.peers[4])
       await assertHealed(swarm, records.slice(0, 30))
     })
@@ -255,27 +256,27 @@ describe('a simulated swarm under faults', () => {
 
     it('levels off through 50 rounds of adding and deleting 1,000 records', async () => {
       const { swarm, scope } = await filledSwarm(1, 0, { timing, encode: false })
-      const { store } = swarm.peers[0].peer.parts
+      const { parts, disk } = swarm.peers[0]
+      const { store } = parts
+      const rowCount = () =>
+        sum([...store.locators.table.allRows(), ...store.records.table.allRows()], ({ size }) => size)
       const records = clusteredRecords(1000, DIMENSIONS)
       const sizes = []
       for (let round = 0; round < 50; round++) {
         await scope.upsert(renamed(records, `${round}`))
         await scope.delete(idsOf(renamed(records, `${round}`)))
         await swarm.runFor(30_000)
-        sizes.push(store.locators.table.all().length + store.records.table.all().length)
+        sizes.push(rowCount())
       }
       assert.ok(Math.max(...sizes) <= 6000, `${sizes}`)
       await swarm.runFor(200_000)
-      const keys = async () => {
-        const found = []
-        for await (const entries of store.journal.storage.scan('')) found.push(...entries.map(([key]) => key))
-        return found.filter((key) => !/^(peer|scope)\//.test(key))
-      }
-      assert.deepEqual(await swarm.run(keys()), [])
-      assert.deepEqual(
-        [...swarm.peers[0].indexes.values()].map(({ size }) => size),
-        [0],
-      )
+      assert.equal(rowCount(), 0)
+      const otherKeys = store.state.keys('').filter((key) => !/^(peer|scope)\//.test(key))
+      assert.deepEqual(otherKeys, [])
+      const index = await parts.engine.open(parts.catalogue.find('s'))
+      assert.deepEqual([index.waiting.size, index.index.cells.size], [0, 0])
+      const files = [...disk.files].map(([name, { size }]) => ({ name, size }))
+      assert.ok(sum(files, ({ size }) => size) < 4 * store.grainBytes, JSON.stringify(files))
     })
   })
 })

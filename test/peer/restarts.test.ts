@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { readdir, writeFile } from 'node:fs/promises'
+import { readdir, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { assertHolds, idsOf } from '../support/contents.ts'
 import { clusteredRecords, startSwarm } from '../support/swarm.ts'
@@ -51,27 +51,36 @@ describe('real peers that stop and start', () => {
     await assertHolds(swarm.nodes[3], 's', records)
   })
 
-  it('load a saved index, and build a damaged one anew', async () => {
-    const { records } = await fill(1, 3000)
-    const restart = async (meanwhile = async () => {}) => {
-      const messages = []
-      const note = (_, message) => messages.push(message)
-      await swarm.stop(0)
-      await meanwhile()
-      await swarm.start(0, { logger: { debug() {}, info: note, warn: note, error: note } })
-      await swarm.settled()
-      const { hits } = await (await swarm.nodes[0].scope('s')).query(records[7].vector)
-      assert.equal(hits[0].id, records[7].id)
-      return messages.filter((message) => message.includes('index graph'))
-    }
-    assert.deepEqual(await restart(), ['loaded an index graph'])
-    const damage = async () => {
-      const folder = join(swarm.dataOf(0), 'indexes')
-      for (const name of await readdir(folder)) await writeFile(join(folder, name), 'not an index')
-    }
-    assert.ok((await restart(damage)).includes('building an index graph anew'))
-    await assertHolds(swarm.nodes[0], 's', records)
-  })
+  for (const [index, ending, whenLoaded, whenDamaged] of [
+    ['cells', /\.index$/, [], 'cannot use a saved index; refilling it from the store'],
+    ['graph', /\.(hnsw|labels)$/, ['loaded an index graph'], 'building an index graph anew'],
+  ]) {
+    it(`load a saved index of kind ${index}, and build a damaged one anew`, async () => {
+      const { records } = await fill(1, 3000, { index })
+      const restart = async (meanwhile) => {
+        const messages = []
+        const note = (_, message) => messages.push(message)
+        await swarm.stop(0)
+        const names = (await readdir(swarm.dataOf(0), { recursive: true })).filter((name) => ending.test(name))
+        assert.ok(names.length > 0)
+        await Promise.all(names.map((name) => meanwhile(join(swarm.dataOf(0), name))))
+        await swarm.start(0, { logger: { debug() {}, info: note, warn: note, error: note } })
+        await swarm.settled()
+        const { hits } = await (await swarm.nodes[0].scope('s')).query(records[7].vector)
+        assert.equal(hits[0].id, records[7].id)
+        return messages.filter((message) => message.includes('index'))
+      }
+      const inodes = new Map()
+      assert.deepEqual(await restart(async (path) => inodes.set(path, (await stat(path)).ino)), whenLoaded)
+      const damage = async (path) => {
+        // An index that had been refilled would have been saved again.
+        assert.equal((await stat(path)).ino, inodes.get(path))
+        await writeFile(path, 'not an index')
+      }
+      assert.ok((await restart(damage)).includes(whenDamaged))
+      await assertHolds(swarm.nodes[0], 's', records)
+    })
+  }
 
   it('hand their only copies over when they leave, down to a last peer that may not', async () => {
     const { records } = await fill(3, 150, { recordsPerPeer: 20, replicas: 1 })

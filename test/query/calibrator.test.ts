@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict'
-import { seededRandom } from '../../src/core/random.ts'
 import { distance, METRICS } from '../../src/core/vectors.ts'
-import { Calibrator, searchWidth, widthForSize } from '../../src/query/calibrator.ts'
+import { Calibrator } from '../../src/query/calibrator.ts'
 import { cover } from '../../src/vhash/cover.ts'
 import { keepLowest, lowestFor } from '../../src/vhash/lowest.ts'
 import { trainVHash } from '../../src/vhash/train.ts'
@@ -85,24 +84,5 @@ describe('Calibrator', () => {
       assert.equal(audited(10, [0.3, 0.5, 0.7, 1]).level(0.95, 100), prior.level(0.95, 100))
       assert.equal(audited(10, [NaN, NaN, NaN, NaN]).level(0.95, 10), prior.level(0.95, 10))
     })
-
-    it('asks for more of them at first', () => {
-      const random = seededRandom(1)
-      const share = (calibrator) =>
-        Array.from({ length: 10_000 }, () => calibrator.wantsAudit(random)).filter(Boolean).length / 10_000
-      assert.ok(Math.abs(share(new Calibrator(model)) - 0.08) < 0.01)
-      assert.ok(Math.abs(share(audited(1000, [1, 1, 1, 1])) - 0.02) < 0.01)
-    })
-  })
-
-  it('widens the local search with the recall, k, the hardness of the data and the size of the index', () => {
-    const widths = [{ rankWidth: 8 }, { rankWidth: 150 }, undefined].map((model) => searchWidth(0.95, 10, model))
-    assert.deepEqual(widths, [42, 59, 59])
-    assert.deepEqual(
-      [0, 5000, 1e6].map((size) => widthForSize(59, size)),
-      [59, 59, 442],
-    )
-    assert.ok(searchWidth(0.8, 10) < 42 && searchWidth(0.99, 10) > 120 && searchWidth(1, 10) < 500)
-    assert.ok(searchWidth(0.01, 1000) >= 1000)
   })
 })

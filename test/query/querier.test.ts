@@ -6,6 +6,7 @@ describe('a query that a fault holds up', () => {
     const entry = () => ({ epochs: [{ tag: 1n }] })
     const scope = { dimensions: 1, active: { tag: 1n }, entry: entry() }
     const querier = new Querier()
+    querier.audits = { consider() {} }
     let attempts = 0
     querier.fanOut = () => ({ asked: new Map(), surprised: attempts === 0 })
     querier.attempt = async () => {
