@@ -9,7 +9,7 @@ export const BANDS: readonly number[] = [1, 10, 100]
 /** Until real queries have been audited, they are taken to miss this many times as much as stored vectors. */
 const CAUTION = 3
 /** Nor do they get less effort than hard data needs, which misses this much at effort 0, and this share of it after each step. */
-const HARD = { miss: 0.5, decay: 0.7, mostEffort: 8 }
+const HARD = { miss: 0.5, decay: 0.7, mostEffort: 11 }
 /** After this many, real queries count as much as stored vectors do. */
 const HALF_TRUST = 32
 /** Older audits fade, so that the effort follows the queries. */
@@ -17,7 +17,7 @@ const REMEMBERED_AUDITS = 1000
 /** The margin for chance, in standard errors. */
 const MARGIN = 1
 /** Misses too rare to have been seen are taken to fall by this with each step. */
-const UNSEEN_DECAY = 0.6
+const UNSEEN_DECAY = 0.7
 
 /** Sums over some queries of the share of neighbours missed at each whole effort. */
 export interface Evidence {
@@ -59,11 +59,12 @@ export function observe(evidence: Evidence, misses: number[], kept: number = 1):
 function curveOf({ count, misses, squares }: Evidence, k: number): Curve {
   const mean = misses.map((sum) => sum / count)
   // A query's misses come in bunches, so its neighbours count as fewer trials than they are.
-  let unseen = 1 / (count * Math.sqrt(k)) / UNSEEN_DECAY
+  const rarest = 1 / (count * k ** 0.25) / UNSEEN_DECAY
+  let unseen = rarest
   const upper = mean.map((miss, i) => {
     const error = Math.sqrt(Math.max(0, squares[i] / count - miss * miss) / count)
     const bound = Math.max(miss + MARGIN * error, UNSEEN_DECAY * unseen)
-    unseen = Math.min(bound, 1 / (count * Math.sqrt(k)) / UNSEEN_DECAY)
+    unseen = Math.min(bound, rarest)
     return bound
   })
   return { mean, upper }
@@ -112,14 +113,16 @@ export class Efforts {
   }
 
   private blend(k: number, evidence: Evidence | undefined): Blend {
-    const bands = [Math.floor, Math.ceil].map((round) => Math.min(BANDS.length - 1, round(Math.log10(k))))
-    const [below, above] = bands.map((band) => curveOf(this.stored[band], BANDS[band]))
+    // Few vectors are tried for many hits, and may include no hard one. More hits are never easier than ten.
+    const bands = k === 1 ? [0] : k < 10 ? [0, 1] : k === 10 ? [1] : [1, 2]
+    const stored = bands.map((band) => curveOf(this.stored[band], BANDS[band]))
     const real = evidence && curveOf(evidence, k)
     const trust = evidence === undefined ? 0 : evidence.count ** 2 / (evidence.count ** 2 + HALF_TRUST ** 2)
     const mix = (which: keyof Curve): number[] => {
-      const misses = below[which].map(
-        (miss, i) => (1 - trust) * CAUTION * Math.max(miss, above[which][i]) + trust * (real?.[which][i] ?? 0),
-      )
+      const misses = stored[0][which].map((_, i) => {
+        const guessed = CAUTION * Math.max(...stored.map((curve) => curve[which][i]))
+        return (1 - trust) * guessed + trust * (real?.[which][i] ?? 0)
+      })
       for (let i = misses.length - 2; i >= 0; i--) misses[i] = Math.max(misses[i], misses[i + 1])
       return misses
     }

@@ -5,12 +5,14 @@ import type { Found } from './nearest.ts'
 
 /** Each vector costs a pass over the prints of the whole scope. */
 const MAX_VECTORS = 4
+/** Pairs are common, and seldom the sign of a crowd. */
+const LEAST_REPEATS = 3
 
-/** The other slots that seem to have one of the nearest vectors that were found more than once. */
+/** The other slots that seem to have one of the nearest vectors that were found several times. */
 export function twinsOf(rows: RecordRows, found: Found[]): number[] {
   const repeated = new Set<number>()
-  for (let i = 1; i < found.length && repeated.size < MAX_VECTORS; i++) {
-    if (found[i].entry.print === found[i - 1].entry.print) repeated.add(found[i].entry.print)
+  for (let i = LEAST_REPEATS - 1; i < found.length && repeated.size < MAX_VECTORS; i++) {
+    if (found[i].entry.print === found[i + 1 - LEAST_REPEATS].entry.print) repeated.add(found[i].entry.print)
   }
   if (repeated.size === 0) return []
 
