@@ -8,6 +8,7 @@ export class Heap {
 
   /** Makes room for that many more. */
   reserve(count: number): void {
+    if (this.size + count <= Math.min(this.keys.length, this.values.length)) return
     this.keys = withRoom(this.keys, this.size + count)
     this.values = withRoom(this.values, this.size + count)
   }

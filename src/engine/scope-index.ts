@@ -156,7 +156,7 @@ export class ScopeIndex {
   async search(query: Float32Array, k: number, recall: number, admits?: Admits): Promise<Answer> {
     this.searches++
     const { effort, expected } = this.tiesAll(query) ? EXACT : this.plan(k, recall, admits === undefined)
-    if (effort === undefined) return this.scan(query, k, this.vectors.rows.slots(undefined, admits))
+    if (effort === undefined) return this.scan(query, k, this.vectors.rows.allSlots(admits))
     const nearest = new Nearest(k)
     const complete = await this.searchAt(query, effort, nearest, admits)
     // A record must find itself, wherever the index has put it.
@@ -168,7 +168,7 @@ export class ScopeIndex {
   }
 
   /** Exact, among those of the slots that are visible. */
-  async scan(query: Float32Array, k: number, slots: number[]): Promise<Answer> {
+  async scan(query: Float32Array, k: number, slots: ArrayLike<number>): Promise<Answer> {
     const nearest = new Nearest(k)
     await this.offer(slots, [{ query, nearest }])
     return { found: nearest.found, expected: 1, complete: true }
@@ -218,7 +218,7 @@ export class ScopeIndex {
     return complete && !this.isReleased
   }
 
-  private offer(slots: number[], questions: Question[]): Promise<void> {
+  private offer(slots: ArrayLike<number>, questions: Question[]): Promise<void> {
     return flatScan(this.vectors, slots, questions, new Slices(this.env.scheduler))
   }
 

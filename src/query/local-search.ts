@@ -105,7 +105,7 @@ export class LocalSearch {
     const { current } = this.store.claims.of(Table.RECORDS, scope.replicas)
     const admits = (slot: number): boolean =>
       selected?.has(slot) !== false && current.has(vectors.rows.columns.key[slot])
-    if (ef === 0) return { ...(await index.scan(query, k, vectors.rows.slots(undefined, admits))), passing: 1 }
+    if (ef === 0) return { ...(await index.scan(query, k, vectors.rows.allSlots(admits))), passing: 1 }
 
     if (selected === undefined) {
       const answer = await index.search(query, k, recall)

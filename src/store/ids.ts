@@ -1,7 +1,9 @@
 import { type ArchiveReader, jsonSection, type Section } from './archive.ts'
-import { columnSections, growColumns, loadColumns } from './columns.ts'
+import { columnSections, growColumns, loadColumns, roomFor } from './columns.ts'
 import { NO_SLOT } from './entries.ts'
 import { SlotHash } from './slot-hash.ts'
+
+const MIN_WASTE_BYTES = 1024 * 1024
 
 type Counts = Pick<Ids, 'seed' | 'slots' | 'firstFree' | 'textEnd' | 'textBytes'>
 
@@ -42,8 +44,10 @@ export class Ids {
   add(id: string): number {
     const slot = this.firstFree === NO_SLOT ? this.slots++ : this.firstFree
     if (slot === this.firstFree) this.firstFree = this.columns.start[slot] - 1
-    else if (slot === this.columns.start.length) growColumns(this.columns, slot + 1)
-    if (this.textEnd + 3 * id.length > this.text.length) this.repack(3 * id.length)
+    else growColumns(this.columns, slot + 1)
+    // A large buffer has much room to spare, so it does not wait to be full.
+    const isWasteful = this.textEnd > 1.5 * this.textBytes + MIN_WASTE_BYTES
+    if (isWasteful || this.textEnd + 3 * id.length > this.text.length) this.repack(3 * id.length)
     const { start, length, hash } = this.columns
     start[slot] = this.textEnd
     length[slot] = this.text.write(id, this.textEnd)
@@ -74,7 +78,7 @@ export class Ids {
   load(archive: ArchiveReader): void {
     Object.assign(this, archive.json<Counts>())
     loadColumns(this.columns, this.slots, archive)
-    this.text = Buffer.alloc(Math.ceil(1.5 * this.textEnd))
+    this.text = Buffer.alloc(roomFor(this.textEnd))
     archive.into(this.text)
     this.byHash.load(archive)
   }
@@ -101,7 +105,7 @@ export class Ids {
   /** Moves the text to a buffer with room for that many more bytes, and leaves out that of removed ids. */
   private repack(bytes: number): void {
     const { start, length } = this.columns
-    const text = Buffer.alloc(Math.ceil(1.5 * (this.textBytes + bytes)))
+    const text = Buffer.alloc(roomFor(this.textBytes + bytes))
     if (this.textEnd === this.textBytes) this.text.copy(text, 0, 0, this.textEnd)
     else {
       this.textEnd = 0

@@ -40,7 +40,7 @@ export class RecordRows extends ScopeRows<StoredEntry> {
     super.put(entry, before)
     const { slot } = entry
     const isNewVector = entry.print !== before?.print
-    if (slot === this.contents.print.length) growColumns(this.contents, slot + 1)
+    if (before === undefined) growColumns(this.contents, slot + 1)
     if (before !== undefined && isNewVector) this.byPrint.remove(slot)
     const { vectorBytes, print, payloadBytes, payloadSum } = this.contents
     vectorBytes[slot] = entry.vectorBytes

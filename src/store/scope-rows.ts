@@ -71,7 +71,7 @@ export abstract class ScopeRows<E extends Entry> {
   /** Stores the row in the place of the one before, if there was one, and gives it its slot. */
   put(entry: E, before: E | undefined): void {
     const slot = before?.slot ?? this.ids.add(entry.id)
-    if (slot === this.columns.home.length) growColumns(this.columns, slot + 1)
+    if (before === undefined) growColumns(this.columns, slot + 1)
     const { home, time, writer, epoch, key, ageMs, address, deleted } = this.columns
     entry.slot = slot
     home[slot] = entry.home
@@ -118,6 +118,16 @@ export abstract class ScopeRows<E extends Entry> {
       if (test === undefined || test(slot)) slots.push(slot)
     })
     return slots
+  }
+
+  /** As `slots` over the whole ring, in a quarter of the memory: for scans. */
+  allSlots(test?: (slot: number) => boolean): Uint32Array {
+    const slots = new Uint32Array(this.size)
+    let count = 0
+    this.forEach(undefined, (slot) => {
+      if (test === undefined || test(slot)) slots[count++] = slot
+    })
+    return slots.subarray(0, count)
   }
 
   count(range?: Range, test?: (slot: number) => boolean): number {
