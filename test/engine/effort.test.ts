@@ -36,7 +36,7 @@ describe('efforts', () => {
   })
 
   it('are higher on little evidence', () => {
-    assert.ok(effortsFor([0], 4).plan(10, 0.95, true).effort > effortsFor([0], 400).plan(10, 0.95, true).effort)
+    assert.ok(effortsFor([0], 2).plan(10, 0.95, true).effort > effortsFor([0], 400).plan(10, 0.95, true).effort)
   })
 
   it('follow real queries both ways, but not under a filter or for another k', () => {

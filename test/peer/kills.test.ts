@@ -42,9 +42,9 @@ describe('a lone peer', () => {
   }
 
   const LOAD_MOMENTS = {
-    'its first split, before the cell is divided': ['Cells.divide'],
-    'a later split, with half the records placed again': ['Cells.divide:3', 'Cells.insert:60'],
-    'a split among replaced records, before its neighbours are searched': ['Cells.remove', 'Cells.findStrays'],
+    'its first split, before the cell is divided': ['Cells.halve'],
+    'a later split, with half the records placed again': ['Cells.halve:3', 'Cells.put:60'],
+    'the remaking of a cell among replaced records': ['Cells.remove', 'Cells.centre'],
     'a compaction, while it copies records': ['RecordStore.copy:20'],
     'a compaction, before its checkpoint is in place': ['Upkeep.compactOldest', 'FolderFiles.rename'],
     'a compaction, before the bounds move': ['Log.dropOldest:2'],

@@ -5,7 +5,7 @@ import { RecallAudits } from '../../src/query/recall-audits.ts'
 describe("the share of a scope's queries that is audited", () => {
   it('is all at first, and then one in a hundred', () => {
     // Time stands still, so every query that is chosen stays due.
-    const scheduler = { spawn: () => new Promise(() => {}), sleep: () => new Promise(() => {}) }
+    const scheduler = { now: () => 0, spawn: () => new Promise(() => {}), sleep: () => new Promise(() => {}) }
     const env = { scheduler, timing: { heartbeatMs: 1 }, random: seededRandom(1) }
     const audits = new RecallAudits({ env }, undefined, undefined, { next: () => 1n })
     const scope = { draining: [] }
