@@ -21,7 +21,7 @@ const slotOf = (label: number): number => Math.floor(label / PRINTS)
 /** The paper's index: an HNSW graph with the vectors in memory. The graphs keep files of their own. */
 export class GraphIndex implements Approximate {
   readonly flatLimit: number
-  readonly topEffort = 11
+  readonly topEffort = 15
   readonly isSafeAtTop = false
   private graph!: VectorIndex
   /** By slot. */
@@ -78,7 +78,7 @@ export class GraphIndex implements Approximate {
 
   async search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits): Promise<boolean> {
     if (this.labels.size === 0) return true
-    const ef = Math.round((nearest.k + 8) * 1.6 ** effort)
+    const ef = Math.round((nearest.k + 8) * 1.4 ** effort)
     const allowed = admits && new Set([...this.labels.values()].filter((label) => admits(slotOf(label))))
     const found = await this.withTies(query, nearest.k, ef, allowed)
     const present = found.filter(({ label }) => this.isCurrent(label)).map(({ label }) => slotOf(label))
