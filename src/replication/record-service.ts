@@ -1,6 +1,7 @@
 import { checkPayload, checkVector } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
+import { compareVersions } from '../core/rows.ts'
 import { borrowVector } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
@@ -46,6 +47,7 @@ export class RecordService {
   async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
     const scope = await this.catalogue.require(checkRows(rows), from)
     if (arc !== undefined) this.holdings.arc(arc, scope)
+    if (rows.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
     await this.orFallBehind(this.store.records.settle(rows))
   }
 
@@ -61,6 +63,14 @@ export class RecordService {
     const present = entries.filter((entry) => entry !== undefined)
     const found = records.contents.read(present, !withoutVectors)
     return { rows: found.filter((row) => row !== undefined), answered: entries.length }
+  }
+
+  /** The record has moved to another key of this peer, which was not told, and is about to lose its copy. */
+  private hasMissedMove(scope: Scope, locator: Row): boolean {
+    const mine = this.store.records.table.get(scope.id, locator.id)
+    if (mine === undefined || locator.deleted || locator.epoch <= mine.epoch || compareVersions(mine, locator) !== 0)
+      return false
+    return this.store.claims.of(Table.RECORDS, scope.replicas).current.has(locator.key)
   }
 
   /** The other holders may take the write that this disk refuses. Searches here must not hide that. */
