@@ -17,7 +17,7 @@ export function missingList(saved: Saved): string {
   const compared = (data: string): Saved['compare'] => saved.compare.filter(({ setting }) => setting.data === data)
   const others = ['threads', 'scopes', 'scale', 'hash'] as const
   return [
-    ...lacking('`cluster` on', [...SETS, 'passages'], of(saved.load, 'data')),
+    ...lacking('`cluster` on', [...SETS, 'passages'], of(saved.recall, 'data')),
     ...lacking('`compare` on', SETS, of(saved.compare, 'data')),
     ...SETS.filter((data) => compared(data).length > 0).flatMap((data) =>
       lacking(`\`compare\` on \`${data}\`, the methods`, METHOD_NAMES, of(compared(data), 'method')),
