@@ -2,8 +2,21 @@
 import type { Json } from '../core/json.ts'
 import { parseInstant } from './instant.ts'
 import { expected, type Fields, fieldsOf, listOf, refuse, textOf } from './shape.ts'
+import type { Scalar } from './types.ts'
 
 export type ValueTest = (value: Json) => boolean
+
+/** A test, and what an index needs to know to find the values that pass it without trying each. */
+export type ElementTest = { passes: ValueTest } & (
+  | { kind: 'oneOf'; values: Scalar[] }
+  /** A value whose `rankOf` lies strictly between the two passes, and one whose rank lies outside them fails. */
+  | { kind: 'range'; scale: Scale; low: number; high: number }
+  | { kind: 'words'; words: string[]; need: WordsNeeded }
+  | { kind: 'other' }
+)
+
+export type Scale = 'number' | 'date'
+type WordsNeeded = 'text' | 'text_any' | 'phrase'
 type Numeric = number | bigint
 
 const MATCHES = ['value', 'any', 'except', 'text', 'text_any', 'phrase', 'prefix']
@@ -15,17 +28,17 @@ function isNumeric(value: unknown): value is Numeric {
 }
 
 /** One form for each number, so that 1e20 equals 100000000000000000000 and 1n equals 1. */
-function canonical(value: unknown): unknown {
+export function canonical<T>(value: T): T | Numeric {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value
   return Number.isInteger(value) && !Number.isSafeInteger(value) ? BigInt(value as number) : value
 }
 
-function scalarOf(value: unknown, place: string): unknown {
+function scalarOf(value: unknown, place: string): Scalar {
   if (typeof value === 'string' || typeof value === 'boolean' || isNumeric(value)) return canonical(value)
   return expected(place, 'a string, a number or a boolean', value)
 }
 
-function wordsOf(text: string): string[] {
+export function wordsOf(text: string): string[] {
   return (
     text
       .toLowerCase()
@@ -34,71 +47,93 @@ function wordsOf(text: string): string[] {
   )
 }
 
-function compileWords(kind: string, text: string, place: string): ValueTest {
+function compileWords(need: WordsNeeded, text: string, place: string): ElementTest {
   const wanted = wordsOf(text)
   if (wanted.length > MAX_WORDS) refuse(place, `has more than ${MAX_WORDS} words`)
   const phrase = ` ${wanted.join(' ')} `
-  return (value) => {
+  const passes: ValueTest = (value) => {
     if (typeof value !== 'string' || wanted.length === 0) return false
-    if (kind === 'phrase') return ` ${wordsOf(value).join(' ')} `.includes(phrase)
+    if (need === 'phrase') return ` ${wordsOf(value).join(' ')} `.includes(phrase)
     const words = new Set(wordsOf(value))
-    return kind === 'text' ? wanted.every((word) => words.has(word)) : wanted.some((word) => words.has(word))
+    return need === 'text' ? wanted.every((word) => words.has(word)) : wanted.some((word) => words.has(word))
   }
+  return { kind: 'words', words: [...new Set(wanted)], need, passes }
 }
 
-export function compileMatch(match: unknown, place: string): ValueTest {
+export function compileMatch(match: unknown, place: string): ElementTest {
   const given = Object.entries(fieldsOf(match, place, MATCHES))
   if (given.length !== 1) refuse(place, `must have exactly one of ${MATCHES.join(', ')} (is_null tests for null)`)
   const [kind, operand] = given[0]
   const at = `${place}.${kind}`
   if (kind === 'value') {
     const wanted = scalarOf(operand, at)
-    return (value) => canonical(value) === wanted
+    return { kind: 'oneOf', values: [wanted], passes: (value) => canonical(value) === wanted }
   }
   if (kind === 'any' || kind === 'except') {
     const listed = new Set(listOf(operand, at).map((item, index) => scalarOf(item, `${at}[${index}]`)))
-    if (kind === 'any') return (value) => listed.has(canonical(value))
-    return (value) => value !== null && !listed.has(canonical(value))
+    const isListed: ValueTest = (value) => listed.has(canonical(value) as Scalar)
+    if (kind === 'any') return { kind: 'oneOf', values: [...listed], passes: isListed }
+    return { kind: 'other', passes: (value) => value !== null && !isListed(value) }
   }
   const text = textOf(operand, at)
-  if (kind === 'prefix') return (value) => typeof value === 'string' && value.startsWith(text)
-  return compileWords(kind, text, at)
+  if (kind === 'prefix')
+    return { kind: 'other', passes: (value) => typeof value === 'string' && value.startsWith(text) }
+  return compileWords(kind as WordsNeeded, text, at)
 }
 
-function within(bounds: Fields, read: (bound: unknown, name: string) => Numeric): (value: Numeric) => boolean {
+interface Interval {
+  has(value: Numeric): boolean
+  /** The bounds, rounded to floats. */
+  low: number
+  high: number
+}
+
+function within(bounds: Fields, read: (bound: unknown, name: string) => Numeric): Interval {
   const [gt, gte, lt, lte] = BOUNDS.map((name) => (name in bounds ? read(bounds[name], name) : undefined))
-  return (value) =>
-    (gt === undefined || value > gt) &&
-    (gte === undefined || value >= gte) &&
-    (lt === undefined || value < lt) &&
-    (lte === undefined || value <= lte)
+  return {
+    has: (value) =>
+      (gt === undefined || value > gt) &&
+      (gte === undefined || value >= gte) &&
+      (lt === undefined || value < lt) &&
+      (lte === undefined || value <= lte),
+    low: Math.max(Number(gt ?? -Infinity), Number(gte ?? -Infinity)),
+    high: Math.min(Number(lt ?? Infinity), Number(lte ?? Infinity)),
+  }
 }
 
-export function compileRange(range: unknown, place: string): ValueTest {
+function placeOn(scale: Scale, value: Json): Numeric | undefined {
+  if (scale === 'number') return isNumeric(value) ? value : undefined
+  return typeof value === 'string' ? parseInstant(value) : undefined
+}
+
+/** A value's place among numbers or dates, rounded to a float, which keeps their order. NaN if it has none. */
+export function rankOf(scale: Scale, value: Json): number {
+  return Number(placeOn(scale, value))
+}
+
+export function compileRange(range: unknown, place: string): ElementTest {
   const bounds = fieldsOf(range, place, BOUNDS)
-  if (!Object.values(bounds).some((bound) => typeof bound === 'string' || bound instanceof Date)) {
-    const test = within(bounds, (bound, name) =>
-      isNumeric(bound) ? bound : expected(`${place}.${name}`, 'a number or a date', bound),
-    )
-    return (value) => isNumeric(value) && test(value)
-  }
-  const test = within(bounds, (bound, name) => {
-    const text = bound instanceof Date ? bound.toJSON() : bound
-    const instant = typeof text === 'string' ? parseInstant(text) : undefined
-    const wanted = 'a date such as 2024-01-31T12:00:00Z (or every bound a number, without quotes)'
-    return instant ?? expected(`${place}.${name}`, wanted, bound)
+  const hasDates = Object.values(bounds).some((bound) => typeof bound === 'string' || bound instanceof Date)
+  const scale = hasDates ? 'date' : 'number'
+  const { has, low, high } = within(bounds, (bound, name) => {
+    const wanted = hasDates
+      ? 'a date such as 2024-01-31T12:00:00Z (or every bound a number, without quotes)'
+      : 'a number or a date'
+    const value = bound instanceof Date ? bound.toJSON() : (bound as Json)
+    return placeOn(scale, value) ?? expected(`${place}.${name}`, wanted, bound)
   })
-  return (value) => {
-    const instant = typeof value === 'string' ? parseInstant(value) : undefined
-    return instant !== undefined && test(instant)
+  const passes: ValueTest = (value) => {
+    const found = placeOn(scale, value)
+    return found !== undefined && has(found)
   }
+  return { kind: 'range', scale, low, high, passes }
 }
 
 export function compileCount(count: unknown, place: string): ValueTest {
-  const test = within(fieldsOf(count, place, BOUNDS), (bound, name) =>
+  const { has } = within(fieldsOf(count, place, BOUNDS), (bound, name) =>
     Number.isSafeInteger(bound) && (bound as number) >= 0
       ? (bound as number)
       : expected(`${place}.${name}`, 'a whole number from 0 up', bound),
   )
-  return (value) => test(Array.isArray(value) ? value.length : value === null ? 0 : 1)
+  return (value) => has(Array.isArray(value) ? value.length : value === null ? 0 : 1)
 }

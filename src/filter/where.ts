@@ -2,7 +2,7 @@ import { InvalidInputError } from '../core/errors.ts'
 import { parseJson } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 import { parseInstant } from './instant.ts'
-import { compileKey } from './key.ts'
+import { parseKey } from './key.ts'
 import type { Condition, Filter, Scalar } from './types.ts'
 
 const PAIR = /^((?:"[^"]*"|[^"=<>!]|!(?!=))+)(=|!=|<=|>=|<|>)(.*)$/s
@@ -31,7 +31,7 @@ export function whereFilter(pairs: readonly string[]): Filter {
     const [, spacedKey, operator, spacedText] = found
     const key = spacedKey.trim()
     const text = spacedKey.endsWith(' ') ? spacedText.trimStart() : spacedText
-    compileKey(key, 'the key of --where')
+    parseKey(key, 'the key of --where')
     if (operator === '!=') return { must_not: [equals(key, text)] }
     if (operator === '=') return equals(key, text)
     const bound = numberIn(text) ?? (parseInstant(text) === undefined ? undefined : text)

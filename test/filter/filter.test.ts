@@ -2,7 +2,15 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { InvalidInputError } from '../../src/core/errors.ts'
 import { parseJson } from '../../src/core/json.ts'
-import { compileFilter, whereFilter } from '../../src/filter/index.ts'
+import {
+  canonicalKey,
+  compileFilter,
+  elementsAt,
+  namedValues,
+  parseFilter,
+  whereFilter,
+} from '../../src/filter/index.ts'
+import { filterOf, payload } from './arbitraries.ts'
 import { passes } from './reference.ts'
 
 const records = {
@@ -113,66 +121,40 @@ describe('filters', () => {
     for (const pair of ['city', '=a', 'price>cheap', 'a..b=1']) assert.throws(() => whereFilter([pair]), /--where/)
   })
 
-  const dates = fc.constantFrom(
-    '2024-01-31',
-    '2024-01-31T00:00:00Z',
-    '2024-01-31T01:00:00+02:00',
-    '2024-02-01T12:00:00.5Z',
-  )
-  const numbers = fc.constantFrom(0, 1, 2, 1.5, -1, 2 ** 53, 2n ** 53n, 2n ** 53n + 1n)
-  const texts = fc.constantFrom('', '1', 'red', 'Red fox', 'fox, red', 'a red café', 'CAFÉ')
-  const scalar = fc.oneof(numbers, texts, dates, fc.boolean())
-  const short = (item) => fc.array(item, { maxLength: 3 })
-  const object = (value) => fc.record({ a: value, b: value, 'a.b': value }, { requiredKeys: [] })
-  const { value } = fc.letrec((tie) => ({
-    value: fc.oneof(
-      { maxDepth: 2 },
-      scalar,
-      fc.constant(null),
-      short(scalar),
-      short(tie('value')),
-      object(tie('value')),
-      short(object(tie('value'))),
-    ),
-  }))
-  const key = fc.constantFrom('a', 'a', 'b', 'b', 'a.b', '"a.b"', 'a[]', 'a[].b', 'b[0]', 'b[1].a', 'a[][]', 'b[].a[]')
-  const bounds = (bound) => fc.dictionary(fc.constantFrom('gt', 'gte', 'lt', 'lte'), fc.option(bound), { maxKeys: 2 })
-  const matches = {
-    value: scalar,
-    any: short(scalar),
-    except: short(scalar),
-    text: texts,
-    text_any: texts,
-    phrase: texts,
-    prefix: texts,
-  }
-  const leaf = fc.oneof(
-    ...Object.entries(matches).map(([name, operand]) => fc.record({ key, match: fc.record({ [name]: operand }) })),
-    fc.record({ key, range: fc.oneof(bounds(numbers), bounds(dates)) }),
-    fc.record({ key, values_count: bounds(fc.nat(3)) }),
-    fc.record({ is_empty: fc.record({ key }) }),
-    fc.record({ is_null: fc.record({ key }) }),
-  )
-  const filterOf = (depth, ids) => {
-    const kinds = [{ arbitrary: leaf, weight: 5 }]
-    if (ids) kinds.push({ arbitrary: fc.record({ has_id: short(fc.constantFrom(1, '1', '2', 3n)) }), weight: 1 })
-    if (depth > 0) {
-      kinds.push({ arbitrary: filterOf(depth - 1, ids), weight: 1 })
-      kinds.push({
-        arbitrary: fc.record({ nested: fc.record({ key, filter: filterOf(depth - 1, false) }) }),
-        weight: 1,
-      })
+  it('have one spelling for each key', () => {
+    const spellings = {
+      '"a".b': 'a.b',
+      '"a.b"[01][]': '"a.b"[1][]',
+      '""."x y"': '"".x y',
+      [`a[${'9'.repeat(400)}]`]: 'a[4294967296]',
     }
-    const condition = fc.oneof(...kinds)
-    const clause = fc.oneof(condition, short(condition), fc.constant(null))
-    const least = fc.record({ conditions: short(condition), min_count: fc.nat(2) })
-    const clauses = Object.entries({ must: clause, should: clause, must_not: clause, min_should: least })
-    const one = fc.oneof(...clauses.map(([name, operand]) => fc.record({ [name]: operand })))
-    return fc.tuple(one, fc.option(one, { freq: 2 })).map(([first, second]) => ({ ...first, ...second }))
-  }
+    for (const [given, canonical] of Object.entries(spellings))
+      assert.deepEqual([canonicalKey(given), canonicalKey(canonical)], [canonical, canonical])
+    assert.throws(() => canonicalKey('a..b'), InvalidInputError)
+  })
+
+  it('name the values that every passing record has one of', () => {
+    const named = (filter) => Object.fromEntries(namedValues(parseFilter(filter)))
+    assert.deepEqual(named({ must: [{ key: 'a', match: { any: [1, 2] } }, is('"a"', 2)], must_not: is('b', 1) }), {
+      a: [2],
+    })
+    assert.deepEqual(named({ should: [is('a', 1), { must: [is('a', 2), is('b', 3)] }] }), { a: [1, 2] })
+    assert.deepEqual(named({ min_should: { conditions: [is('a', 1), is('a', 2), is('b', 3)], min_count: 2 } }), {
+      a: [1, 2],
+    })
+    assert.deepEqual(named({ must: { nested: { key: 'a', filter: { must: is('b', 1) } } } }), { 'a[].b': [1] })
+
+    const payloads = fc.sample(payload, { seed: 7, numRuns: 40 })
+    for (const filter of fc.sample(filterOf(2, false), { seed: 7, numRuns: 500 })) {
+      for (const [key, any] of namedValues(parseFilter(filter))) {
+        for (const passed of payloads.filter((it) => passes(filter, '', it)))
+          assert.ok(passes({ must: { key: 'all', match: { any } } }, '', { all: elementsAt(key)(passed) }))
+      }
+    }
+  })
 
   it('agree with a plain reference implementation', () => {
-    const payloads = fc.sample(object(value), { seed: 6, numRuns: 60 })
+    const payloads = fc.sample(payload, { seed: 6, numRuns: 60 })
     let telling = 0
     for (const filter of fc.sample(filterOf(2, true), { seed: 6, numRuns: 2000 })) {
       const test = compileFilter(filter)
