@@ -32,7 +32,10 @@ export class Database {
     const settings = toSettings(options)
     const exclusive = flag('exclusive', options.exclusive, false)
     const config = toConfig(options)
-    const given = Object.entries({ ...settings, ...config }).filter(([, value]) => value !== 0 && value !== '')
+    const given = [
+      ...Object.entries(settings).filter(([, value]) => value !== 0 && value !== ''),
+      ...Object.entries(config ?? {}).map(([key, value]) => [key, value || null]),
+    ]
     const open = async (): Promise<ScopeDescription> =>
       toDescription(await this.#operate(methods.openScope, { scope: name }, options.signal))
     const create = async (): Promise<ScopeDescription> => {

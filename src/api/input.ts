@@ -1,19 +1,28 @@
 // Turns what callers pass into messages. Callers may be plain JavaScript, so nothing is taken on the word of its type.
-import { checkId, checkInteger, checkPayload, checkVector } from '../core/checks.ts'
+import { checkId, checkInteger, checkPayload, checkText, checkVector } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { stringifyJson } from '../core/json.ts'
-import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_REPLICAS } from '../core/limits.ts'
+import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_LABEL_BYTES, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { INDEX_KINDS, METRICS, vectorBytes } from '../core/vectors.ts'
 import { compileFilter, type Filter } from '../filter/index.ts'
+import { parseKey } from '../filter/key.ts'
 import type * as pb from '../generated/messages.ts'
-import { type ConfigureOptions, type NewRecord, type QueryOptions, type ScopeOptions, STRATEGIES } from './types.ts'
+import type { Sampled } from './prime.ts'
+import {
+  type ConfigureOptions,
+  type NewRecord,
+  type QueryOptions,
+  type ScopeOptions,
+  STRATEGIES,
+  type Vector,
+} from './types.ts'
 
 export const MAX_UINT32 = 2 ** 32 - 1
-const CHANGEABLE = ['index']
+const CHANGEABLE = ['index', 'tenant']
 
 /** A wrong value as it appears in a message. */
-function shown(value: unknown): string {
+export function shown(value: unknown): string {
   if (typeof value === 'string') return `the string ${quote(value)}`
   if (typeof value === 'function') return 'a function'
   if (typeof value !== 'object' || value === null) return String(value)
@@ -21,7 +30,7 @@ function shown(value: unknown): string {
   return `${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}`
 }
 
-function isObject(value: unknown): value is Record<string, unknown> {
+export function isObject(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]'
 }
 
@@ -49,7 +58,7 @@ function optionalInteger(name: string, value: unknown, max: number): number {
   return value
 }
 
-function choice(name: string, value: unknown, choices: readonly string[], fallback: string): string {
+export function choice(name: string, value: unknown, choices: readonly string[], fallback: string): string {
   if (value === undefined) return fallback
   if (typeof value === 'string' && choices.includes(value)) return value
   throw new InvalidInputError(`${name} must be one of ${choices.join(', ')}, not ${shown(value)}`)
@@ -118,11 +127,26 @@ export function toItems(records: Iterable<NewRecord>, dimensions: number): pb.It
   return [...items.values()]
 }
 
+export function toSample(sample: Iterable<Vector | Omit<NewRecord, 'id'>>, dimensions: number): Sampled[] {
+  return listOf('the sample', sample).map((given, i) => {
+    const { vector, payload } = isObject(given) && 'vector' in given ? given : { vector: given, payload: undefined }
+    const name = `${i} of the sample`
+    return { vector: asVector(vector, dimensions, name), payload: payloadText(payload, name) }
+  })
+}
+
 /** Each id once, in the order given. */
 export function toIds(ids: Iterable<string>): string[] {
   const list = listOf('the ids', ids)
   list.forEach(checkIdAt)
   return [...new Set(list)]
+}
+
+/** A payload key, as a filter would name it. */
+export function toKey(what: string, key: unknown): string {
+  checkText(what, key, MAX_LABEL_BYTES)
+  parseKey(key, what)
+  return key
 }
 
 export function filterText(filter: Filter | undefined): string {
@@ -142,8 +166,11 @@ export function toSettings(options: ScopeOptions): pb.ScopeSettings {
 }
 
 /** Nothing when no setting that can change is given. */
-export function toConfig({ index }: ConfigureOptions): pb.ScopeConfig | undefined {
-  return index === undefined ? undefined : { index: choice('index', index, INDEX_KINDS, '') }
+export function toConfig({ index, tenant }: ConfigureOptions): pb.ScopeConfig | undefined {
+  const config: pb.ScopeConfig = {}
+  if (index !== undefined) config.index = choice('index', index, INDEX_KINDS, '')
+  if (tenant !== undefined) config.tenant = tenant === null ? '' : toKey('tenant', tenant)
+  return Object.keys(config).length === 0 ? undefined : config
 }
 
 export function toChanges(options: ConfigureOptions): pb.ScopeConfig {

@@ -5,7 +5,15 @@ import { formatOf } from '../core/old-peers.ts'
 import { type Metric, vectorFrom } from '../core/vectors.ts'
 import { type Config, configOf, userLabels } from '../directory/scope-config.ts'
 import type * as pb from '../generated/messages.ts'
-import type { BareRecord, PeerStatus, QueryResult, ScopeDescription, Status, StoredRecord } from './types.ts'
+import type {
+  BareRecord,
+  PayloadIndex,
+  PeerStatus,
+  QueryResult,
+  ScopeDescription,
+  Status,
+  StoredRecord,
+} from './types.ts'
 
 function toPayload(text: string): Payload {
   return text === '' ? {} : (parseJson(text) as Payload)
@@ -39,7 +47,7 @@ export function toQueryResult(response: pb.QueryResponse, withVectors: boolean):
 export function toDescription(info: pb.ScopeInfo): ScopeDescription {
   const { name, dimensions, metric, replicas, recordsPerPeer, epoch } = info
   // A peer of format 1 leaves the settings among the labels.
-  const { index } = (info.config as Config | undefined) ?? configOf(info.labels)
+  const { index, tenant } = (info.config as Config | undefined) ?? configOf(info.labels)
   const labels = userLabels(info.labels).map((label) => [label.name, label.value])
   return {
     name,
@@ -48,6 +56,7 @@ export function toDescription(info: pb.ScopeInfo): ScopeDescription {
     replicas,
     recordsPerPeer,
     index,
+    tenant: tenant || null,
     epoch,
     labels: Object.fromEntries(labels),
   }
@@ -98,6 +107,9 @@ export function toStatus({ settled, swarm, pending, peers, scopes }: pb.StatusRe
       measuredRecall: scope.measuredRecall ?? null,
       audits: Math.round(scope.audits),
       auditsDue: scope.auditsDue,
+      indexes: scope.indexes.map((index) => ({ ...index, kind: index.kind as PayloadIndex['kind'] })),
+      tenant: scope.tenant || null,
+      suggestedTenant: scope.suggestedTenant || null,
     })),
   }
 }

@@ -1,8 +1,16 @@
 import { randomInt } from 'node:crypto'
 import { methods } from '../core/methods.ts'
 import { sampleOf, seededRandom } from '../core/random.ts'
+import { NO_BYTES } from '../core/rows.ts'
 import type { Operate } from '../core/rpc.ts'
+import { Tenancy } from '../directory/tenancy.ts'
 import { batchesOf } from './calls.ts'
+
+export interface Sampled {
+  vector: ArrayBufferView
+  /** JSON text. */
+  payload: string
+}
 
 /**
  * Has the first epoch of an empty scope trained from the vectors, so that a bulk insert is placed only once.
@@ -11,12 +19,12 @@ import { batchesOf } from './calls.ts'
 export async function prime(
   operate: Operate,
   scope: string,
-  vectors: readonly ArrayBufferView[],
+  records: readonly Sampled[],
   expected: number,
   signal?: AbortSignal,
 ): Promise<number> {
-  const { epoch, recordsPerPeer, dimensions } = await operate(methods.openScope, { scope }, signal)
-  if (epoch > 0 || expected <= recordsPerPeer || vectors.length === 0) return epoch
+  const { epoch, recordsPerPeer, dimensions, config } = await operate(methods.openScope, { scope }, signal)
+  if (epoch > 0 || expected <= recordsPerPeer || records.length === 0) return epoch
   // The peer would ignore the sample; asking first saves the upload.
   if ((await operate(methods.count, { scope, filter: '' }, signal)).count > 0) return epoch
   const { peers } = await operate(methods.status, {}, signal)
@@ -24,13 +32,17 @@ export async function prime(
   if (arcs <= 1) return epoch
 
   const { sampleSizeFor } = await import('../vhash/train.ts')
-  const sample = sampleOf(vectors, sampleSizeFor(expected, arcs, dimensions), seededRandom(vectors.length))
-  const parts = batchesOf(sample, (vector) => vector.byteLength)
+  const sample = sampleOf(records, sampleSizeFor(expected, arcs, dimensions), seededRandom(records.length))
+  const parts = batchesOf(sample, ({ vector }) => vector.byteLength + 4)
+  const tenancy = config?.tenant ? new Tenancy(config.tenant) : undefined
   const upload = randomInt(1, 2 ** 32)
   let reached = epoch
   for (const part of parts) {
-    const bytes = Buffer.concat(part.map((view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength)))
-    const request = { scope, upload, vectors: bytes, expected, last: part === parts.at(-1) }
+    const vectors = Buffer.concat(
+      part.map(({ vector }) => Buffer.from(vector.buffer, vector.byteOffset, vector.byteLength)),
+    )
+    const marks = tenancy?.marksOf(part) ?? NO_BYTES
+    const request = { scope, upload, vectors, marks, expected, last: part === parts.at(-1) }
     reached = (await operate(methods.prime, request, signal)).epoch
   }
   return reached

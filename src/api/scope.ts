@@ -1,35 +1,42 @@
-import { checkId, checkInteger, checkLabel } from '../core/checks.ts'
+import { checkInteger, checkLabel } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
+import { parseJson } from '../core/json.ts'
 import { hex } from '../core/keys.ts'
-import { BATCH_ROWS } from '../core/limits.ts'
+import { BATCH_ROWS, MAX_FACET_VALUES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
 import { type IndexKind, type Metric, vectorBytes } from '../core/vectors.ts'
+import { INDEX_TYPES, indexLabelOf } from '../directory/declared-indexes.ts'
 import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
 import { batchesOf, mapSome } from './calls.ts'
 import {
-  asVector,
   checkOptions,
+  choice,
   filterText,
   flag,
   listOf,
-  MAX_UINT32,
   type QuerySettings,
   toChanges,
   toIds,
   toItems,
+  toKey,
   toQuerySettings,
+  toSample,
   toVector,
 } from './input.ts'
 import { toDescription, toQueryResult, toRecord } from './output.ts'
-import { prime } from './prime.ts'
+import { answersOf, pageOf, SCAN_OPTIONS } from './pages.ts'
+import { prime, type Sampled } from './prime.ts'
 import type {
   Abortable,
   BareRecord,
   ConfigureOptions,
+  FacetCount,
+  FacetOptions,
   FilterOptions,
   GetOptions,
+  IndexOptions,
   NewRecord,
   Page,
   PageOptions,
@@ -46,8 +53,7 @@ import type {
 const BATCHES_IN_FLIGHT = 3
 const QUERIES_IN_FLIGHT = 16
 const SCAN_ROWS = 1024
-const DEFAULT_PAGE_ROWS = 100
-const SCAN_OPTIONS = ['filter', 'from', 'withVectors']
+const DEFAULT_FACET_VALUES = 10
 
 type WithVectors = { withVectors?: true }
 
@@ -59,7 +65,7 @@ export class Scope {
   readonly replicas: number
   readonly recordsPerPeer: number
   readonly #operate: Operate
-  #index: IndexKind
+  #config: Pick<ScopeDescription, 'index' | 'tenant'>
   /** Ends once it is too late to train the first epoch ahead of the data. */
   #priming: Promise<unknown> | undefined
 
@@ -70,20 +76,25 @@ export class Scope {
     this.metric = description.metric
     this.replicas = description.replicas
     this.recordsPerPeer = description.recordsPerPeer
-    this.#index = description.index
+    this.#config = description
     if (description.epoch > 0) this.#priming = Promise.resolve()
   }
 
   /** As it was when this handle was opened, or last configured. `Database.scopes` tells of changes by others. */
   get index(): IndexKind {
-    return this.#index
+    return this.#config.index
+  }
+
+  /** As `index`. */
+  get tenant(): string | null {
+    return this.#config.tenant
   }
 
   /** Changes settings while the scope serves. Resolves once the change is on disk; peers follow in the background. */
   async configure(settings: ConfigureOptions): Promise<ScopeDescription> {
     const request = { scope: this.name, config: toChanges(settings) }
     const description = toDescription(await this.#operate(methods.configure, request, settings.signal))
-    this.#index = description.index
+    this.#config = description
     return description
   }
 
@@ -92,9 +103,8 @@ export class Scope {
     checkOptions(options)
     const items = toItems(records, this.dimensions)
     if (items.length > this.recordsPerPeer && this.#priming === undefined) {
-      const vectors = items.map((item) => item.vector)
       // Without it the records are only placed twice, and a lasting fault fails the writes below.
-      this.#prime(vectors, items.length, options.signal).catch(() => {})
+      this.#prime(items, items.length, options.signal).catch(() => {})
     }
     await this.#priming
     const batches = batchesOf(items, (item) => item.vector.length + Buffer.byteLength(item.id + item.payload))
@@ -110,18 +120,20 @@ export class Scope {
   /**
    * Before many small upserts into an empty scope: trains its placement from a uniform sample of the
    * `expectedCount` vectors to come, so that none has to move afterwards. Does nothing to a scope in use.
+   * For a scope with a tenant, give `{ vector, payload }` in place of each vector.
    */
-  async prime(sample: Iterable<Vector>, expectedCount: number, options: Abortable = {}): Promise<{ epoch: number }> {
+  async prime(
+    sample: Iterable<Vector | Omit<NewRecord, 'id'>>,
+    expectedCount: number,
+    options: Abortable = {},
+  ): Promise<{ epoch: number }> {
     checkOptions(options)
     checkInteger('the expected count', expectedCount, 0, Number.MAX_SAFE_INTEGER)
-    const vectors = listOf('the sample', sample).map((vector, i) =>
-      asVector(vector, this.dimensions, `${i} of the sample`),
-    )
-    return { epoch: await this.#prime(vectors, expectedCount, options.signal) }
+    return { epoch: await this.#prime(toSample(sample, this.dimensions), expectedCount, options.signal) }
   }
 
-  #prime(vectors: ArrayBufferView[], expected: number, signal?: AbortSignal): Promise<number> {
-    const epoch = prime(this.#operate, this.name, vectors, expected, signal)
+  #prime(sample: Sampled[], expected: number, signal?: AbortSignal): Promise<number> {
+    const epoch = prime(this.#operate, this.name, sample, expected, signal)
     this.#priming = epoch.catch(() => {})
     return epoch
   }
@@ -188,7 +200,8 @@ export class Scope {
     if (what.filter === undefined) throw new InvalidInputError('delete needs an array of ids, or { filter }')
     const signal = options.signal ?? what.signal
     let deleted = 0
-    for await (const items of this.#pages({ filter: what.filter, withVectors: false, signal }, BATCH_ROWS)) {
+    const passing = { filter: what.filter, withVectors: false, signal }
+    for await (const items of answersOf(this.#operate, this.name, passing, BATCH_ROWS)) {
       const ids = items.map((item) => item.id)
       deleted += await this.#delete(ids, signal)
     }
@@ -208,43 +221,48 @@ export class Scope {
     return (await this.#operate(methods.count, request, options.signal)).count
   }
 
-  /** Every record once, in an order that is fixed for the scope but means nothing. */
+  /** Every record that passes, once. */
   scan(options?: ScanOptions & WithVectors): AsyncGenerator<StoredRecord, void>
   scan(options: ScanOptions): AsyncGenerator<BareRecord, void>
   async *scan(options: ScanOptions = {}): AsyncGenerator<BareRecord, void> {
     checkOptions(options, SCAN_OPTIONS)
-    for await (const items of this.#pages(options, SCAN_ROWS))
+    for await (const items of answersOf(this.#operate, this.name, options, SCAN_ROWS))
       for (const item of items) yield toRecord(item, options.withVectors ?? true)
   }
 
   /** One page of a scan, for callers that keep no state between pages. */
   page(options?: PageOptions & WithVectors): Promise<Page>
   page(options: PageOptions): Promise<Page<BareRecord>>
-  async page(options: PageOptions = {}): Promise<Page<BareRecord>> {
-    checkOptions(options, [...SCAN_OPTIONS, 'limit'])
-    const { limit = DEFAULT_PAGE_ROWS } = options
-    checkInteger('limit', limit, 1, MAX_UINT32)
-    const records: BareRecord[] = []
-    // One record past the page tells whether there is a next page, and where it begins.
-    for await (const items of this.#pages(options, Math.min(limit + 1, BATCH_ROWS))) {
-      for (const item of items) {
-        if (records.length === limit) return { records, next: item.id }
-        records.push(toRecord(item, options.withVectors ?? true))
-      }
-    }
-    return { records }
+  page(options: PageOptions = {}): Promise<Page<BareRecord>> {
+    return pageOf(this.#operate, this.name, options)
   }
 
-  async *#pages(options: ScanOptions, limit: number): AsyncGenerator<pb.Item[]> {
-    const withoutVectors = !flag('withVectors', options.withVectors, true)
-    const request = { scope: this.name, limit, filter: filterText(options.filter), withoutVectors }
-    let from = options.from
-    if (from !== undefined) checkId(from)
-    do {
-      const page: pb.ScanResponse = await this.#operate(methods.scan, { ...request, from }, options.signal)
-      yield page.items
-      from = page.next
-    } while (from !== undefined)
+  /** The most frequent strings, numbers and booleans at a payload key, among the records that pass. */
+  async facet(key: string, options: FacetOptions = {}): Promise<FacetCount[]> {
+    checkOptions(options, ['filter', 'limit'])
+    const { limit = DEFAULT_FACET_VALUES } = options
+    checkInteger('limit', limit, 1, MAX_FACET_VALUES)
+    const request = { scope: this.name, key: toKey('the key', key), filter: filterText(options.filter), limit }
+    const { values } = await this.#operate(methods.facet, request, options.signal)
+    return values.map(({ value, count }) => ({ value: parseJson(value) as FacetCount['value'], count }))
+  }
+
+  /** Has every peer index a payload key now, and keep that index. Filters work the same without. */
+  async createIndex(key: string, options: IndexOptions = {}): Promise<void> {
+    checkOptions(options, ['type'])
+    await this.#declareIndex(key, choice('type', options.type, INDEX_TYPES, 'keyword'), options.signal)
+  }
+
+  /** From then on the key is indexed only while filters name it. */
+  async dropIndex(key: string, options: Abortable = {}): Promise<void> {
+    checkOptions(options)
+    await this.#declareIndex(key, '', options.signal)
+  }
+
+  /** Programs declare their indexes at every start, and each change of a label is sent to every peer. */
+  async #declareIndex(key: string, type: string, signal?: AbortSignal): Promise<void> {
+    const label = indexLabelOf(toKey('the key', key))
+    if (((await this.labels({ signal }))[label] ?? '') !== type) await this.setLabel(label, type, { signal })
   }
 
   /** Trains a new epoch now. Peers do so by themselves when the scope grows or drifts. */

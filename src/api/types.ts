@@ -1,5 +1,6 @@
 import type { Payload } from '../core/json.ts'
 import type { IndexKind, Metric } from '../core/vectors.ts'
+import type { IndexType } from '../directory/declared-indexes.ts'
 import type { Filter } from '../filter/index.ts'
 
 export type Vector = Float32Array | readonly number[]
@@ -15,6 +16,8 @@ export interface Abortable {
 export interface ConfigureOptions extends Abortable {
   /** How each peer searches its records: `cells`, the default, or `graph`, which is HNSW in memory. */
   index?: IndexKind
+  /** The payload key that places records first, so that one tenant's lie on few peers. Null for none, the default. */
+  tenant?: string | null
 }
 
 export interface ScopeOptions extends ConfigureOptions {
@@ -37,6 +40,7 @@ export interface ScopeDescription {
   replicas: number
   recordsPerPeer: number
   index: IndexKind
+  tenant: string | null
   epoch: number
   labels: Record<string, string>
 }
@@ -79,7 +83,7 @@ export interface QueryOptions extends FilterOptions {
   /** A hard cap on the peers asked. Without it the cap is 16, which only `exact` and a filter may pass. */
   maxPeers?: number
   strategy?: Strategy
-  /** Ask every host, and use no approximate index. */
+  /** Compare with every record that passes, and use no approximate index. */
   exact?: boolean
   /** Give each hit its vector. */
   withVectors?: boolean
@@ -110,8 +114,19 @@ export interface GetOptions extends Abortable {
   withVectors?: boolean
 }
 
+export interface KeyOrder {
+  /** Records with no number, date or text at this payload key are left out. */
+  key: string
+  /** Default `asc`. */
+  direction?: 'asc' | 'desc'
+  /** Begin at this value's place. */
+  startAt?: number | bigint | string | Date
+}
+
 export interface ScanOptions extends FilterOptions, GetOptions {
-  /** Begin at this id's place in the scan order, whether or not it exists. */
+  /** Without it, the order is fixed for the scope but means nothing. */
+  orderBy?: 'id' | KeyOrder
+  /** A page's `next`. Unless the order is by a key, any id: the scan begins at its place, whether or not it exists. */
   from?: string
 }
 
@@ -123,8 +138,34 @@ export interface PageOptions extends ScanOptions {
 export interface Page<Item = StoredRecord> {
   /** `limit` of them, unless the scan has ended. */
   records: Item[]
-  /** The id of the next record, to pass as `from`. Absent at the end. */
+  /** To pass as `from`: the id of the next record, unless the order is by a key. Absent at the end. */
   next?: string
+}
+
+export interface FacetOptions extends FilterOptions {
+  /** How many values. Default 10. */
+  limit?: number
+}
+
+export interface FacetCount {
+  value: string | number | bigint | boolean
+  /** The records that have it. */
+  count: number
+}
+
+export interface IndexOptions extends Abortable {
+  /** `text` indexes words. Any other type indexes values of every kind. Default `keyword`. */
+  type?: IndexType
+}
+
+export interface PayloadIndex {
+  key: string
+  kind: 'values' | 'words'
+  /** It was asked for, and is never dropped for room. */
+  declared: boolean
+  /** How many peers have it, and its memory on all of them. */
+  peers: number
+  bytes: number
 }
 
 /** The ring keys after `start` up to and including `end`, each as 16 hex digits. */
@@ -178,6 +219,10 @@ export interface ScopeStatus {
   /** About how many audits that rests on, and how many queries wait for theirs. */
   audits: number
   auditsDue: number
+  indexes: PayloadIndex[]
+  tenant: string | null
+  /** Where there is no tenant: a payload key that most queries name. */
+  suggestedTenant: string | null
 }
 
 export interface Status {

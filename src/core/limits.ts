@@ -3,6 +3,7 @@ export const FORMAT = 2
 
 export const MAX_DIMENSIONS = 8192
 export const MAX_K = 1000
+export const MAX_FACET_VALUES = 100_000
 export const MAX_ID_BYTES = 256
 export const MAX_SCOPE_NAME_BYTES = 128
 export const MAX_PAYLOAD_BYTES = 1024 * 1024

@@ -57,6 +57,8 @@ export const methods = {
   handOver: define('lookup', 9, 'member', pb.HandOverRequest, pb.HandOverResponse),
   peerStatus: define('lookup', 10, 'member', pb.Empty, pb.PeerStatus),
   audit: define('lookup', 11, 'member', pb.AuditRequest, pb.AuditResponse, 'bulk'),
+  select: define('lookup', 12, 'member', pb.SelectRequest, pb.SelectResponse, 'bulk'),
+  tally: define('lookup', 13, 'member', pb.TallyRequest, pb.TallyResponse, 'bulk'),
 
   openScope: define('lookup', 32, 'reader', pb.ScopeName, pb.ScopeInfo),
   createScope: define('lookup', 33, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),
@@ -77,6 +79,8 @@ export const methods = {
   forget: define('lookup', 48, 'writer', pb.ForgetRequest, pb.Empty),
   configure: define('lookup', 49, 'writer', pb.ConfigureRequest, pb.ScopeInfo),
   createConfigured: define('lookup', 50, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),
+  scanInOrder: define('lookup', 51, 'reader', pb.ScanRequest, pb.ScanResponse, 'bulk'),
+  facet: define('lookup', 52, 'reader', pb.FacetRequest, pb.FacetResponse, 'bulk'),
 
   regionHolders: define('directory', 1, 'member', pb.RegionHoldersRequest, pb.RegionHoldersResponse),
   locate: define('directory', 2, 'member', pb.LocateRequest, pb.LocateResponse),

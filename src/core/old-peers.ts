@@ -7,7 +7,12 @@ import { type AnyMethod, methods } from './methods.ts'
 const PEERS_NAMED = 8
 const UNKNOWN_METHOD = /^\/semord\/\S+ has no method \d+ here/
 /** What users know a method as, where that is not its name. */
-const FEATURES = new Map<AnyMethod, string>([[methods.createConfigured, 'the setting index']])
+const FEATURES = new Map<AnyMethod, string>([
+  [methods.createConfigured, 'the setting index or tenant'],
+  [methods.scanInOrder, 'orderBy'],
+  [methods.select, 'orderBy and facet'],
+  [methods.tally, 'facet'],
+])
 
 /** Format 1 does not name itself. Of a peer that did not answer, nothing is known. */
 export function formatOf({ reachable, format }: PeerStatus): number | null {

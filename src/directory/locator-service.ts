@@ -11,10 +11,10 @@ import {
   type Row,
   Table,
 } from '../generated/messages.ts'
-import { fingerprintOf } from '../store/entries.ts'
 import { type LocatorStore, locatorRow } from '../store/locator-store.ts'
 import type { Catalogue } from './catalogue.ts'
 import type { Holdings } from './holdings.ts'
+import { LiveCounts } from './live-counts.ts'
 
 /** The last key that a listing from `from` reaches within an arc: its end, or the last key of all. */
 export function listedUpTo(arcEnd: Key, from: Key): Key {
@@ -34,11 +34,15 @@ export function checkRows(rows: Row[]): bigint {
 
 /** Answers for the locators that this peer holds. */
 export class LocatorService {
+  private readonly counts: LiveCounts
+
   constructor(
     private readonly store: LocatorStore,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
-  ) {}
+  ) {
+    this.counts = new LiveCounts(store.table)
+  }
 
   async locate({ arc: ref, scope: id, ids }: LocateRequest, from: string): Promise<LocateResponse> {
     const scope = await this.catalogue.require(id, from)
@@ -66,14 +70,7 @@ export class LocatorService {
       const found = rows.present(rows.lowestHomes(rows.slots(range), request.limit))
       return { rows: found.map(locatorRow), whole, count: 0, digest: 0n }
     }
-    let count = 0
-    let digest = 0n
-    rows.forEach(arc, (slot) => {
-      if (rows.columns.deleted[slot] === 1) return
-      count++
-      // Without the placement, so that records on their way to a new epoch do not make holders seem to disagree.
-      digest ^= fingerprintOf({ ...rows.at(slot, ''), epoch: 0n, key: 0n })
-    })
+    const { count, digest } = this.counts.of(scope.id, arc, scope.replicas > 1 && arc.peers.length > 1)
     return { rows: [], whole, count, digest }
   }
 }

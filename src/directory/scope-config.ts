@@ -3,24 +3,41 @@
 //
 // Users may give a label any name, so the name alone cannot tell a setting. Its time does: a setting's has the top bit
 // set, which no reading of a clock has. A setting and a user's label never take a name or a place from each other.
+import { checkText } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import type { HybridClock } from '../core/hybrid-clock.ts'
-import { MAX_LABELS } from '../core/limits.ts'
+import { MAX_LABEL_BYTES, MAX_LABELS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { DEFAULT_INDEX, INDEX_KINDS, type IndexKind } from '../core/vectors.ts'
+import { parseKey } from '../filter/key.ts'
 import type { Label, ScopeConfig } from '../generated/messages.ts'
 
 export interface Config {
   index: IndexKind
+  /** A payload key, or the empty text for none. */
+  tenant: string
 }
 type Setting = keyof Config
 
-const DEFAULTS: Config = { index: DEFAULT_INDEX }
-const CHOICES: Record<Setting, readonly string[]> = { index: INDEX_KINDS }
+const DEFAULTS: Config = { index: DEFAULT_INDEX, tenant: '' }
+/** Each throws for a value that the setting does not take. */
+const CHECKS: Record<Setting, (value: string) => void> = {
+  index: (value) => {
+    if (INDEX_KINDS.includes(value as IndexKind)) return
+    throw new InvalidInputError(`index must be one of ${INDEX_KINDS.join(', ')}, not ${quote(value)}`)
+  },
+  tenant: (value) => {
+    if (value === '') return
+    checkText('tenant', value, MAX_LABEL_BYTES)
+    parseKey(value, 'tenant')
+  },
+}
 const SETTINGS = Object.keys(DEFAULTS) as Setting[]
+/** No user sets this, but it is kept as a setting is. See `sharedOf`. */
+const SHARED = 'shared'
 const SETTING_BIT = 1n << 63n
 
-const labelNameOf = (setting: Setting): string => `\0${setting}`
+const labelNameOf = (setting: Setting | typeof SHARED): string => `\0${setting}`
 
 function isSetting({ name, time }: Label): boolean {
   return name.startsWith('\0') && time >= SETTING_BIT
@@ -31,13 +48,36 @@ export function userLabels(labels: Label[]): Label[] {
   return labels.filter((label) => label.value !== '' && !isSetting(label))
 }
 
+function storedValue(labels: Label[], setting: Setting | typeof SHARED): string | undefined {
+  return labels.find((label) => isSetting(label) && label.name === labelNameOf(setting))?.value
+}
+
+function takes(setting: Setting, value: string): boolean {
+  try {
+    CHECKS[setting](value)
+    return true
+  } catch {
+    return false
+  }
+}
+
 /** A value that only a later version knows counts as the default. */
 export function configOf(labels: Label[]): Config {
   const stored = SETTINGS.flatMap((setting) => {
-    const label = labels.find((it) => isSetting(it) && it.name === labelNameOf(setting))
-    return label !== undefined && CHOICES[setting].includes(label.value) ? [[setting, label.value]] : []
+    const value = storedValue(labels, setting)
+    return value !== undefined && takes(setting, value) ? [[setting, value]] : []
   })
   return { ...DEFAULTS, ...Object.fromEntries(stored) }
+}
+
+/** Absent until the scope is first given a tenant. Then whether a record with several has ever been placed. */
+export function sharedOf(labels: Label[]): boolean | undefined {
+  const value = storedValue(labels, SHARED)
+  return value === undefined ? undefined : value === 'yes'
+}
+
+export function withShared(labels: Label[], clock: HybridClock): Label[] {
+  return withSetting(labels, SHARED, 'yes', clock)
 }
 
 export function givenSettings(config: ScopeConfig = {}): Array<[Setting, string]> {
@@ -45,10 +85,7 @@ export function givenSettings(config: ScopeConfig = {}): Array<[Setting, string]
 }
 
 export function checkConfig(config: ScopeConfig | undefined): void {
-  for (const [setting, value] of givenSettings(config)) {
-    if (CHOICES[setting].includes(value)) continue
-    throw new InvalidInputError(`${setting} must be one of ${CHOICES[setting].join(', ')}, not ${quote(value)}`)
-  }
+  for (const [setting, value] of givenSettings(config)) CHECKS[setting](value)
 }
 
 /** The labels with these settings among them. A value that holds already, such as a default, adds nothing. */
@@ -57,17 +94,29 @@ export function withConfig(labels: Label[], wanted: ScopeConfig | undefined, clo
   let result = labels
   for (const [setting, value] of givenSettings(wanted)) {
     if (value === current[setting]) continue
-    const name = labelNameOf(setting)
-    const refusal = `the setting ${setting} is kept as the label ${quote(name)}`
-    if (userLabels(labels).some((label) => label.name === name))
-      throw new InvalidInputError(`${refusal}, and the scope has a label of that name; remove it first`)
-    const others = result.filter((label) => label.name !== name)
-    if (others.length >= MAX_LABELS)
-      throw new InvalidInputError(`${refusal}, and the scope has used all its ${MAX_LABELS} label names`)
-    for (const { time } of labels) clock.observe(time & ~SETTING_BIT)
-    result = [...others, { name, value, time: clock.next() | SETTING_BIT }]
+    result = withSetting(result, setting, value, clock)
+    // Takes its place now, so that no write can fail for the lack of one. A time this low never beats a yes.
+    if (setting === 'tenant' && storedValue(result, SHARED) === undefined)
+      result = withSetting(result, SHARED, 'no', { observe: () => {}, next: () => 0n })
   }
   return result
+}
+
+function withSetting(
+  labels: Label[],
+  setting: Setting | typeof SHARED,
+  value: string,
+  clock: Pick<HybridClock, 'observe' | 'next'>,
+): Label[] {
+  const name = labelNameOf(setting)
+  const refusal = `the setting ${setting} is kept as the label ${quote(name)}`
+  if (userLabels(labels).some((label) => label.name === name))
+    throw new InvalidInputError(`${refusal}, and the scope has a label of that name; remove it first`)
+  const others = labels.filter((label) => label.name !== name)
+  if (others.length >= MAX_LABELS)
+    throw new InvalidInputError(`${refusal}, and the scope has used all its ${MAX_LABELS} label names`)
+  for (const { time } of labels) clock.observe(time & ~SETTING_BIT)
+  return [...others, { name, value, time: clock.next() | SETTING_BIT }]
 }
 
 /** The labels with this one of a user's among them. */

@@ -6,10 +6,20 @@ import { MAX_DIMENSIONS, MAX_LABELS, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { type IndexKind, isMetric, METRICS, type Metric } from '../core/vectors.ts'
 import { type EpochRef, ScopeEntry } from '../generated/messages.ts'
-import { type Config, configOf } from './scope-config.ts'
+import { type Config, configOf, sharedOf } from './scope-config.ts'
 
 /** How many of a scope's epochs its entry lists. Records of any older one are still moved, only not searched. */
 export const LISTED_EPOCHS = 8
+
+interface Reading {
+  entry: ScopeEntry
+  config: Config
+  shared: boolean | undefined
+}
+
+function readingOf(entry: ScopeEntry): Reading {
+  return { entry, config: configOf(entry.labels), shared: sharedOf(entry.labels) }
+}
 
 /** A scope as the catalogue has it now. The object stays the same while its entry changes. */
 export class Scope {
@@ -19,7 +29,7 @@ export class Scope {
   readonly dimensions: number
   readonly metric: Metric
   readonly replicas: number
-  private current: { entry: ScopeEntry; config: Config }
+  private current: Reading
 
   constructor(entry: ScopeEntry) {
     this.id = scopeIdOf(entry)
@@ -28,7 +38,7 @@ export class Scope {
     this.dimensions = entry.dimensions
     this.metric = entry.metric as Metric
     this.replicas = entry.replicas
-    this.current = { entry, config: configOf(entry.labels) }
+    this.current = readingOf(entry)
   }
 
   get entry(): ScopeEntry {
@@ -36,7 +46,7 @@ export class Scope {
   }
 
   set entry(entry: ScopeEntry) {
-    this.current = { entry, config: configOf(entry.labels) }
+    this.current = readingOf(entry)
   }
 
   /** The settings that can change. They are worked out once for each entry, since searches read them. */
@@ -46,6 +56,16 @@ export class Scope {
 
   get index(): IndexKind {
     return this.config.index
+  }
+
+  /** Whether some record may have several tenants. */
+  get hasShared(): boolean {
+    return this.current.shared === true
+  }
+
+  /** Whether some epoch may place by tenant. */
+  get hasHadTenant(): boolean {
+    return this.current.shared !== undefined
   }
 
   get active(): EpochRef {
@@ -59,6 +79,16 @@ export class Scope {
   checkReadable(tag: bigint): void {
     if (tag === this.active.tag || this.draining.some((epoch) => epoch.tag === tag)) return
     throw new StaleEpochError(`epoch ${epochNumberOf(tag)} is neither active nor draining`)
+  }
+
+  /** For a caller that asks only some tenants' holders, and has chosen them by that epoch. */
+  checkPlacesKnown(tag: bigint, assumesUnshared: boolean): void {
+    if (tag < this.active.tag) throw new StaleEpochError(`epoch ${epochNumberOf(tag)} is not the active one`)
+    this.checkUnshared(assumesUnshared)
+  }
+
+  checkUnshared(isAssumed: boolean): void {
+    if (isAssumed && this.hasShared) throw new StaleEpochError('some records have several tenants')
   }
 }
 

@@ -185,7 +185,8 @@ function checkAgreement({ name, entry, config }: Scope, wanted: ScopeSettings, w
   }
   for (const [setting, value] of givenSettings(wantedConfig)) {
     if (value === config[setting]) continue
-    const difference = `${setting} ${config[setting]}, not ${value}`
+    const shown = (text: string): string => (setting === 'index' ? text : text === '' ? 'none' : quote(text))
+    const difference = `${setting} ${shown(config[setting])}, not ${shown(value)}`
     throw new ScopeExistsError(`scope ${quote(name)} exists with ${difference}; change it with configure`)
   }
 }

@@ -41,8 +41,24 @@ export function rebalance(
     target = now.map((count, i) => (i < arcs ? count + ((total / arcs - count) * step) / 20 : 0))
   }
 
+  const { firstPositions, reached } = boundaries(target, points, arcs)
+  return { firstPositions, fullest: fullestLoad(reached, replicas) }
+}
+
+/** The first position of each of `arcs` arcs that share these positions evenly. */
+export function evenBoundaries(positions: bigint[], arcs: number): bigint[] {
+  const points = positions.map((position) => ({ position, weight: 1 }))
+  return boundaries(Array(arcs).fill(positions.length / arcs), points, arcs).firstPositions
+}
+
+/** Gives each of `arcs` arcs about the weight that `target` has for it, and says what each has got. */
+function boundaries(
+  target: number[],
+  points: MassPoint[],
+  arcs: number,
+): { firstPositions: bigint[]; reached: number[] } {
   const firstPositions = [0n]
-  const reached = counts.map(() => 0)
+  const reached = target.map(() => 0)
   let passed = 0
   let boundary = target[0]
   let previous = 0n
@@ -57,5 +73,5 @@ export function rebalance(
     previous = position
   }
   while (firstPositions.length < arcs) firstPositions.push(2n ** 64n - 1n)
-  return { firstPositions, fullest: fullestLoad(reached, replicas) }
+  return { firstPositions, reached }
 }

@@ -1,14 +1,19 @@
 import { concat, equals, fromString } from 'uint8arrays'
 import { FormatError, messageOf } from '../core/errors.ts'
+import type { Json } from '../core/json.ts'
 import { type Key, type Range, sha256, wrap } from '../core/keys.ts'
 import type { Identity } from '../core/ports.ts'
 import type { RegionLayout } from '../directory/region-directory.ts'
 import { epochNumberOf, type Scope } from '../directory/scope-entry.ts'
+import { type Mark, SHARED, Tenancy, UNMARKED } from '../directory/tenancy.ts'
 import { EpochBody, type EpochRef, SignedEpoch } from '../generated/messages.ts'
 import { RingFit } from '../vhash/ring-fit.ts'
 import { VHash } from '../vhash/vhash.ts'
 
-export const EPOCH_FORMAT = 1
+/** An epoch with no tenant has the first, which every peer can read. */
+export const EPOCH_FORMATS = { plain: 1, withTenant: 2 }
+
+const LOW_HALF = 0xffff_ffffn
 
 export interface Trained {
   body: EpochBody
@@ -16,10 +21,18 @@ export interface Trained {
   fit: RingFit
 }
 
+/** A tenant's records lie side by side, in the order of their vectors' positions. Those with no tenant lie anywhere. */
+export function positionOf(model: VHash, vector: Float32Array, mark: Mark): bigint {
+  const position = model.position(vector)
+  return mark === UNMARKED ? position : (BigInt(mark) << 32n) | (position >> 32n)
+}
+
 /** One version of a scope's hash. Epoch 0 has no model: it is one region, all at the scope's own key. */
 export class Epoch implements RegionLayout {
   /** Every key that this epoch can give. */
   readonly range: Range
+  /** Set if it places records by their tenants first. */
+  readonly tenancy: Tenancy | undefined
 
   constructor(
     scope: Scope,
@@ -27,21 +40,41 @@ export class Epoch implements RegionLayout {
     readonly trained?: Trained,
   ) {
     this.range = trained?.fit.range ?? { start: wrap(scope.key - 1n), end: scope.key }
+    this.tenancy = trained?.body.tenant ? new Tenancy(trained.body.tenant) : undefined
   }
 
-  keyOf(vector: Float32Array): Key {
-    return this.trained?.fit.key(this.trained.model.position(vector)) ?? this.range.end
+  /** The model, if each of its regions is one range of keys. With tenants every region is scattered over them all. */
+  get rankingModel(): VHash | undefined {
+    return this.tenancy === undefined ? this.trained?.model : undefined
+  }
+
+  keyOf(vector: Float32Array, mark: Mark = UNMARKED): Key {
+    return this.trained?.fit.key(positionOf(this.trained.model, vector, mark)) ?? this.range.end
   }
 
   regionRange(region: number): Range {
-    if (this.trained === undefined) return this.range
-    const { model, fit } = this.trained
-    const { start, width } = model.interval(region)
-    return { start: wrap(fit.key(start) - 1n), end: fit.key(start + width - 1n) }
+    const interval = this.rankingModel?.interval(region)
+    return interval === undefined ? this.range : this.keysOf(interval.start, interval.start + interval.width - 1n)
+  }
+
+  tenantRange(mark: Mark): Range {
+    return this.keysOf(BigInt(mark) << 32n, (BigInt(mark) << 32n) | LOW_HALF)
+  }
+
+  /** In ring order, where the records that pass a filter lie. Nothing unless it names tenants of this epoch. */
+  tenantRanges(named: ReadonlyMap<string, Json[]>, hasShared: boolean): Range[] | undefined {
+    if (!this.tenancy?.isNamedIn(named)) return undefined
+    const marks = [...this.tenancy.tenantsIn(named), ...(hasShared ? [SHARED] : [])]
+    return marks.sort((a, b) => a - b).map((mark) => this.tenantRange(mark))
   }
 
   massIn(range: Range): number {
     return this.trained?.fit.massIn(range) ?? 1
+  }
+
+  private keysOf(firstPosition: bigint, lastPosition: bigint): Range {
+    const { fit } = this.trained as Trained
+    return { start: wrap(fit.key(firstPosition) - 1n), end: fit.key(lastPosition) }
   }
 }
 
@@ -78,12 +111,13 @@ export async function openEpoch(identity: Identity, scope: Scope, ref: EpochRef,
     throw new FormatError("an epoch does not bear its proposer's signature")
   }
   const body = decoded(() => EpochBody.decode(signed.body))
-  if (body.format !== EPOCH_FORMAT) {
-    const versions = `format ${body.format}, and this version reads format ${EPOCH_FORMAT}`
+  if (!Object.values(EPOCH_FORMATS).includes(body.format)) {
+    const versions = `format ${body.format}, and this version reads up to format ${EPOCH_FORMATS.withTenant}`
     throw new FormatError(`epoch ${epochNumberOf(ref.tag)} has ${versions}; upgrade Semord`)
   }
   const model = VHash.decode(body.model)
   const fits = body.scope === scope.id && model.dimensions === scope.dimensions && model.metric === scope.metric
   if (!fits || tagOf(body.number, digest) !== ref.tag) throw new FormatError('an epoch is not the one announced')
-  return new Epoch(scope, ref.tag, { body, model, fit: new RingFit(scope.key, body.segments) })
+  const fit = new RingFit(scope.key, body.segments)
+  return decoded(() => new Epoch(scope, ref.tag, { body, model, fit }))
 }

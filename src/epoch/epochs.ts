@@ -13,13 +13,13 @@ import type { BodyChunk, BodyRequest, EpochBody, EpochRef } from '../generated/m
 import { toMember } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { State } from '../store/state.ts'
-import { EPOCH_FORMAT, Epoch, openEpoch, sealEpoch } from './epoch.ts'
+import { EPOCH_FORMATS, Epoch, openEpoch, sealEpoch } from './epoch.ts'
 
 const CHUNK_BYTES = 1024 * 1024
 /** Epochs beyond this are read from the disk again when they are needed. */
 const CACHE_BYTES = 32 * 1024 * 1024
 
-export type Proposal = Pick<EpochBody, 'model' | 'segments' | 'trainedRecords' | 'trainedArcs' | 'createdAt' | 'reason'>
+export type Proposal = Omit<EpochBody, 'format' | 'scope' | 'number'>
 
 function keyOf(scope: bigint, tag: bigint): string {
   return `epoch/${hex(scope)}/${hex(tag)}`
@@ -41,6 +41,20 @@ export class Epochs {
 
   active(scope: Scope): Promise<Epoch> {
     return this.get(scope, scope.active)
+  }
+
+  /** The active epoch and then the draining ones, as they were at one moment, but for any that nobody has. */
+  async searchable(scope: Scope): Promise<{ epochs: Epoch[]; lacksOne: boolean }> {
+    const { quorum } = this.net
+    const { active, draining } = scope
+    const epochs = [await quorum.retry(quorum.reading(), () => this.get(scope, active))]
+    let lacksOne = false
+    for (const ref of draining) {
+      const epoch = await this.get(scope, ref).catch(() => undefined)
+      if (epoch !== undefined) epochs.push(epoch)
+      else lacksOne ||= scope.draining.some(({ tag }) => tag === ref.tag)
+    }
+    return { epochs, lacksOne }
   }
 
   async get(scope: Scope, ref: EpochRef, hint?: Contact): Promise<Epoch> {
@@ -67,7 +81,7 @@ export class Epochs {
     const number = epochNumberOf(after.tag) + 1
     const { bytes, ref } = await sealEpoch(this.identity, {
       ...proposal,
-      format: EPOCH_FORMAT,
+      format: proposal.tenant === '' ? EPOCH_FORMATS.plain : EPOCH_FORMATS.withTenant,
       scope: scope.id,
       number,
     })

@@ -11,7 +11,7 @@ import { sampleSizeFor } from '../vhash/train.ts'
 import { fullestLoad, rebalance } from './balance.ts'
 import type { Trained } from './epoch.ts'
 import type { Epochs } from './epochs.ts'
-import type { ArcSurvey, Surveyor } from './surveyor.ts'
+import type { ArcSurvey, Sample, Surveyor } from './surveyor.ts'
 import { PRIMED, type Spread, type Synthesis } from './synthesis.ts'
 import {
   hasDrifted,
@@ -139,6 +139,9 @@ export class Steward {
     if (!arcs.every(({ misplaced, epoch }) => misplaced === 0 && epoch === active.tag)) return false
 
     const records = sum(arcs, ({ count }) => count)
+    if (trained !== undefined && trained.body.tenant !== scope.config.tenant) {
+      return async () => this.synthesis.changeTenant(scope, active, trained, await this.sample(scope, arcs), records)
+    }
     const spread = await this.synthesis.spread(scope, records, arcs.length)
     const counts = spread.arcs.map(({ end }) => arcs.find(({ group }) => group.arc.end === end)?.count ?? 0)
     const state: ScopeState = {
@@ -204,10 +207,14 @@ export class Steward {
 
   private async train(scope: Scope, after: EpochRef, arcs: ArcSurvey[], reason: string): Promise<void> {
     const records = sum(arcs, ({ count }) => count)
-    if (records === 0) return
-    const { wanted } = await this.synthesis.spread(scope, records)
-    const sample = await this.surveyor.sample(scope, arcs, sampleSizeFor(records, wanted.length, scope.dimensions))
+    const sample = await this.sample(scope, arcs)
     if (sample.vectors.length > 0) await this.synthesis.train(scope, after, sample, records, reason)
+  }
+
+  private async sample(scope: Scope, arcs: ArcSurvey[]): Promise<Sample> {
+    const records = sum(arcs, ({ count }) => count)
+    const { wanted } = await this.synthesis.spread(scope, records)
+    return this.surveyor.sample(scope, arcs, sampleSizeFor(records, wanted.length, scope.dimensions))
   }
 
   private async reviewUntilDone(scope: Scope): Promise<void> {

@@ -1,10 +1,12 @@
 import { concat } from 'uint8arrays'
 import { clockwise, type Key, type Range, wrap } from '../core/keys.ts'
 import { BATCH_BYTES } from '../core/limits.ts'
+import { NO_BYTES } from '../core/rows.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import { Tenancy } from '../directory/tenancy.ts'
 import { type SurveyRequest, type SurveyResponse, type Synopsis, Table } from '../generated/messages.ts'
 import type { RecordRows } from '../store/record-rows.ts'
 import type { RecordStore } from '../store/record-store.ts'
@@ -44,14 +46,21 @@ export class SurveyService {
   }
 
   /** Locator keys are hashes, so the records with the lowest are a uniform sample, and one that can be paged. */
-  private synopsis(scope: Scope, rows: RecordRows, slots: number[], { synopsis, skip }: SurveyRequest): Synopsis {
+  private synopsis(
+    scope: Scope,
+    rows: RecordRows,
+    slots: number[],
+    { synopsis, skip, tenant }: SurveyRequest,
+  ): Synopsis {
     const size = Math.min(synopsis, MAX_SYNOPSIS_VECTORS, Math.floor(BATCH_BYTES / (4 * scope.dimensions)))
     const chosen = rows.present(rows.lowestHomes(slots, skip + size).slice(skip))
-    const vectors = concat(this.records.contents.read(chosen, true).flatMap((row) => (row ? [row.vector] : [])))
+    const records = this.records.contents.read(chosen, true).filter((row) => row !== undefined)
+    const vectors = concat(records.map(({ vector }) => vector))
     const links = neighbourLinks(vectorFrom(vectors), scope.dimensions, scope.metric)
     return {
       vectors,
       links: new Uint8Array(links.buffer, links.byteOffset, links.byteLength),
+      marks: tenant === '' ? NO_BYTES : new Tenancy(tenant).marksOf(records),
     }
   }
 }

@@ -5,6 +5,7 @@ import type { Range } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import { marksIn } from '../directory/tenancy.ts'
 import type { SurveyRequest, SurveyResponse } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { type Group, groupOf } from '../ring/quorum.ts'
@@ -20,6 +21,9 @@ export interface ArcSurvey extends SurveyResponse {
 export interface Sample {
   vectors: Float32Array
   links: Uint32Array
+  /** The scope's tenant key when it was taken, and each vector's mark. There may be none, if the sender did not say. */
+  tenant: string
+  marks: Uint32Array
 }
 
 /** Asks a scope's hosts what they hold. */
@@ -47,25 +51,33 @@ export class Surveyor {
 
   /** A uniform sample of about that many of the scope's vectors, with their links. */
   async sample(scope: Scope, arcs: ArcSurvey[], size: number): Promise<Sample> {
-    const share = size / sum(arcs, ({ count }) => count)
+    const share =
+      size /
+      Math.max(
+        1,
+        sum(arcs, ({ count }) => count),
+      )
     const parts: Uint8Array[] = []
     const links: number[] = []
+    const marks: Uint8Array[] = []
+    const { tenant } = scope.config
     let total = 0
     for (const { group, count } of arcs) {
       const wanted = Math.min(count, Math.round(count * share))
       for (let skip = 0; skip < wanted; ) {
-        const { synopsis } = await this.ask(scope, group, { synopsis: wanted - skip, skip })
+        const { synopsis } = await this.ask(scope, group, { synopsis: wanted - skip, skip, tenant })
         const taken = (synopsis?.vectors.length ?? 0) / (4 * scope.dimensions)
         if (synopsis === undefined || taken === 0) break
         if (!Number.isInteger(taken) || synopsis.links.length % 8 !== 0)
           throw new FormatError('a synopsis is cut short')
         parts.push(synopsis.vectors)
+        marks.push(synopsis.marks)
         for (const index of new Uint32Array(new Uint8Array(synopsis.links).buffer)) links.push(total + (index % taken))
         skip += taken
         total += taken
       }
     }
-    return { vectors: vectorFrom(concat(parts)), links: Uint32Array.from(links) }
+    return { vectors: vectorFrom(concat(parts)), links: Uint32Array.from(links), tenant, marks: marksIn(concat(marks)) }
   }
 
   /** The mean squared distance from the scope's vectors to their centroids. */
@@ -96,5 +108,5 @@ export class Surveyor {
 }
 
 function requestFor(scope: Scope, { ref }: Group, fields: Partial<SurveyRequest>): SurveyRequest {
-  return { arc: ref, scope: scope.id, synopsis: 0, skip: 0, knownDigest: 0n, since: 0n, ...fields }
+  return { arc: ref, scope: scope.id, synopsis: 0, skip: 0, knownDigest: 0n, since: 0n, tenant: '', ...fields }
 }

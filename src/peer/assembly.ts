@@ -19,11 +19,13 @@ import { Synthesis } from '../epoch/synthesis.ts'
 import { Table } from '../generated/messages.ts'
 import { AuditService } from '../query/audit-service.ts'
 import { LocalSearch } from '../query/local-search.ts'
+import { Planner } from '../query/planner.ts'
 import { Querier } from '../query/querier.ts'
 import { RecallAudits } from '../query/recall-audits.ts'
 import { Auditor } from '../replication/auditor.ts'
 import { HandOver } from '../replication/hand-over.ts'
 import { Janitor } from '../replication/janitor.ts'
+import { Placer } from '../replication/placer.ts'
 import { Puller } from '../replication/puller.ts'
 import { Reader } from '../replication/reader.ts'
 import { RecordService } from '../replication/record-service.ts'
@@ -115,7 +117,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
 
   const search = new LocalSearch(net, store, engine, catalogue, holdings)
   const audits = new RecallAudits(net, epochs, regions, clock)
-  const writer = new Writer(net, locators, epochs, time)
+  const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time)
   const verifier = new Verifier(net, store.records, locators, writer)
   const puller = new Puller(net, store, engine, catalogue, locators, time, writer)
   const service = new RepairService(net, store, holdings, time, puller)
@@ -150,7 +152,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     rehomer: new Rehomer(net, store.records, catalogue, holdings, time, verifier, () => search.load() > 0),
     auditor: new Auditor(repairParts, locators, writer, verifier),
     search,
-    querier: new Querier(net, catalogue, epochs, regions, audits),
+    querier: new Querier(net, catalogue, new Planner(epochs, regions), audits),
     audits,
     auditService: new AuditService(env, engine, catalogue, holdings, search),
   }

@@ -68,7 +68,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     status: () => swarmStatus(net, catalogue),
     regions: async (request, { signal }) => {
       const epoch = await epochs.active(await scopes.open(request.scope, signal))
-      const length = epoch.trained?.model.regionCount ?? 1
+      const length = epoch.rankingModel?.regionCount ?? 1
       return { epoch: epochNumberOf(epoch.tag), regions: Array.from({ length }, (_, i) => epoch.regionRange(i)) }
     },
     leave: () => departures.leave().then(nothing),

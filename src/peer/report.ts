@@ -28,11 +28,11 @@ export function reportOf(parts: Parts): PeerStatus {
     routingEntries: net.router.contacts().length,
     lost: net.ring.lostPeers().map(({ id }) => id),
     memoryBytes: parts.memoryBytes(),
-    scopes: scopes.filter(({ located, stored, audits, auditsDue }) => located + stored + audits + auditsDue > 0),
+    scopes: scopes.filter((load) => load.located + load.stored + load.audits + load.auditsDue + load.queries > 0),
   }
 }
 
-function loadOf({ net, store, audits }: Parts, scope: Scope): ScopeLoad {
+function loadOf({ net, store, audits, querier }: Parts, scope: Scope): ScopeLoad {
   const [own] = net.ring.arcs
   const led = net.ring
     .heldArcs(scope.replicas)
@@ -46,7 +46,9 @@ function loadOf({ net, store, audits }: Parts, scope: Scope): ScopeLoad {
     owned: own === undefined ? 0 : records.count(own),
     stored: records.size,
     misplaced: records.count(undefined, records.placedBesides(scope.active.tag)),
+    indexes: [],
     ...audits.of(scope),
+    ...querier.namedKeys.of(scope),
   }
 }
 

@@ -1,12 +1,23 @@
 import { groupBy, sum } from '../core/collections.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import { epochNumberOf } from '../directory/scope-entry.ts'
-import type { ScopeStatus, StatusResponse } from '../generated/messages.ts'
+import type { PayloadIndex, ScopeLoad, ScopeStatus, StatusResponse } from '../generated/messages.ts'
+import { mostNamed } from '../query/named-keys.ts'
 import { visitAll } from '../ring/census.ts'
 import type { Overlay } from '../ring/overlay.ts'
 
 /** Of each peer's scopes, the answer names only the largest, to stay small. */
 const SCOPES_PER_PEER = 64
+
+function indexesOf(loads: ScopeLoad[]): PayloadIndex[] {
+  const alike = groupBy(
+    loads.flatMap(({ indexes }) => indexes),
+    ({ key, kind }) => `${key} ${kind}`,
+  )
+  return [...alike]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([, copies]) => ({ ...copies[0], peers: copies.length, bytes: sum(copies, ({ bytes }) => bytes) }))
+}
 
 /** Asks every peer of the ring how it is. */
 export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<StatusResponse> {
@@ -43,6 +54,9 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
       measuredRecall: audits > 0 ? sum(parts, ({ auditedRecall }) => auditedRecall) / audits : undefined,
       audits,
       auditsDue: sum(parts, ({ auditsDue }) => auditsDue),
+      indexes: indexesOf(parts),
+      tenant: scope.config.tenant,
+      suggestedTenant: scope.config.tenant === '' ? mostNamed(parts) : '',
     }
   })
   const reasons = [...pending].map(([what, count]) => `${count} ${count === 1 ? 'peer' : 'peers'}: ${what}`)
@@ -53,7 +67,10 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
     swarm: net.ring.swarm,
     peers: peers.map((peer) => ({
       ...peer,
-      scopes: peer.scopes.sort((a, b) => b.stored - a.stored).slice(0, SCOPES_PER_PEER),
+      scopes: peer.scopes
+        .sort((a, b) => b.stored - a.stored)
+        .slice(0, SCOPES_PER_PEER)
+        .map((load) => ({ ...load, indexes: [], named: [] })),
     })),
     scopes: scopes.sort((a, b) => (a.name < b.name ? -1 : 1)),
   }

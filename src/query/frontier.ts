@@ -2,64 +2,61 @@ import { contains, type Range } from '../core/keys.ts'
 import type { RegionDirectory, RegionPart } from '../directory/region-directory.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Epoch } from '../epoch/epoch.ts'
-import type { RingPeer } from '../ring/arc.ts'
-import type { Piece } from '../vhash/cover.ts'
+import type { Ranking } from '../vhash/vhash.ts'
+import type { Need, Target } from './coverage.ts'
 
-/** Keys that may hold a query's neighbours, how likely that is, and who has them. */
-export interface Target extends Piece<string> {
-  range: Range
-  peers: RingPeer[]
-  /** Its region's place in the ranking. */
-  rank: number
+/** Where in an epoch a query looks: in the regions nearest to it, or at every key of some ranges. */
+export type Reach = Nearest | { kind: 'all'; ranges: Range[] }
+
+export interface Nearest {
+  kind: 'nearest'
+  query: Float32Array
+  ranking: Ranking
+  level: number
 }
 
-export interface Ranking {
-  regions: number[]
-  distances: number[]
-  weights: number[]
+export function nearestTo(query: Float32Array, ranking: Ranking, level: number): Nearest {
+  return { kind: 'nearest', query, ranking, level }
 }
 
 function target({ range, share, peers, holders }: RegionPart, weight: number, rank: number): Target {
   return { range, weight: weight * share, peers, holders, rank }
 }
 
-/** What one query needs from one epoch. */
-export class Frontier {
-  /** The weight to cover, of 1. */
-  level = 1
+/** What one query needs from one epoch, and who has it. */
+export class Frontier implements Need {
   targets: Target[] = []
-  /** Absent when the whole scope is to be searched. */
-  ranking: Ranking | undefined
-  /** Where a record equal to the query would be. It is searched whatever its weight, so a record finds itself. */
   anchor: Target | undefined
 
+  /** Call `locate` next, and after each change of `reach` to other keys. */
   constructor(
     private readonly directory: RegionDirectory,
     private readonly scope: Scope,
     readonly epoch: Epoch,
-    private readonly query: Float32Array | undefined,
-  ) {
-    this.ranking = query && epoch.trained?.model.rank(query)
-  }
+    public reach: Reach,
+  ) {}
 
-  widen(): void {
-    this.ranking = this.anchor = undefined
-    this.level = 1
+  get level(): number | 'all' {
+    return this.reach.kind === 'all' ? 'all' : this.reach.level
   }
 
   /** Reads the holders, anew if the directory's cache has been found stale. */
   async locate(): Promise<void> {
-    const { directory, scope, epoch, ranking } = this
-    if (ranking === undefined) {
-      this.targets = (await directory.partsOf(scope, epoch, epoch.range)).map((part) => target(part, 1, 0))
-      return
+    const { directory, scope, epoch, reach } = this
+    const targets: Target[] = []
+    if (reach.kind === 'all') {
+      for (const range of reach.ranges) {
+        for (const part of await directory.partsOf(scope, epoch, range)) targets.push(target(part, 1, 0))
+      }
+      this.anchor = undefined
+    } else {
+      const regions = await directory.read(scope, epoch, reach.ranking.regions)
+      for (let rank = 0; rank < regions.length; rank++) {
+        for (const part of regions[rank]) targets.push(target(part, reach.ranking.weights[rank], rank))
+      }
+      const key = regions[0].length > 1 ? epoch.keyOf(reach.query) : undefined
+      this.anchor = targets.find(({ range }) => key === undefined || contains(range, key))
     }
-    const regions = await directory.read(scope, epoch, ranking.regions)
-    this.targets = []
-    for (let rank = 0; rank < regions.length; rank++) {
-      for (const part of regions[rank]) this.targets.push(target(part, ranking.weights[rank], rank))
-    }
-    const key = regions[0].length > 1 ? epoch.keyOf(this.query as Float32Array) : undefined
-    this.anchor = this.targets.find(({ range }) => key === undefined || contains(range, key))
+    this.targets = targets
   }
 }

@@ -13,11 +13,12 @@ import type { Epoch } from '../epoch/epoch.ts'
 import type { Epochs } from '../epoch/epochs.ts'
 import type { QueryRequest, QueryResponse, ScopeLoad, TrueHit } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
+import { fewestHolders } from '../ring/fewest-holders.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { cover } from '../vhash/cover.ts'
 import { MAX_AUDITED_HITS, MAX_AUDITED_QUERIES } from './audit-service.ts'
 import { type AuditStep, calibratorOf } from './calibrator.ts'
-import { Frontier } from './frontier.ts'
+import { Frontier, nearestTo } from './frontier.ts'
 
 /** A scope's first queries are all audited, as far as the holders have time, and after them this share. */
 const FIRST_QUERIES = 1000
@@ -165,8 +166,9 @@ export class RecallAudits {
       const wanted = truth.map(({ distance }) => distance)
       ledger.recallSum = KEPT * ledger.recallSum + recallOf(sample.distances, wanted)
       ledger.count = KEPT * ledger.count + 1
-      if (epoch.trained === undefined) continue
-      const frontier = new Frontier(this.directory, scope, epoch, sample.query)
+      const ranking = epoch.rankingModel?.rank(sample.query)
+      if (ranking === undefined) continue
+      const frontier = new Frontier(this.directory, scope, epoch, nearestTo(sample.query, ranking, 1))
       await frontier.locate()
       calibratorOf(epoch).observe(sample.k, stepsOf(frontier, parts, truth))
       if (i % 8 === 0) await this.net.env.scheduler.sleep(0)
@@ -177,12 +179,12 @@ export class RecallAudits {
   private async truthsOf(scope: Scope, epoch: Epoch, parts: RegionPart[], batch: Sample[]): Promise<TrueHit[][]> {
     const { messenger, env } = this.net
     const peers = new Map(parts.flatMap((part) => part.peers).map((peer) => [peer.id, peer]))
-    const pieces = parts.map((part) => ({
-      weight: 1,
-      holders: part.peers.filter((peer) => messenger.isUp(peer)).map(({ id }) => id),
+    const offers = parts.map(({ peers }) => ({
+      holders: peers.filter((peer) => messenger.isUp(peer)).map(({ id }) => id),
     }))
+    if (offers.some(({ holders }) => holders.length === 0)) return []
     // At random among equals, so that every holder hears of real queries in time.
-    const hosts = cover(pieces, { level: pieces.length, maxPeers: peers.size, cost: env.random }).peers
+    const hosts = fewestHolders(offers, env.random)
     const answers = await Promise.all(
       hosts.map((id) => {
         const queries = batch.map(({ query, k, peers }) => ({

@@ -78,8 +78,11 @@ export class Reader {
     return count
   }
 
-  /** As many of the leading ids as fit one answer. Reads in growing steps, since payloads can be large. */
-  private async readSome(
+  /**
+   * As many of the leading ids as fit one answer. Reads in growing steps, since payloads can be large.
+   * `known` spares some ids the reading of their locators.
+   */
+  async readSome(
     scope: Scope,
     ids: string[],
     known: Map<string, Row>,
@@ -105,16 +108,14 @@ export class Reader {
     patience: Patience,
   ): Promise<Map<string, Item>> {
     const items = new Map<string, Item>()
-    let locators = known.size > 0 ? ids.flatMap((id) => known.get(id) ?? []) : undefined
+    let trusted = known
     await this.net.quorum.retry(patience, async () => {
-      const wanted =
-        locators ??
-        (await this.locate(
-          scope,
-          ids.filter((id) => !items.has(id)),
-        ))
+      const open = ids.filter((id) => !items.has(id))
+      const given = open.flatMap((id) => trusted.get(id) ?? [])
+      const unknown = open.filter((id) => !trusted.has(id))
       // If this attempt fails, the records have probably moved or gone.
-      locators = undefined
+      trusted = new Map()
+      const wanted = unknown.length === 0 ? given : [...given, ...(await this.locate(scope, unknown))]
       await this.net.quorum.byArc(
         wanted,
         ({ key }) => key,

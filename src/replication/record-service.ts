@@ -1,6 +1,7 @@
 import { checkPayload, checkVector } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
+import { highest } from '../core/keys.ts'
 import { compareVersions } from '../core/rows.ts'
 import { borrowVector } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
@@ -45,7 +46,8 @@ export class RecordService {
   }
 
   async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
-    const scope = await this.catalogue.require(checkRows(rows), from)
+    // A holder that gives a record up to a new epoch knows that epoch, and tells any query that was planned without it.
+    const scope = await this.catalogue.require(checkRows(rows), from, highest(0n, ...rows.map(({ epoch }) => epoch)))
     if (arc !== undefined) this.holdings.arc(arc, scope)
     if (rows.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
     await this.orFallBehind(this.store.records.settle(rows))

@@ -4,21 +4,19 @@ import type { Key } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import { bareRow, mergeLocators, NO_BYTES, NO_KEYS } from '../core/rows.ts'
-import { borrowVector } from '../core/vectors.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
-import type { Epoch } from '../epoch/epoch.ts'
 import type { Epochs } from '../epoch/epochs.ts'
 import type { ArcRows, Item, Row, UpsertResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Patience } from '../ring/quorum.ts'
+import type { Placer } from './placer.ts'
 import { checkRecord } from './record-service.ts'
 
 /** No epoch has this tag: it marks a row that has no key yet. */
 const UNPLACED = -1n
-const HASHES_PER_TURN = 16
 
 /**
  * A write has four steps: read the locator, put the record on a majority, commit the locator on a majority, and
@@ -29,6 +27,7 @@ export class Writer {
     private readonly net: Overlay,
     private readonly locators: Locators,
     private readonly epochs: Epochs,
+    private readonly placer: Placer,
     private readonly time: SwarmTime,
   ) {}
 
@@ -75,8 +74,7 @@ export class Writer {
   ): Promise<void> {
     const { quorum, messenger, env } = this.net
     for (let done = rows.length === 0; !done; ) {
-      const epoch = await quorum.retry(patience, () => this.epochs.active(scope))
-      const placed = await this.place(rows, epoch)
+      const { epoch, placed } = await this.placer.place(scope, rows, patience)
       try {
         await quorum.byArc(
           placed,
@@ -140,18 +138,6 @@ export class Writer {
     const stamp = { time: this.time.clock.next(), writer: this.net.ring.self.token, epoch: 0n, key: 0n, deleted: false }
     const rest = { id: '', stale: NO_KEYS, vector: NO_BYTES, payload: '', ageMs: this.time.age().ms }
     return { previous: found, version: { scope: scope.id, ...stamp, ...rest }, live, unsure: [...unsure] }
-  }
-
-  /** Hashes a few at a time, so that queries get their turn in between. */
-  private async place(rows: Row[], epoch: Epoch): Promise<Row[]> {
-    const placed: Row[] = []
-    for (const row of rows) {
-      placed.push(
-        row.epoch === epoch.tag ? row : { ...row, epoch: epoch.tag, key: epoch.keyOf(borrowVector(row.vector)) },
-      )
-      if (epoch.trained !== undefined && placed.length % HASHES_PER_TURN === 0) await this.net.env.scheduler.sleep(0)
-    }
-    return placed
   }
 
   /** The locators of these ids are on peers that are away, so nobody here knows where older versions lie. */

@@ -4,7 +4,7 @@ import { simIdentity } from '../../scripts/sim/identity.ts'
 import { clockwise, compareKeys, contains, RING_SIZE, wrap } from '../../src/core/keys.ts'
 import { mergeEntries, Scope } from '../../src/directory/scope-entry.ts'
 import { fullestLoad, rebalance } from '../../src/epoch/balance.ts'
-import { EPOCH_FORMAT, openEpoch, sealEpoch } from '../../src/epoch/epoch.ts'
+import { EPOCH_FORMATS, openEpoch, sealEpoch } from '../../src/epoch/epoch.ts'
 import { ScopeEntry, SignedEpoch } from '../../src/generated/messages.ts'
 import { RingFit } from '../../src/vhash/ring-fit.ts'
 import { trainVHash } from '../../src/vhash/train.ts'
@@ -96,7 +96,7 @@ describe('an epoch', () => {
   const { segments } = RingFit.over(scope.key, [wrap(scope.key + 99n)])
   const seal = (fields = {}) =>
     sealEpoch(identity, {
-      format: EPOCH_FORMAT,
+      format: EPOCH_FORMATS.plain,
       scope: scope.id,
       number: 1,
       model: trainVHash(set),
@@ -115,7 +115,7 @@ describe('an epoch', () => {
     const changed = SignedEpoch.encode({ ...SignedEpoch.decode(sealed.bytes), proposer: 'other' })
     await assert.rejects(open({ ...sealed, bytes: changed }), /digest/)
     await assert.rejects(open(sealed, { verify: async () => false }), /signature/)
-    await assert.rejects(open(await seal({ format: EPOCH_FORMAT + 1 })), /upgrade/)
+    await assert.rejects(open(await seal({ format: EPOCH_FORMATS.withTenant + 1 })), /upgrade/)
     await assert.rejects(open(await seal({ scope: 11n })), /not the one announced/)
     await assert.rejects(open(await seal({ segments: [] })), /not in order/)
   })

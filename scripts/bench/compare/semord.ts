@@ -2,8 +2,8 @@ import { RING_SIZE } from '../../../src/core/keys.ts'
 import type { Scope as ScopeEntry } from '../../../src/directory/scope-entry.ts'
 import { Epoch } from '../../../src/epoch/epoch.ts'
 import { EpochBody } from '../../../src/generated/messages.ts'
-import { Frontier } from '../../../src/query/frontier.ts'
-import { stagedPeers } from '../../../src/query/staged.ts'
+import { Frontier, nearestTo } from '../../../src/query/frontier.ts'
+import { paperFrontier } from '../../../src/query/staged.ts'
 import { RingFit } from '../../../src/vhash/ring-fit.ts'
 import { trainVHash } from '../../../src/vhash/train.ts'
 import { VHash } from '../../../src/vhash/vhash.ts'
@@ -75,9 +75,10 @@ export async function asInThePaper({ swarm, data, seed, ownerOf }: Bench): Promi
       peerOf: (row) => ownerOf(epoch.keyOf(data.base[row])),
       async select(ingress, vector, budget) {
         const { net, regions } = ingress.parts
-        const frontier = new Frontier(regions, scopes[ingress.number], epoch, vector)
+        const reach = nearestTo(vector, model.rank(vector), 1)
+        const frontier = new Frontier(regions, scopes[ingress.number], epoch, reach)
         await frontier.locate()
-        return (await stagedPeers(net.router, frontier, vector, budget)).map(({ token }) => ownerOf(token))
+        return (await paperFrontier(net.router, frontier, reach, budget)).map(({ token }) => ownerOf(token))
       },
     }
   })
