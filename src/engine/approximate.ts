@@ -17,6 +17,8 @@ export interface Approximate {
   /** It should be given no more for now. */
   readonly isFull: boolean
 
+  /** Where a filter passes no more records than this, to compare them all is quicker than to search for k of them. */
+  scanLimit(k: number): number
   /** Loads what was saved, if anything was. Throws `FormatError` if that is damaged. */
   open(saved: ArchiveReader | undefined): Promise<void>
   /** After `open`: drops the slots whose vectors are not the ones that it knew. */

@@ -12,6 +12,8 @@ import type { Vectors } from './vectors.ts'
 /** No cell is split below this size. */
 export const CELL_SIZE = 128
 const TOP_EFFORT = 13
+/** A search reads a few vectors for each hit. Under a narrow filter it scans all codes, at this share of a read each. */
+const SCANNED = { least: 256, perHit: 3, share: 1 / 256 }
 const CELLS_PER_SECTION = 64
 
 function reachAt(effort: number): Reach {
@@ -39,6 +41,10 @@ export class CellIndex implements Approximate {
 
   get busy(): boolean {
     return this.cells.busy
+  }
+
+  scanLimit(k: number): number {
+    return SCANNED.least + SCANNED.perHit * k + SCANNED.share * this.cells.size
   }
 
   async open(saved: ArchiveReader | undefined): Promise<void> {

@@ -3,7 +3,7 @@
 // up, as in data with no structure, it never stops. Then it reads each candidate whose lower bound is not beaten.
 import { vectorBytes } from '../core/vectors.ts'
 import type { Cell } from './cell.ts'
-import type { Cells } from './cells.ts'
+import type { Cells, Measures } from './cells.ts'
 import { Heap } from './heap.ts'
 import { OUT, OUT_COUNT, OUT_LOWER, OUT_SLOTS, PROBE, QUERY, VECTOR } from './kernel.ts'
 import type { Admits, Nearest } from './nearest.ts'
@@ -40,7 +40,7 @@ const witnesses = new Heap()
 export class CellSearch {
   private readonly target: Target
   private readonly witnessCount: number
-  private readonly measures: ReturnType<Cells['measured']>
+  private readonly measures: Measures
   private rank = 0
   private rankSum = 0
   /** A record whose bound lies above this is no candidate. */
@@ -56,11 +56,11 @@ export class CellSearch {
     private readonly admits: Admits | undefined,
   ) {
     const { space } = vectors
+    this.measures = cells.measured()
     space.hold(vectorBytes(query), QUERY)
-    this.target = space.target(QUERY, space.metric === 'dot' ? longestIn(cells) : 1)
+    this.target = space.target(QUERY, space.metric === 'dot' ? longestIn(this.measures, cells.all.length) : 1)
     space.kernel.run.scale(QUERY, PROBE, space.rowBytes, this.target.scale)
     space.rotate(PROBE)
-    this.measures = cells.measured()
     this.witnessCount = Math.max(LEAST_WITNESSES, Math.ceil(WITNESSES_PER_HIT * nearest.k))
   }
 
@@ -191,10 +191,8 @@ function keepLowest(sorted: number[], value: number, count: number): void {
 }
 
 /** Under dot, estimates are best for a query about as long as the records that it will find. */
-function longestIn(cells: Cells): number {
-  const { offsets, spreads } = cells.measured()
+function longestIn({ offsets, spreads }: Measures, cellCount: number): number {
   let longest = 0
-  for (let number = 0; number < cells.all.length; number++)
-    longest = Math.max(longest, spreads[number] - offsets[number])
+  for (let number = 0; number < cellCount; number++) longest = Math.max(longest, spreads[number] - offsets[number])
   return Math.sqrt(longest) || 1
 }

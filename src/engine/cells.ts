@@ -26,6 +26,8 @@ interface Member {
   bias: number
 }
 
+export type Measures = Record<'offsets' | 'spreads', Float64Array>
+
 export class Cells {
   readonly all: Cell[] = []
   readonly centres: Centres
@@ -74,7 +76,7 @@ export class Cells {
   }
 
   /** What `Cell.measure` gives, by cell number. It is brought up to date only when a search needs it. */
-  measured(): { offsets: Float64Array; spreads: Float64Array } {
+  measured(): Measures {
     if (this.unmeasured.size === 0) return this.measures
     growColumns(this.measures, this.all.length)
     for (const cell of this.unmeasured) {

@@ -10,6 +10,8 @@ import type { Vectors } from './vectors.ts'
 /** An hnswlib object takes 2.6 MB when empty, which is not worth it for fewer vectors or numbers than these. */
 const FLAT_VECTORS = 512
 const FLAT_NUMBERS = 2 ** 18
+/** A filtered search tests every label, and then walks past all the records that fail. */
+const SCANNED_SHARE = 1 / 8
 const MAX_BACKLOG_BYTES = 1024 * 1024
 /** A label is a slot, followed by this much of its vector's print, so that a slot's next vector has another. */
 const PRINTS = 2 ** 26
@@ -42,6 +44,10 @@ export class GraphIndex implements Approximate {
 
   get isFull(): boolean {
     return this.graphs.backlogBytes() > MAX_BACKLOG_BYTES
+  }
+
+  scanLimit(k: number): number {
+    return Math.max(this.flatLimit, k, SCANNED_SHARE * this.labels.size)
   }
 
   async open(): Promise<void> {

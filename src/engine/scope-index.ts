@@ -167,6 +167,11 @@ export class ScopeIndex {
     return { found: nearest.found, expected, complete }
   }
 
+  /** Where a filter passes no more records than this, `scan` is quicker than `search`. */
+  scanLimit(k: number): number {
+    return this.index.scanLimit(k)
+  }
+
   /** Exact, among those of the slots that are visible. */
   async scan(query: Float32Array, k: number, slots: ArrayLike<number>): Promise<Answer> {
     const nearest = new Nearest(k)

@@ -16,6 +16,7 @@ import { Steward } from '../epoch/steward.ts'
 import { SurveyService } from '../epoch/survey-service.ts'
 import { Surveyor } from '../epoch/surveyor.ts'
 import { Synthesis } from '../epoch/synthesis.ts'
+import { Fields } from '../fields/fields.ts'
 import { Table } from '../generated/messages.ts'
 import { AuditService } from '../query/audit-service.ts'
 import { LocalSearch } from '../query/local-search.ts'
@@ -42,6 +43,7 @@ import { Router } from '../ring/router.ts'
 import { Stabiliser } from '../ring/stabiliser.ts'
 import { Store } from '../store/store.ts'
 import { Upkeep } from '../store/upkeep.ts'
+import { declaredFields } from './declared-fields.ts'
 import type { PeerOptions } from './options.ts'
 
 const TABLES = [Table.LOCATORS, Table.RECORDS]
@@ -53,6 +55,7 @@ export interface Parts {
   store: Store
   upkeep: Upkeep
   engine: Engine
+  fields: Fields
   time: SwarmTime
   holdings: Holdings
   catalogue: Catalogue
@@ -101,6 +104,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     // A peer of a swarm gets its share of a load in bursts.
     quietMs: () => (ring.neighbours.length === 0 ? timing.heartbeatMs / 10 : messenger.stretch(2 * timing.heartbeatMs)),
   })
+  const fields = new Fields(env, store, { declaredOf: (id) => declaredFields(catalogue.get(id)) })
   const holdings = new Holdings(net, store.claims, time, catalogue)
   const announcer = new Announcer(net, catalogue)
   const locators = new Locators(net)
@@ -115,7 +119,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const epochs = new Epochs(net, store.state, identity, announcer)
   const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
-  const search = new LocalSearch(net, store, engine, catalogue, holdings)
+  const search = new LocalSearch(net, store, engine, fields, catalogue, holdings)
   const audits = new RecallAudits(net, epochs, regions, clock)
   const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time)
   const verifier = new Verifier(net, store.records, locators, writer)
@@ -128,8 +132,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     net,
     stabiliser,
     store,
-    upkeep: new Upkeep(env, store, () => engine.save()),
+    upkeep: new Upkeep(env, store, () => engine.save().finally(() => fields.save())),
     engine,
+    fields,
     time,
     holdings,
     catalogue,

@@ -73,7 +73,7 @@ export class Peer {
 
   /** Loads what the peer has stored and sets it going. Does not wait for it to join. */
   async start(): Promise<void> {
-    const { net, store, upkeep, engine, time, catalogue, stabiliser } = this.parts
+    const { net, store, upkeep, engine, fields, time, catalogue, stabiliser } = this.parts
     const { repairs, handOvers, janitor, rehomer, auditor, epochWatch } = this.parts
     await store.load()
     time.load()
@@ -82,8 +82,8 @@ export class Peer {
     if (ring !== undefined) net.ring.restore(StoredRing.decode(ring))
     net.ring.self.addresses = this.options.rpc.addresses()
     this.connectParts()
-    const tasks = [engine, upkeep, stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]
-    for (const task of tasks) task.start()
+    const tasks = [upkeep, stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]
+    for (const task of [engine, fields, ...tasks]) task.start()
     this.loaded = true
     for (const scope of catalogue.all()) this.tend(scope)
     if (ring !== undefined || !this.options.mustJoin) this.join()
@@ -163,12 +163,18 @@ export class Peer {
 
   /** Brings what this peer stores of a scope into line with its entry. */
   private tend(scope: Scope): void {
-    const { net, store, engine, epochs } = this.parts
+    const { net, store, engine, fields, epochs } = this.parts
     const { scheduler, timing } = net.env
     const work = async (): Promise<void> => {
       if (scope.active.tag > 0n) await epochs.expire(scope)
-      if (scope.entry.dropped) await engine.destroy(scope.id).then(() => store.purge(scope.id))
-      else if (store.records.table.of(scope.id).size > 0) await engine.open(scope)
+      if (scope.entry.dropped) {
+        await engine.destroy(scope.id)
+        await fields.destroy(scope.id)
+        await store.purge(scope.id)
+      } else if (store.records.table.of(scope.id).size > 0) {
+        fields.tend(scope.id)
+        await engine.open(scope)
+      }
     }
     const again = (error: unknown): never => {
       scheduler.after(timing.callTimeoutMs, () => this.tend(scope))

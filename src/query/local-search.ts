@@ -11,25 +11,21 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { Engine } from '../engine/engine.ts'
 import type { Found } from '../engine/nearest.ts'
 import type { Answer } from '../engine/scope-index.ts'
+import type { Fields } from '../fields/fields.ts'
+import type { Selection } from '../fields/selection.ts'
 import { type Hit, type SearchRequest, type SearchResponse, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import { matcherFor } from '../store/matcher.ts'
 import type { Store } from '../store/store.ts'
-import { Selections } from './selections.ts'
+import { FilteredSearch } from './filtered-search.ts'
 
 /** Payloads and vectors beyond this are left for the caller to get by id. */
 export const INLINE_BYTES: number = 2 * 1024 * 1024
-/** How many of the nearest records show how selective a filter is around the query, and how carefully they are found. */
-const PROBE = { k: 64, recall: 0.8 }
-/** Where no more records than this pass a filter, they are all compared. */
-const FEW = 256
 /** A caller in this process may search again and again without ever waiting for I/O. */
 const LONGEST_TURN_MS = 4
 
 /** Searches the records that this peer holds. */
 export class LocalSearch {
   searches = 0
-  private readonly selections: Selections
   private second = { began: 0, searches: 0 }
   private turnBegan: number | undefined
 
@@ -37,11 +33,10 @@ export class LocalSearch {
     private readonly net: Overlay,
     private readonly store: Store,
     private readonly engine: Engine,
+    private readonly fields: Fields,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
-  ) {
-    this.selections = new Selections(net.env.scheduler, store.records)
-  }
+  ) {}
 
   /** Searches in about the last second. */
   load(): number {
@@ -65,14 +60,17 @@ export class LocalSearch {
     if (this.hasHadItsTurn()) await this.net.env.scheduler.sleep(0)
     await this.holdings.briefCatchUp(scope)
     const answer = { epoch: scope.active.tag, load: this.load(), passing: 1, expectedRecall: 1 }
+    const selection = request.filter === '' ? undefined : await this.fields.select(scope.id, request.filter)
     for (let attempt = 1; ; attempt++) {
       const before = this.holdings.wholeRanges(scope)
       const { lapses } = this.holdings
       const { arcs } = this.net.ring
       const damagedAt = this.store.damage.latest
       if (this.store.records.table.of(scope.id).size === 0) return { ...answer, hits: [], whole: before }
-      const { found, passing, complete, expected } = await this.find(scope, query, request)
-      const hits = this.describe(scope, this.stillPassing(found, request.filter), request.withVectors)
+      const { found, passing, complete, expected } = await this.find(scope, query, request, selection)
+      // A slot that passed may have been given to another record while the search went on.
+      const stillPassing = selection === undefined ? found : found.filter(({ entry }) => selection.has(entry.slot))
+      const hits = this.describe(scope, stillPassing, request.withVectors)
       // Keys that this peer has stopped answering for meanwhile were left out.
       const steady =
         lapses === this.holdings.lapses && arcs === this.net.ring.arcs && damagedAt === this.store.damage.latest
@@ -95,40 +93,36 @@ export class LocalSearch {
     return false
   }
 
-  private async find(scope: Scope, query: Float32Array, request: SearchRequest): Promise<Answer & { passing: number }> {
-    const { k, ef, filter } = request
+  private async find(
+    scope: Scope,
+    query: Float32Array,
+    request: SearchRequest,
+    selection: Selection | undefined,
+  ): Promise<Answer & { passing: number }> {
+    const { k } = request
     const recall = request.recall || RECALL_FOR_OLD_INGRESS
-    const selected = filter === '' ? undefined : await this.selections.of(scope.id, filter)
+    const isExact = request.ef === 0
     const index = await this.engine.open(scope)
     const { vectors } = index
     // Records outside these keys are on their way to other peers, or may have missed a deletion.
     const { current } = this.store.claims.of(Table.RECORDS, scope.replicas)
-    const admits = (slot: number): boolean =>
-      selected?.has(slot) !== false && current.has(vectors.rows.columns.key[slot])
-    if (ef === 0) return { ...(await index.scan(query, k, vectors.rows.allSlots(admits))), passing: 1 }
+    const isEligible = (slot: number): boolean => current.has(vectors.rows.columns.key[slot])
 
-    if (selected === undefined) {
-      const answer = await index.search(query, k, recall)
-      const isEligible = answer.found.every(({ entry }) => current.has(entry.key))
-      return { ...(isEligible ? answer : await index.search(query, k, recall, admits)), passing: 1 }
+    if (selection !== undefined) {
+      const search = new FilteredSearch(this.net.env.scheduler, index, selection, {
+        query,
+        k,
+        recall,
+        isExact,
+        isEligible,
+      })
+      const passing = isExact || request.withoutPassing ? 1 : await search.passingAround()
+      return { ...(await search.find()), passing }
     }
-    const { found: around } = await index.search(query, Math.max(PROBE.k, 2 * k), PROBE.recall)
-    const passing = around.filter(({ entry }) => selected.has(entry.slot)).length / Math.max(1, around.length)
-    const isFew = selected.size <= FEW
-    return {
-      ...(await (isFew ? index.scan(query, k, [...selected].filter(admits)) : index.search(query, k, recall, admits))),
-      passing,
-    }
-  }
-
-  /** A slot that passed may have been given to another record while the search went on. */
-  private stillPassing(found: Found[], filter: string): Found[] {
-    const matches = matcherFor(filter)
-    if (matches === undefined) return found
-    return found.filter(({ entry }) => {
-      const [row] = this.store.records.contents.read([entry], false)
-      return row !== undefined && matches(row.id, row.payload)
-    })
+    if (isExact) return { ...(await index.scan(query, k, vectors.rows.allSlots(isEligible))), passing: 1 }
+    const answer = await index.search(query, k, recall)
+    const areEligible = answer.found.every(({ entry }) => current.has(entry.key))
+    return { ...(areEligible ? answer : await index.search(query, k, recall, isEligible)), passing: 1 }
   }
 
   private describe(scope: Scope, found: Found[], withVectors: boolean): Hit[] {

@@ -24,6 +24,11 @@ export function withRoom<C extends Column>(column: C, length: number): C {
   return longer
 }
 
+/** The memory that a column takes while no more than that many of its numbers have been written. */
+export function residentBytes(column: Column, length: number): number {
+  return column.byteLength < LARGE.leastBytes ? column.byteLength : length * column.BYTES_PER_ELEMENT
+}
+
 /** Makes each of a set of columns at least that long. */
 export function growColumns(columns: Record<string, Column>, length: number): void {
   for (const name in columns) if (columns[name].length < length) columns[name] = withRoom(columns[name], length)

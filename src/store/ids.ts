@@ -1,5 +1,6 @@
+import { sum } from '../core/collections.ts'
 import { type ArchiveReader, jsonSection, type Section } from './archive.ts'
-import { columnSections, growColumns, loadColumns, roomFor } from './columns.ts'
+import { columnSections, growColumns, loadColumns, residentBytes, roomFor } from './columns.ts'
 import { NO_SLOT } from './entries.ts'
 import { SlotHash } from './slot-hash.ts'
 
@@ -25,6 +26,12 @@ export class Ids {
 
   get size(): number {
     return this.byHash.size
+  }
+
+  /** In memory. */
+  get bytes(): number {
+    const columns = sum(Object.values(this.columns), (column) => residentBytes(column, this.slots))
+    return columns + residentBytes(this.text, this.textEnd) + this.byHash.bytes
   }
 
   has(slot: number): boolean {

@@ -12,6 +12,10 @@ export class SlotHash {
   /** `hashes` gives the column, which is another array each time that it has grown. */
   constructor(private readonly hashes: () => Uint32Array) {}
 
+  get bytes(): number {
+    return this.places.byteLength
+  }
+
   /** The first slot with the hash that passes the test. */
   find(hash: number, test?: (slot: number) => boolean): number {
     const { places } = this
