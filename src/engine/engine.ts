@@ -247,7 +247,8 @@ export class Engine {
     const name = fileOf(index.vectors.scope)
     await journal.hold(async () => {
       if (!this.isOpen(index)) return
-      const { unsaved } = index
+      // Records that wait for the index are not in what is saved.
+      const saved = index.unsaved - index.backlog
       this.saving = index
       const draft = draftArchive(files, name, index.sections(), new Slices(this.env.scheduler))
       const { size, publish } = await draft.finally(() => {
@@ -255,7 +256,7 @@ export class Engine {
       })
       await publish()
       this.savedSizes.set(name, size)
-      index.unsaved -= unsaved
+      index.unsaved -= saved
     })
   }
 }

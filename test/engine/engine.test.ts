@@ -153,6 +153,19 @@ describe('the engine of a peer', () => {
     })
   }
 
+  it('saves an index again that had records waiting when it was last saved', async () => {
+    const { scope, shape, index } = await filled(100)
+    index.work = () => false
+    await scope.upsert(itemsOf(20, () => make(), 'new'))
+    await swarm.run(peer.parts.engine.save())
+    index.work = Object.getPrototypeOf(index).work
+    await swarm.settle()
+    await peer.stop()
+    peer.start()
+    await swarm.settle()
+    assert.equal((await peer.parts.engine.open(shape)).changes, 0)
+  })
+
   it('counts the changes during a calibration, although the index is saved meanwhile', async () => {
     const { scope, index } = await filled(100)
     const more = itemsOf(30, () => make(), 'new')
