@@ -26,7 +26,7 @@ function toOrder(orderBy: ScanOptions['orderBy']): pb.Order | undefined {
 function startOf({ startAt }: KeyOrder): string | undefined {
   if (startAt === undefined) return undefined
   const value = sortableOf(startAt instanceof Date ? startAt.toJSON() : startAt)
-  if (value !== undefined) return keyCursor(value, '')
+  if (value !== undefined && (typeof startAt !== 'number' || Number.isFinite(startAt))) return keyCursor(value, '')
   throw new InvalidInputError(`startAt must be a number, a date or a string, not ${shown(startAt)}`)
 }
 

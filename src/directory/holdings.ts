@@ -7,6 +7,7 @@ import { type ArcRef, type Shelf, Table } from '../generated/messages.ts'
 import { type Arc, refTo } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Claims, ShelfClaims } from '../store/claims.ts'
+import type { Damage } from '../store/damage.ts'
 import type { Catalogue } from './catalogue.ts'
 import type { Scope } from './scope-entry.ts'
 import type { SwarmTime } from './swarm-time.ts'
@@ -31,6 +32,7 @@ export class Holdings {
   constructor(
     private readonly net: Overlay,
     private readonly claims: Claims,
+    private readonly damage: Damage,
     private readonly time: SwarmTime,
     private readonly catalogue: Catalogue,
   ) {
@@ -62,6 +64,12 @@ export class Holdings {
     this.lapsedAt = this.net.env.scheduler.now()
     for (const { table, current } of this.claims.shelves) if ((only ?? table) === table) current.keepOnly(undefined)
     this.fellBehind.emit()
+  }
+
+  /** For work that takes several steps. Gives a test of whether this peer still answers for all that it does now. */
+  watch(): () => boolean {
+    const [lapses, arcs, damagedAt] = [this.lapses, this.net.ring.arcs, this.damage.latest]
+    return () => lapses === this.lapses && arcs === this.net.ring.arcs && damagedAt === this.damage.latest
   }
 
   /** The other shelves are empty everywhere: only their claims are kept, for the day that a scope needs them. */

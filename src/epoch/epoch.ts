@@ -69,7 +69,9 @@ export class Epoch implements RegionLayout {
   }
 
   massIn(range: Range): number {
-    return this.trained?.fit.massIn(range) ?? 1
+    const mass = this.trained?.fit.massIn(range) ?? 1
+    // Tenants fill the positions unevenly. It is the arcs that were fitted to hold about the same.
+    return this.tenancy === undefined ? mass : Math.sign(mass)
   }
 
   private keysOf(firstPosition: bigint, lastPosition: bigint): Range {

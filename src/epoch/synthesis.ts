@@ -54,7 +54,9 @@ export class Synthesis {
     const { wanted, arcs } = await this.spread(scope, records)
     const { dimensions, metric, replicas } = scope
     const seed = Number((scope.id ^ after.tag) & 0x7fff_ffffn)
-    const { vectors, links, tenant } = sample
+    const { links, tenant } = sample
+    // The trainer takes the vectors away, and a fit for tenants needs them afterwards.
+    const vectors = tenant === '' ? sample.vectors : sample.vectors.slice()
     const set = {
       vectors,
       links,

@@ -3,6 +3,7 @@ import { elementsAt } from '../filter/index.ts'
 import { canonical } from '../filter/value-tests.ts'
 import { payloadFrom } from '../store/matcher.ts'
 import type { RecordStore } from '../store/record-store.ts'
+import { SCALES } from './dictionary.ts'
 import type { FieldIndex } from './field-index.ts'
 
 /** The values that a scope's records have at one key: from its index, and from the payload where that cannot tell. */
@@ -14,7 +15,7 @@ export class KeyValues {
     private readonly records: RecordStore,
     private readonly scope: bigint,
     key: string,
-    index: FieldIndex | undefined,
+    private readonly index: FieldIndex | undefined,
   ) {
     this.elementsOf = elementsAt(key)
     this.indexed = index === undefined ? () => undefined : readerOf(index)
@@ -26,6 +27,15 @@ export class KeyValues {
    */
   at(slot: number): Json[] {
     return this.indexed(slot) ?? this.read(slot)
+  }
+
+  /** The record's one value, rounded, if the index has it and it is on that scale. Otherwise NaN. */
+  rankAt(slot: number, scale: 'number' | 'date'): number {
+    const { index } = this
+    if (index === undefined || !index.knows(slot) || index.termsBySlot.sizeOf(slot) !== 1) return Number.NaN
+    const term = index.termsBySlot.at(slot, 0)
+    const { columns } = index.dictionary
+    return columns.scale[term] === SCALES[scale] ? columns.rank[term] : Number.NaN
   }
 
   private read(slot: number): Json[] {

@@ -4,12 +4,14 @@ import { type Json, parseJson, stringifyJson } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 import { parseInstant } from './instant.ts'
 
-const INTEGER_ID = /^(?:0|[1-9]\d*)$/
+const KINDS = ['number', 'date', 'text'] as const
+
+export const isIntegerId = (id: string): boolean => /^(?:0|[1-9]\d*)$/.test(id)
 
 /** A payload value that has a place in the order: numbers come first, then dates, then other texts. */
 export interface Sortable {
   value: number | bigint | string
-  kind: 0 | 1 | 2
+  kind: (typeof KINDS)[number]
   /** What values of one kind are compared by. */
   size: number | bigint | string
 }
@@ -23,21 +25,21 @@ export function compareTexts(a: string, b: string): number {
 
 /** Whole numbers first, by size, and then all other ids, as in Qdrant. The empty text comes before any id. */
 export function compareIds(a: string, b: string): number {
-  const [isNumberA, isNumberB] = [a === '' || INTEGER_ID.test(a), b === '' || INTEGER_ID.test(b)]
+  const [isNumberA, isNumberB] = [a === '' || isIntegerId(a), b === '' || isIntegerId(b)]
   if (isNumberA !== isNumberB) return isNumberA ? -1 : 1
   return (isNumberA && a.length - b.length) || compareTexts(a, b)
 }
 
 export function sortableOf(value: unknown): Sortable | undefined {
-  if (typeof value === 'number' || typeof value === 'bigint') return { value, kind: 0, size: value }
+  if (typeof value === 'number' || typeof value === 'bigint') return { value, kind: 'number', size: value }
   if (typeof value !== 'string') return undefined
   const instant = parseInstant(value)
-  return instant === undefined ? { value, kind: 2, size: value } : { value, kind: 1, size: instant }
+  return instant === undefined ? { value, kind: 'text', size: value } : { value, kind: 'date', size: instant }
 }
 
 export function compareSortables(a: Sortable, b: Sortable): number {
-  if (a.kind !== b.kind) return a.kind - b.kind
-  if (a.kind === 2) return compareTexts(a.size as string, b.size as string)
+  if (a.kind !== b.kind) return KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind)
+  if (a.kind === 'text') return compareTexts(a.size as string, b.size as string)
   return a.size < b.size ? -1 : a.size > b.size ? 1 : 0
 }
 

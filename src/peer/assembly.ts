@@ -18,6 +18,9 @@ import { Surveyor } from '../epoch/surveyor.ts'
 import { Synthesis } from '../epoch/synthesis.ts'
 import { Fields } from '../fields/fields.ts'
 import { Table } from '../generated/messages.ts'
+import { Lister } from '../listing/lister.ts'
+import { SubsetService } from '../listing/subset-service.ts'
+import { Subsets } from '../listing/subsets.ts'
 import { AuditService } from '../query/audit-service.ts'
 import { LocalSearch } from '../query/local-search.ts'
 import { Planner } from '../query/planner.ts'
@@ -70,6 +73,8 @@ export interface Parts {
   epochWatch: EpochWatch
   writer: Writer
   reader: Reader
+  lister: Lister
+  subsetService: SubsetService
   recordService: RecordService
   repairService: RepairService
   repairs: Repair[]
@@ -105,7 +110,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     quietMs: () => (ring.neighbours.length === 0 ? timing.heartbeatMs / 10 : messenger.stretch(2 * timing.heartbeatMs)),
   })
   const fields = new Fields(env, store, { declaredOf: (id) => declaredFields(catalogue.get(id)) })
-  const holdings = new Holdings(net, store.claims, time, catalogue)
+  const holdings = new Holdings(net, store.claims, store.damage, time, catalogue)
   const announcer = new Announcer(net, catalogue)
   const locators = new Locators(net)
   const regions = new RegionDirectory(net, catalogue)
@@ -122,6 +127,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings)
   const audits = new RecallAudits(net, epochs, regions, clock)
   const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time)
+  const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
   const puller = new Puller(net, store, engine, catalogue, locators, time, writer)
   const service = new RepairService(net, store, holdings, time, puller)
@@ -148,7 +154,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     surveyService: new SurveyService(store.records, catalogue, holdings),
     epochWatch: new EpochWatch(net, store.records, catalogue, announcer, epochs),
     writer,
-    reader: new Reader(net, locators),
+    reader,
+    lister: new Lister(new Subsets(net, epochs), reader),
+    subsetService: new SubsetService(env, store, fields, catalogue, holdings),
     recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),

@@ -17,7 +17,7 @@ const nothing = (): Record<string, never> => ({})
 /** Which part answers which call. */
 export function handlersOf(parts: Parts, departures: Departures): Handlers {
   const { net, catalogue, scopes, epochs, steward, epochWatch, writer, reader, recordService, repairService } = parts
-  const { locatorService } = parts
+  const { locatorService, lister } = parts
 
   const announce = async ({ entry: maybeEntry, until, keep }: Announcement, from: string): Promise<void> => {
     const entry = required(maybeEntry, 'entry')
@@ -32,6 +32,8 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     findOwner: ({ key }) => net.router.findOwner(key),
     search: (request, { from }) => parts.search.search(request, from),
     audit: (request, { from }) => parts.auditService.answer(request, from),
+    select: (request, { from }) => parts.subsetService.select(request, from),
+    tally: (request, { from }) => parts.subsetService.tally(request, from),
     put: (request, { from }) => recordService.put(request, from, true).then(nothing),
     move: async (request, { from }) => ({ rows: await recordService.put(request, from, false) }),
     settle: (request, { from }) => recordService.settle(request, from).then(nothing),
@@ -54,8 +56,10 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     delete: ({ scope, ids }, { signal }) =>
       scopes.using(scope, signal, async (it) => ({ deleted: await writer.delete(it, ids, signal) })),
     count: ({ scope, filter }, { signal }) =>
-      scopes.using(scope, signal, async (it) => ({ count: await reader.count(it, filter, signal) })),
-    scan: (request, { signal }) => scopes.using(request.scope, signal, (it) => reader.scan(it, request, signal)),
+      scopes.using(scope, signal, async (it) => ({ count: await lister.count(it, filter, signal) })),
+    scan: (request, { signal }) => scopes.using(request.scope, signal, (it) => lister.scan(it, request, signal)),
+    scanInOrder: (request, { signal }) => scopes.using(request.scope, signal, (it) => lister.scan(it, request, signal)),
+    facet: (request, { signal }) => scopes.using(request.scope, signal, (it) => lister.facet(it, request, signal)),
     // A query is over before a cancellation could arrive, and does not pay for a signal.
     query: (request) => scopes.using(request.scope, undefined, (it) => parts.querier.query(it, request)),
     prime: async (request, { from, signal }) => {

@@ -32,7 +32,7 @@ export function reportOf(parts: Parts): PeerStatus {
   }
 }
 
-function loadOf({ net, store, audits, querier }: Parts, scope: Scope): ScopeLoad {
+function loadOf({ net, store, fields, audits, querier }: Parts, scope: Scope): ScopeLoad {
   const [own] = net.ring.arcs
   const led = net.ring
     .heldArcs(scope.replicas)
@@ -46,7 +46,7 @@ function loadOf({ net, store, audits, querier }: Parts, scope: Scope): ScopeLoad
     owned: own === undefined ? 0 : records.count(own),
     stored: records.size,
     misplaced: records.count(undefined, records.placedBesides(scope.active.tag)),
-    indexes: [],
+    indexes: fields.list(scope.id).map((index) => ({ ...index, peers: 1 })),
     ...audits.of(scope),
     ...querier.namedKeys.of(scope),
   }
@@ -82,7 +82,7 @@ function pendingOf(parts: Parts): string[] {
     'checking its data': parts.auditor.busy,
     'moving records to a new epoch': parts.rehomer.busy,
     'reviewing epochs': parts.epochWatch.busy || parts.steward.busy,
-    indexing: parts.engine.busy,
+    indexing: parts.engine.busy || parts.fields.busy,
     'compacting its log': parts.upkeep.busy,
     'removing a dropped scope': [...store.scopeIds()].some((id) => catalogue.get(id)?.entry.dropped),
   }

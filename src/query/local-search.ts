@@ -22,6 +22,7 @@ import { FilteredSearch } from './filtered-search.ts'
 export const INLINE_BYTES: number = 2 * 1024 * 1024
 /** A caller in this process may search again and again without ever waiting for I/O. */
 const LONGEST_TURN_MS = 4
+const MAX_ATTEMPTS = 3
 
 /** Searches the records that this peer holds. */
 export class LocalSearch {
@@ -52,6 +53,7 @@ export class LocalSearch {
   async search(request: SearchRequest, from: string): Promise<SearchResponse> {
     const scope = await this.catalogue.require(request.scope, from, request.epoch)
     scope.checkReadable(request.epoch)
+    scope.checkUnshared(request.assumesUnshared)
     checkInteger('k', request.k, 1, MAX_K)
     if (!(request.recall >= 0 && request.recall <= 1)) throw new InvalidInputError('recall must be from 0 to 1')
     const query = vectorFrom(request.vector)
@@ -59,27 +61,34 @@ export class LocalSearch {
     this.searches++
     if (this.hasHadItsTurn()) await this.net.env.scheduler.sleep(0)
     await this.holdings.briefCatchUp(scope)
-    const answer = { epoch: scope.active.tag, load: this.load(), passing: 1, expectedRecall: 1 }
     const selection = request.filter === '' ? undefined : await this.fields.select(scope.id, request.filter)
     for (let attempt = 1; ; attempt++) {
-      const before = this.holdings.wholeRanges(scope)
-      const { lapses } = this.holdings
-      const { arcs } = this.net.ring
-      const damagedAt = this.store.damage.latest
-      if (this.store.records.table.of(scope.id).size === 0) return { ...answer, hits: [], whole: before }
-      const { found, passing, complete, expected } = await this.find(scope, query, request, selection)
-      // A slot that passed may have been given to another record while the search went on.
-      const stillPassing = selection === undefined ? found : found.filter(({ entry }) => selection.has(entry.slot))
-      const hits = this.describe(scope, stillPassing, request.withVectors)
-      // Keys that this peer has stopped answering for meanwhile were left out.
-      const steady =
-        lapses === this.holdings.lapses && arcs === this.net.ring.arcs && damagedAt === this.store.damage.latest
-      const whole = steady ? before : []
-      // A record that was replaced while it was being read leaves a gap.
-      const kept = hits.length === found.length ? 1 : hits.length / found.length
-      if ((steady && complete && kept === 1) || attempt === 3)
-        return { ...answer, hits, whole, passing, expectedRecall: kept * expected }
+      const { isFinal, ...answer } = await this.attempt(scope, query, request, selection)
+      // The epoch is read last, since a record may have been given up to a new one during the search.
+      if (isFinal || attempt === MAX_ATTEMPTS) return { ...answer, epoch: scope.active.tag, load: this.load() }
     }
+  }
+
+  /** It is final unless something changed under it. Even then the answer is true, and says what it lacks. */
+  private async attempt(
+    scope: Scope,
+    query: Float32Array,
+    request: SearchRequest,
+    selection: Selection | undefined,
+  ): Promise<Omit<SearchResponse, 'epoch' | 'load'> & { isFinal: boolean }> {
+    const whole = this.holdings.wholeRanges(scope)
+    if (this.store.records.table.of(scope.id).size === 0)
+      return { hits: [], whole, passing: 1, expectedRecall: 1, isFinal: true }
+    const isSteady = this.holdings.watch()
+    const { found, passing, complete, expected } = await this.find(scope, query, request, selection)
+    // A slot that passed may have been given to another record while the search went on.
+    const stillPassing = selection === undefined ? found : found.filter(({ entry }) => selection.has(entry.slot))
+    const hits = this.describe(scope, stillPassing, request.withVectors)
+    // A record that was replaced while it was being read leaves a gap.
+    const kept = hits.length === found.length ? 1 : hits.length / found.length
+    // Keys that this peer has stopped answering for meanwhile were left out.
+    if (!isSteady()) return { hits, whole: [], passing, expectedRecall: kept * expected, isFinal: false }
+    return { hits, whole, passing, expectedRecall: kept * expected, isFinal: complete && kept === 1 }
   }
 
   /** Whether searches have kept the event loop from turning for too long. */

@@ -18,7 +18,8 @@ export class Ids {
   firstFree: number = NO_SLOT
   /** A free slot has length 0, and the next free one plus one as its start. */
   readonly columns = { start: new Uint32Array(), length: new Uint16Array(), hash: new Uint32Array() }
-  private text: Buffer = Buffer.alloc(0)
+  /** To be read, and not kept. */
+  text: Buffer = Buffer.alloc(0)
   private readonly byHash = new SlotHash(() => this.columns.hash)
 
   /** With a random seed, no list of ids is slow on every peer. */

@@ -61,7 +61,17 @@ export async function deploy({ swarm, services, data }: Bench, design: Design): 
     return { hits, whole: [], epoch: 1n, load: 0, passing: 1, expectedRecall: 1 }
   })
   // Only `k` is heeded. The rest gives a request the size of Semord's.
-  const settings = { scope: 1n, epoch: 1n, k: K, ef: 1, filter: '', withVectors: false, recall: DEFAULT_RECALL }
+  const settings = {
+    scope: 1n,
+    epoch: 1n,
+    k: K,
+    ef: 1,
+    filter: '',
+    withVectors: false,
+    recall: DEFAULT_RECALL,
+    withoutPassing: true,
+    assumesUnshared: false,
+  }
   return {
     ...design,
     loads,
