@@ -36,7 +36,15 @@ const flags = new Command('npm run chaos --')
 const folder = mkdtempSync(join(tmpdir(), 'semord-chaos-'))
 const random = seededRandom(flags.seed)
 const now = (): number => performance.now()
-const history: History = { operations: [], faults: [], replicas: {}, graceMs, lagMs: LAG_MS, skewMs: 0 }
+const history: History = {
+  operations: [],
+  faults: [],
+  replicas: {},
+  sharing: flags.seed % 2 === 0,
+  graceMs,
+  lagMs: LAG_MS,
+  skewMs: 0,
+}
 const violations: Violation[] = []
 const fail = (message: string): void => void violations.push({ promise: 4, message })
 const children = Array.from({ length: flags.peers }, (_, i) => new Child(join(folder, `peer-${i}`), fail))
@@ -49,7 +57,7 @@ const plans: ScopePlan[] = [
     ids: 900,
     weight: 5,
     droppable: false,
-    settings: { dimensions: WIDE, replicas: 3, recordsPerPeer: 40 },
+    settings: { dimensions: WIDE, replicas: 3, recordsPerPeer: 40, tenant: 'user' },
   },
   { name: 'side', ids: 60, weight: 1, droppable: true, settings: { dimensions: 8, replicas: 3, recordsPerPeer: 20 } },
 ]

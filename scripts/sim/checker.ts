@@ -1,5 +1,8 @@
 // Checks a history against the promises. It knows nothing of how the history was made.
-import { ABSENT, GARBLED, type History, type Operation, type Stamped, type Violation } from './history.ts'
+import { checkAnswer, type Truth } from './answers.ts'
+import { ABSENT, GARBLED, type History, isRead, type Operation, type Stamped, type Violation } from './history.ts'
+import { payloadOf } from './payloads.ts'
+import { passes, type Selection } from './selections.ts'
 import { overlaps, type Span, splitsOf } from './splits.ts'
 
 interface Write {
@@ -10,10 +13,16 @@ interface Write {
   acked: number
   /** When the first write that must win over it was acknowledged. */
   superseded: number
+  /** A delete by filter that may have passed this id by. It supersedes nothing. */
+  doubtful?: boolean
 }
 
 export function checkHistory(history: History): Violation[] {
   return Object.keys(history.replicas).flatMap((scope) => new ScopeChecker(history, scope).check())
+}
+
+function writeBy({ start, end, error }: Operation, stamp: number): Write {
+  return { stamp, start, end, acked: error === undefined ? end : Infinity, superseded: Infinity }
 }
 
 class ScopeChecker {
@@ -27,19 +36,19 @@ class ScopeChecker {
     this.operations = history.operations.filter((operation) => operation.scope === scope)
     this.splits = splitsOf(history, history.replicas[scope])
     this.collectWrites()
+    this.supersede()
+    this.collectPurges()
   }
 
   check(): Violation[] {
     return this.operations.flatMap((operation) => {
-      const violation = operation.error === undefined && operation.end < Infinity && this.checkRead(operation)
+      if (!isRead(operation) || operation.error !== undefined || operation.end === Infinity) return []
+      const violation = checkAnswer(operation, this.truthFor(operation))
       return violation ? [{ ...violation, operation }] : []
     })
   }
 
   private collectWrites(): void {
-    const writeBy = ({ start, end, error }: Operation, stamp: number): Write => {
-      return { stamp, start, end, acked: error === undefined ? end : Infinity, superseded: Infinity }
-    }
     const drops = this.operations.filter(({ kind }) => kind === 'drop')
     for (const operation of this.operations) {
       if (!('records' in operation)) continue
@@ -53,8 +62,33 @@ class ScopeChecker {
         this.writes.set(id, writes)
       }
     }
+  }
+
+  /** A delete by filter may delete an id if some version that it could see passes, and must if they all do. */
+  private collectPurges(): void {
+    const deletes = this.operations.flatMap((purge) => {
+      if (purge.kind !== 'purge') return []
+      return [...this.writes.keys()]
+        .filter((id) => this.visibleTo(purge, id).some((seen) => this.passes(purge.selection, id, seen)))
+        .map((id) => ({ purge, id, write: { ...writeBy(purge, ABSENT), doubtful: true } }))
+    })
+    for (const { id, write } of deletes) this.writes.get(id)?.push(write)
+    this.supersede()
+    for (const { purge, id, write } of deletes) {
+      write.doubtful = this.visibleTo(purge, id).some(
+        (seen) => seen !== write && !this.passes(purge.selection, id, seen),
+      )
+    }
+    this.supersede()
+  }
+
+  private passes(selection: Selection, id: string, { stamp }: Write): boolean {
+    return stamp !== ABSENT && passes(selection, payloadOf({ id, stamp }, this.history.sharing))
+  }
+
+  private supersede(): void {
     for (const writes of this.writes.values()) {
-      for (const later of writes) {
+      for (const later of writes.filter(({ doubtful }) => !doubtful)) {
         // A writer that is cut off cannot see the version before, and goes by its own clock.
         const blind = this.inSplit({ start: later.start, end: later.acked })
         const before = later.start - (blind ? this.history.skewMs : 0)
@@ -78,53 +112,25 @@ class ScopeChecker {
     return faults.length === 0 ? read.start : Math.min(lately.start, ...faults.map((fault) => fault.start))
   }
 
-  private checkRead(read: Operation): Violation | undefined {
-    if (read.kind !== 'count' && !('found' in read)) return undefined
-    const horizon = this.horizonOf(read)
-    const possible = (id: string): number[] =>
-      this.writes
-        .get(id)
-        ?.filter((write) => write.start <= read.end && write.superseded >= horizon)
-        .map((write) => write.stamp) ?? [ABSENT]
-    if (read.kind === 'count') return this.checkCount(read.count, possible)
+  private visibleTo(read: Operation, id: string, horizon = this.horizonOf(read)): Write[] {
+    return (this.writes.get(id) ?? []).filter((write) => write.start <= read.end && write.superseded >= horizon)
+  }
 
-    const seen = new Set<string>()
-    for (const record of read.found) {
-      const { id, stamp } = record
-      if (seen.has(id)) return { promise: 2, id, message: `${read.kind} gave ${id} twice` }
-      seen.add(id)
-      if (read.kind === 'get' && !read.ids.includes(id)) return { promise: 2, id, message: `get gave ${id} unasked` }
-      if (!possible(id).includes(stamp))
-        return { promise: 2, id, message: `${read.kind} gave ${this.flaw(record, read)}` }
+  private truthFor(read: Operation): Truth {
+    const horizon = this.horizonOf(read)
+    return {
+      ids: [...this.writes.keys()],
+      sharing: this.history.sharing,
+      possible: (id) => (this.writes.has(id) ? this.visibleTo(read, id, horizon).map(({ stamp }) => stamp) : [ABSENT]),
+      isMoving: (id) => (this.writes.get(id) ?? []).some(({ start, end }) => start <= read.end && end >= horizon),
+      flaw: (record) => this.flaw(record, read),
     }
-    if (read.kind === 'query' && (!read.exact || read.partial)) return undefined
-    for (const id of read.kind === 'get' ? read.ids : this.writes.keys()) {
-      if (seen.has(id) || possible(id).includes(ABSENT)) continue
-      // An update takes a record off some peers and puts it on others, and a query may fall in between.
-      const isUnderWay = ({ start, end }: Write): boolean => start <= read.end && end >= horizon
-      if (read.kind === 'query' && this.writes.get(id)?.some(isUnderWay)) continue
-      const message = `${read.kind} lacks ${id}, whose write was acknowledged`
-      return { promise: read.kind === 'query' ? 3 : 1, id, message }
-    }
-    return undefined
   }
 
   private flaw({ id, stamp }: Stamped, read: Operation): string {
-    if (stamp === GARBLED) return `${id} with a vector that does not go with its payload`
+    if (stamp === GARBLED) return `${id} with a vector or a payload that does not go with its stamp`
     const write = this.writes.get(id)?.find((one) => one.stamp === stamp && one.start <= read.end)
     if (write === undefined) return `${id}=${stamp}, which was never stored`
     return `${id}=${stamp}, superseded ${((read.start - write.superseded) / 1000).toFixed(3)} s before`
-  }
-
-  private checkCount(count: number, possible: (id: string) => number[]): Violation | undefined {
-    let least = 0
-    let most = 0
-    for (const id of this.writes.keys()) {
-      const stamps = possible(id)
-      if (!stamps.includes(ABSENT)) least++
-      if (stamps.some((stamp) => stamp !== ABSENT)) most++
-    }
-    if (count >= least && count <= most) return undefined
-    return { promise: count < least ? 1 : 2, message: `count gave ${count}, not ${least} to ${most}` }
   }
 }

@@ -1,9 +1,11 @@
 import type { Status } from '../../src/api/types.ts'
 import { sampleOf } from '../../src/core/random.ts'
-import type { Operation, Stamped, Violation } from './history.ts'
+import { checkAnswer, type Truth } from './answers.ts'
+import { ABSENT, type Read, type Stamped, type Violation } from './history.ts'
+import { anySelection } from './selections.ts'
 import type { Ingress, ScopePlan, Workload } from './workload.ts'
 
-/** Every peer scans. These many also walk the ring, count and query, each of which asks every peer. */
+/** Every peer scans, and makes one filtered read. These many also walk the ring, count and query, which asks every peer. */
 const THOROUGH_PEERS = 3
 
 /**
@@ -27,7 +29,10 @@ export async function checkFinalState(workload: Workload): Promise<{ violations:
     }
   }
   for (const plan of workload.plans) {
-    const epochs = new Set(catalogues.map((scopes) => scopes.find(({ name }) => name === plan.name)?.epoch))
+    const described = catalogues.map((scopes) => scopes.find(({ name }) => name === plan.name))
+    const epochs = new Set(described.map((scope) => scope?.epoch))
+    const tenants = new Set(described.map((scope) => scope?.tenant))
+    if (tenants.size > 1) complain(`peers have tenants ${[...tenants].map(String).join(', ')} of ${plan.name}`)
     if (epochs.size > 1) complain(`peers have epochs ${[...epochs].join(', ')} of ${plan.name}`)
     if (plan.droppable && epochs.has(undefined)) continue
     const records = await readEverywhere(workload, plan, peers, thorough, violations)
@@ -48,27 +53,47 @@ async function readEverywhere(
   const scans = await Promise.all(peers.map((peer) => workload.scan(peer, plan)))
   const queries = await Promise.all(thorough.map((peer) => workload.query(peer, plan, true)))
   const counts = await Promise.all(thorough.map((peer) => workload.count(peer, plan)))
-  const records = scans[0].found
-  const complain = (operation: Operation, what: string, id?: string): void =>
-    void violations.push({ promise: 4, operation, id, message: `once settled, ${operation.kind} ${what}` })
+  const filtered = await Promise.all(filteredReads(workload, plan, peers))
+  const [first] = scans
+  const truth = truthOf(first.found, workload.history.sharing, first.via)
 
-  for (const read of [...scans, ...queries, ...counts]) {
-    if (read.error !== undefined) complain(read, `fails: ${read.error}`)
-    else if ('partial' in read && read.partial) complain(read, 'is partial')
-    else if ('found' in read) {
-      const id = firstDifference(records, read.found)
-      if (id !== undefined) complain(read, `differs on ${id} from a scan through ${scans[0].via}`, id)
-    } else if (read.count !== records.length) complain(read, `gives ${read.count}, but a scan ${records.length}`)
+  for (const operation of [...scans, ...queries, ...counts, ...filtered]) {
+    const fault = faultOf(operation, truth)
+    if (fault !== undefined)
+      violations.push({ ...fault, promise: 4, operation, message: `once settled, ${fault.message}` })
   }
-  return records
+  return first.found
 }
 
-function firstDifference(a: Stamped[], b: Stamped[]): string | undefined {
-  const lacking = (from: Stamped[], other: Stamped[]): Stamped | undefined => {
-    const stamps = new Set(other.map(({ stamp }) => stamp))
-    return from.find(({ stamp }) => !stamps.has(stamp))
+/** At least one through each peer, and at least one of each kind. */
+function filteredReads(workload: Workload, plan: ScopePlan, peers: Ingress[]): Promise<Read>[] {
+  const { random } = workload.stage
+  const kinds = [
+    (via: Ingress) => workload.anyScan(via, plan, anySelection(random)),
+    (via: Ingress) => workload.query(via, plan, true, anySelection(random)),
+    (via: Ingress) => workload.count(via, plan, anySelection(random)),
+    (via: Ingress) => workload.facet(via, plan, anySelection(random)),
+  ]
+  const length = Math.max(peers.length, kinds.length)
+  return Array.from({ length }, (_, i) => kinds[i % kinds.length](peers[i % peers.length]))
+}
+
+/** Each id has one version, whatever became of the writes that failed. */
+function truthOf(records: Stamped[], sharing: boolean, via: string): Truth {
+  const stamps = new Map(records.map(({ id, stamp }) => [id, stamp]))
+  return {
+    ids: [...stamps.keys()],
+    sharing,
+    possible: (id) => [stamps.get(id) ?? ABSENT],
+    isMoving: () => false,
+    flaw: ({ id, stamp }) => `${id}=${stamp}, unlike a scan through ${via}`,
   }
-  return (lacking(a, b) ?? lacking(b, a))?.id
+}
+
+function faultOf(read: Read, truth: Truth): Pick<Violation, 'message' | 'id'> | undefined {
+  if (read.error !== undefined) return { message: `${read.kind} fails: ${read.error}` }
+  if (read.kind === 'query' && read.partial) return { message: 'query is partial' }
+  return checkAnswer(read, truth)
 }
 
 function wrongCopies(status: Status, plan: ScopePlan, records: number): string | undefined {

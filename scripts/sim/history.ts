@@ -1,4 +1,6 @@
 // What clients saw and what was done to the swarm, on one clock. The simulator and the chaos script both record it.
+import type { Key, User } from './payloads.ts'
+import type { Selection } from './selections.ts'
 
 interface Call {
   scope: string
@@ -21,16 +23,38 @@ export interface Stamped {
 export const ABSENT = 0
 export const GARBLED = -1
 
-export type Operation = Call &
-  (
-    | { kind: 'upsert' | 'delete'; records: Stamped[] }
-    | { kind: 'drop' | 'create' | 'retrain' }
-    | { kind: 'get'; ids: string[]; found: Stamped[] }
-    | { kind: 'scan'; found: Stamped[] }
-    | { kind: 'count'; count: number }
-    /** An exact query asks for more hits than there are ids. */
-    | { kind: 'query'; exact: boolean; partial: boolean; found: Stamped[] }
-  )
+/** By id, or by rank in that direction. */
+export type Order = 'id' | 'asc' | 'desc'
+
+type Filtered = Call & { selection?: Selection }
+
+export type RecordsRead =
+  | (Call & { kind: 'get'; ids: string[]; found: Stamped[] })
+  /** With `pageRows`, it is made of calls of `page`. */
+  | (Filtered & { kind: 'scan'; order?: Order; pageRows?: number; found: Stamped[] })
+  /** An exact query asks for more hits than there are ids. */
+  | (Filtered & { kind: 'query'; exact: boolean; partial: boolean; found: Stamped[] })
+
+export type FacetRead = Filtered & {
+  kind: 'facet'
+  key: Key
+  limit: number
+  counts: Array<{ value: User; count: number }>
+}
+
+export type Read = RecordsRead | FacetRead | (Filtered & { kind: 'count'; count: number })
+
+export type Operation =
+  | Read
+  | (Call & { kind: 'upsert' | 'delete'; records: Stamped[] })
+  /** A delete by filter. */
+  | (Call & { kind: 'purge'; selection: Selection })
+  | (Call & { kind: 'configure'; tenant: Key | null })
+  | (Call & { kind: 'drop' | 'create' | 'retrain' })
+
+export function isRead(operation: Operation): operation is Read {
+  return 'found' in operation || operation.kind === 'count' || operation.kind === 'facet'
+}
 
 export interface Fault {
   kind: 'crash' | 'freeze' | 'lose' | 'partition' | 'loss' | 'full-disk' | 'join' | 'leave' | 'skew'
@@ -48,6 +72,8 @@ export interface History {
   replicas: Record<string, number>
   /** How many peers the swarm began with, where that may be fewer than a scope's replicas. */
   peers?: number
+  /** Some records have two users. */
+  sharing: boolean
   graceMs: number
   /** For how long after a fault a query may lag behind the acknowledged writes. */
   lagMs: number
@@ -79,11 +105,17 @@ export function describeOperation(operation: Operation, id?: string): string {
   }
   const parts = [`${seconds(start)}..${seconds(end)}`, kind, scope, `via ${via}`]
   if ('records' in operation) parts.push(list(operation.records))
+  if ('selection' in operation && operation.selection) parts.push(JSON.stringify(operation.selection))
+  if (operation.kind === 'configure') parts.push(`tenant ${operation.tenant}`)
+  if (operation.kind === 'facet') parts.push(`top ${operation.limit} of ${operation.key}`)
+  if (operation.kind === 'scan' && operation.order) parts.push(`in order ${operation.order}`)
+  if (operation.kind === 'scan' && operation.pageRows) parts.push(`in pages of ${operation.pageRows}`)
   if (operation.kind === 'query' && operation.exact) parts.push('exact')
   if (operation.kind === 'query' && operation.partial) parts.push('partial')
   if (error !== undefined) parts.push(`FAILED: ${error}`)
   else if ('found' in operation) parts.push(`gave ${list(operation.found)}`)
   else if (operation.kind === 'count') parts.push(`gave ${operation.count}`)
+  else if (operation.kind === 'facet') parts.push(`gave ${JSON.stringify(operation.counts.map(Object.values))}`)
   return parts.join(' ')
 }
 
@@ -96,7 +128,7 @@ export function explain(history: History, { operation, id }: Partial<Violation> 
     if ('records' in other) return names(other.records)
     if (other.kind === 'get') return id !== undefined && other.ids.includes(id)
     if (other.kind === 'query') return names(other.found)
-    return other.kind === 'scan' ? id !== undefined : other.kind !== 'count'
+    return other.kind === 'scan' ? id !== undefined : !isRead(other)
   }
   return [
     'Faults:',

@@ -1,5 +1,6 @@
 // Deliberate faults in the peers, which the checker has to catch. Each returns what undoes it.
 import type { Cancel } from '../../src/core/ports.ts'
+import { Tenancy } from '../../src/directory/tenancy.ts'
 import { Puller } from '../../src/replication/puller.ts'
 import { Quorum } from '../../src/ring/quorum.ts'
 import { LocatorStore } from '../../src/store/locator-store.ts'
@@ -36,6 +37,14 @@ export const MUTATIONS = {
     patch(Puller.prototype, 'pull', (pull) => {
       return async function (this: Puller, source, shelf, summary, depth) {
         if (depth === 'routine') await pull.call(this, source, shelf, summary, depth)
+      }
+    }),
+
+  /** A filter that names tenants is sent to where others lie. */
+  tenants: () =>
+    patch(Tenancy.prototype, 'tenantsIn', (tenantsIn) => {
+      return function (this: Tenancy, named) {
+        return tenantsIn.call(this, named).map((mark) => ~mark >>> 0)
       }
     }),
 } satisfies Record<string, () => Cancel>

@@ -37,6 +37,8 @@ export interface SeedOptions extends Pick<SimOptions, 'latency' | 'log'> {
   faults?: readonly FaultName[]
   /** Of the main scope. By default mostly 3. */
   replicas?: number
+  /** That the scopes begin with. By default half have `user`. */
+  tenant?: string
   /** One storm of this length, in place of one or two of the usual. */
   stormMs?: number
   /** Called before the first peer starts. */
@@ -67,13 +69,15 @@ export async function runSeed(seed: number, options: SeedOptions = {}): Promise<
     faults: [],
     replicas: {},
     peers,
+    sharing: random() < 0.4,
     graceMs: swarm.timing.graceMs,
     lagMs: LAG_MS,
     skewMs,
   }
   const plan = (name: string, ids: number, weight: number, replicas: number, droppable: boolean): ScopePlan => {
     const metric = anyOf(['l2', 'l2', 'cosine', 'dot'] as const)
-    const settings = { dimensions: DIMENSIONS, metric, replicas, recordsPerPeer: anyOf([8, 16, 40]), index }
+    const tenant = options.tenant ?? anyOf(['user', undefined])
+    const settings = { dimensions: DIMENSIONS, metric, replicas, recordsPerPeer: anyOf([8, 16, 40]), index, tenant }
     return { name, ids, weight, droppable, settings }
   }
   const plans = [

@@ -1,18 +1,35 @@
 // Clients that use a swarm through the public library, and write down what they see.
+import { isDeepStrictEqual } from 'node:util'
 import type { Database } from '../../src/api/database.ts'
 import type { Scope } from '../../src/api/scope.ts'
-import type { ScopeOptions } from '../../src/api/types.ts'
-import { messageOf, ScopeNotFoundError, SemordError } from '../../src/core/errors.ts'
+import type { ScanOptions, ScopeOptions } from '../../src/api/types.ts'
+import { messageOf, ScopeExistsError, ScopeNotFoundError, SemordError } from '../../src/core/errors.ts'
 import { MAX_K } from '../../src/core/limits.ts'
 import type { Random } from '../../src/core/ports.ts'
 import { seededRandom } from '../../src/core/random.ts'
-import { ABSENT, GARBLED, type History, type Operation, type Stamped } from './history.ts'
+import type { Filter } from '../../src/filter/index.ts'
+import {
+  ABSENT,
+  type FacetRead,
+  GARBLED,
+  type History,
+  type Operation,
+  type Order,
+  type Read,
+  type Stamped,
+} from './history.ts'
+import { idOf, payloadOf } from './payloads.ts'
+import { anySelection, filterOf, narrowSelection, type Selection } from './selections.ts'
 
 const CLUSTERS = 6
 /** A power of two, so that a stamp survives as a float32 coordinate. */
 const STAMP_SCALE = 2 ** -22
 const MOST_PER_CALL = 6
 const STALL_MS = 1500
+/** The share of counts, scans, facets and queries that have a filter. */
+const FILTERED = 0.6
+/** A scan in pages takes about this many, if all records pass. */
+const PAGES = 8
 
 export interface Ingress {
   id: string
@@ -41,6 +58,7 @@ export interface ScopePlan {
 }
 
 type Details<T> = T extends Operation ? Omit<T, 'scope' | 'via' | 'start' | 'end'> : never
+type Listing = { selection?: Selection; order?: Order; pageRows?: number }
 type Found = { id: string; vector?: Float32Array; payload: Record<string, unknown> }
 
 /** Clustered, and unrelated to the id's vector before, so that an update moves a record. */
@@ -56,16 +74,35 @@ export function stampOf(vector: Float32Array): number {
   return vector[0] / STAMP_SCALE
 }
 
-function stamped({ id, vector, payload }: Found, plan: ScopePlan): Stamped {
+function stamped({ id, vector, payload }: Found, plan: ScopePlan, sharing: boolean): Stamped {
   const stamp = Number(payload.stamp)
-  const intact = payload.id === id && vectorOf(stamp, plan).every((value, i) => value === vector?.[i])
+  const intact =
+    isDeepStrictEqual({ ...payload }, payloadOf({ id, stamp }, sharing)) &&
+    vectorOf(stamp, plan).every((value, i) => value === vector?.[i])
   return { id, stamp: intact ? stamp : GARBLED }
+}
+
+function filterFor(selection: Selection | undefined): Filter | undefined {
+  return selection && filterOf(selection)
+}
+
+function orderFor(order: Order | undefined): ScanOptions['orderBy'] {
+  return order === undefined || order === 'id' ? order : { key: 'rank', direction: order }
+}
+
+async function* inPages(scope: Scope, options: Omit<ScanOptions, 'withVectors'>, limit: number): AsyncGenerator<Found> {
+  let from: string | undefined
+  do {
+    const { records, next } = await scope.page({ ...options, limit, from })
+    yield* records
+    from = next
+  } while (from !== undefined)
 }
 
 export class Workload {
   readonly stage: Stage
   readonly plans: ScopePlan[]
-  private readonly history: History
+  readonly history: History
   private readonly opened = new WeakMap<Database, Map<string, Scope>>()
   /** Scopes that may be missing, until a `create` succeeds. */
   private readonly missing = new Set<ScopePlan>()
@@ -107,39 +144,63 @@ export class Workload {
     return Promise.all(Array.from(this.missing, (plan) => this.create(via, plan)))
   }
 
-  scan(via: Ingress, plan: ScopePlan): Promise<Operation & { found: Stamped[] }> {
-    return this.record(via, plan, { kind: 'scan', found: [] as Stamped[] }, async (scan, signal) => {
-      for await (const record of (await this.open(via, plan)).scan({ signal })) scan.found.push(stamped(record, plan))
+  scan(via: Ingress, plan: ScopePlan, how: Listing = {}): Promise<Read & { found: Stamped[] }> {
+    return this.record(via, plan, { kind: 'scan', ...how, found: [] as Stamped[] }, async (call, signal) => {
+      const scope = await this.open(via, plan)
+      const options = { filter: filterFor(how.selection), orderBy: orderFor(how.order), signal }
+      const records = how.pageRows === undefined ? scope.scan(options) : inPages(scope, options, how.pageRows)
+      for await (const record of records) call.found.push(stamped(record, plan, this.history.sharing))
     })
   }
 
-  count(via: Ingress, plan: ScopePlan): Promise<Operation & { count: number }> {
-    return this.record(via, plan, { kind: 'count', count: 0 as number }, async (call, signal) => {
-      call.count = await (await this.open(via, plan)).count({ signal })
+  /** In any order, and in pages as often as not. */
+  anyScan(via: Ingress, plan: ScopePlan, selection?: Selection): Promise<Read> {
+    const order = this.anyOf([undefined, undefined, 'id', 'asc', 'desc'] as const)
+    const pageRows = this.anyOf([undefined, 2 + this.below((2 * plan.ids) / PAGES)])
+    return this.scan(via, plan, { selection, order, pageRows })
+  }
+
+  count(via: Ingress, plan: ScopePlan, selection?: Selection): Promise<Read> {
+    return this.record(via, plan, { kind: 'count', selection, count: 0 as number }, async (call, signal) => {
+      call.count = await (await this.open(via, plan)).count({ filter: filterFor(selection), signal })
     })
   }
 
-  query(via: Ingress, plan: ScopePlan, exact: boolean): Promise<Operation & { partial: boolean; found: Stamped[] }> {
-    const vector = vectorOf(this.below(this.stamps + 1), plan)
-    const details = { kind: 'query' as const, exact, partial: false as boolean, found: [] as Stamped[] }
+  facet(via: Ingress, plan: ScopePlan, selection?: Selection): Promise<Read> {
+    const [key, limit] = [this.anyOf(['user', 'rank'] as const), this.anyOf([2, 20, 20])]
+    const details = { kind: 'facet' as const, selection, key, limit, counts: [] as FacetRead['counts'] }
     return this.record(via, plan, details, async (call, signal) => {
-      const options = { k: exact ? MAX_K : 10, exact, withVectors: true, signal }
+      const options = { filter: filterFor(selection), limit, signal }
+      call.counts = (await (await this.open(via, plan)).facet(key, options)) as FacetRead['counts']
+    })
+  }
+
+  query(via: Ingress, plan: ScopePlan, exact: boolean, selection?: Selection): Promise<Read> {
+    const vector = vectorOf(this.below(this.stamps + 1), plan)
+    const details = { kind: 'query' as const, selection, exact, partial: false as boolean, found: [] as Stamped[] }
+    return this.record(via, plan, details, async (call, signal) => {
+      const options = { k: exact ? MAX_K : 10, exact, filter: filterFor(selection), withVectors: true, signal }
       const { hits, partial } = await (await this.open(via, plan)).query(vector, options)
-      call.found = hits.map((record) => stamped(record, plan))
+      call.found = hits.map((record) => stamped(record, plan, this.history.sharing))
       call.partial = partial
     })
   }
 
   private act(via: Ingress, plan: ScopePlan): Promise<unknown> {
     if (this.missing.has(plan)) return this.create(via, plan)
-    const draw = 100 * this.stage.random()
-    if (draw < 36) return this.upsert(via, plan)
-    if (draw < 46) return this.delete(via, plan)
-    if (draw < 70) return this.get(via, plan)
-    if (draw < 75) return this.count(via, plan)
-    if (draw < 79) return this.scan(via, plan)
-    if (draw < 99) return this.query(via, plan, draw < 84)
-    return plan.droppable ? this.drop(via, plan) : this.retrain(via, plan)
+    const { random } = this.stage
+    const draw = 100 * random()
+    if (draw < 35) return this.upsert(via, plan)
+    if (draw < 43) return this.delete(via, plan)
+    if (draw < 44) return this.purge(via, plan)
+    if (draw < 62) return this.get(via, plan)
+    if (draw < 63) return this.changeTenant(via, plan)
+    if (draw < 64) return plan.droppable ? this.drop(via, plan) : this.retrain(via, plan)
+    const selection = random() < FILTERED ? anySelection(random) : undefined
+    if (draw < 70) return this.count(via, plan, selection)
+    if (draw < 77) return this.anyScan(via, plan, selection)
+    if (draw < 80) return this.facet(via, plan, selection)
+    return this.query(via, plan, draw < 88, selection)
   }
 
   private upsert(via: Ingress, plan: ScopePlan): Promise<Operation> {
@@ -147,7 +208,11 @@ export class Workload {
     const ids = this.someIds(plan).slice(0, plan.settings.recordsPerPeer)
     const records = ids.map((id) => ({ id, stamp: ++this.stamps }))
     return this.record(via, plan, { kind: 'upsert', records }, async (_, signal) => {
-      const rows = records.map(({ id, stamp }) => ({ id, vector: vectorOf(stamp, plan), payload: { id, stamp } }))
+      const rows = records.map((record) => ({
+        id: record.id,
+        vector: vectorOf(record.stamp, plan),
+        payload: payloadOf(record, this.history.sharing),
+      }))
       await (await this.open(via, plan)).upsert(rows, { signal })
     })
   }
@@ -160,6 +225,20 @@ export class Workload {
     })
   }
 
+  private purge(via: Ingress, plan: ScopePlan): Promise<Operation> {
+    const selection = narrowSelection(this.stage.random)
+    return this.record(via, plan, { kind: 'purge', selection }, async (_, signal) => {
+      await (await this.open(via, plan)).delete({ filter: filterOf(selection), signal })
+    })
+  }
+
+  private changeTenant(via: Ingress, plan: ScopePlan): Promise<Operation> {
+    const tenant = this.anyOf(['user', 'user', 'rank', null] as const)
+    return this.record(via, plan, { kind: 'configure', tenant }, async (_, signal) => {
+      await (await this.open(via, plan)).configure({ tenant, signal })
+    })
+  }
+
   private get(via: Ingress, plan: ScopePlan): Promise<Operation> {
     // Half of the reads follow a recent write, where a fault shows most.
     const recent = this.history.operations.findLast(
@@ -168,7 +247,8 @@ export class Workload {
     const written = recent !== undefined && 'records' in recent && this.stage.random() < 0.5 ? recent.records : []
     const ids = [...new Set([...written.map(({ id }) => id), ...this.someIds(plan)])]
     return this.record(via, plan, { kind: 'get', ids, found: [] as Stamped[] }, async (call, signal) => {
-      call.found = (await (await this.open(via, plan)).get(ids, { signal })).map((record) => stamped(record, plan))
+      const records = await (await this.open(via, plan)).get(ids, { signal })
+      call.found = records.map((record) => stamped(record, plan, this.history.sharing))
     })
   }
 
@@ -191,7 +271,10 @@ export class Workload {
       this.history.operations.filter((one) => one.kind === 'drop' && one.end < Infinity).length
     const dropsBefore = drops()
     return this.record(via, plan, { kind: 'create' }, async (_, signal) => {
-      await via.database.scope(plan.name, { ...plan.settings, signal })
+      await via.database.scope(plan.name, { ...plan.settings, signal }).catch((error: unknown) => {
+        // It is there, and its tenant has been changed.
+        if (!(error instanceof ScopeExistsError)) throw error
+      })
       if (drops() === dropsBefore) this.missing.delete(plan)
     })
   }
@@ -227,7 +310,7 @@ export class Workload {
   }
 
   private someIds(plan: ScopePlan): string[] {
-    return Array.from({ length: 1 + this.below(MOST_PER_CALL) }, () => `r${this.below(plan.ids)}`)
+    return Array.from({ length: 1 + this.below(MOST_PER_CALL) }, () => idOf(this.below(plan.ids)))
   }
 
   private anyPlan(): ScopePlan {

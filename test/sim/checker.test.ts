@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { checkHistory } from '../../scripts/sim/checker.ts'
 import { ABSENT, GARBLED } from '../../scripts/sim/history.ts'
+import { payloadOf } from '../../scripts/sim/payloads.ts'
 
 const call = (kind, start, rest) => ({ kind, scope: 's', via: 'p', start, end: start + 1, ...rest })
 const found = (stamps) => stamps.map((stamp) => ({ id: 'a', stamp }))
@@ -12,7 +13,7 @@ const query = (at, stamps, rest) => call('query', at, { exact: true, partial: fa
 const fault = (kind, start, end, ...peers) => ({ kind, start, end, peers })
 
 function broken(operations, faults = [], skewMs = 0) {
-  const history = { operations, faults, skewMs, replicas: { s: 3 }, graceMs: 100, lagMs: 20 }
+  const history = { operations, faults, skewMs, sharing: true, replicas: { s: 3 }, graceMs: 100, lagMs: 20 }
   return checkHistory(history).map(({ promise }) => promise)
 }
 
@@ -78,5 +79,66 @@ describe('the history checker', () => {
       assert.deepEqual(broken(operations), [])
     })
     fc.assert(property, { seed: 1, numRuns: 300 })
+  })
+})
+
+describe('the history checker, with filters', () => {
+  let lastStamp = 0
+  /** A new write of the id whose payload has this user and rank. */
+  function version(id, user, rank) {
+    for (;;) {
+      const record = { id, stamp: ++lastStamp }
+      const payload = payloadOf(record, true)
+      if (String(payload.user) === String(user) && payload.rank === rank) return record
+    }
+  }
+  const [ann, annLater, bob] = [version('r1', 'ann', 1), version('r1', 'ann', 5), version('r1', 'bob', 1)]
+  const [tie, both] = [version('r3', 'ann', 1), version('r5', ['ann', 'bob'], 3)]
+  const selection = { users: ['ann'] }
+  const upsert = (at, ...records) => call('upsert', at, { records })
+  const scan = (at, found, rest) => call('scan', at, { selection, found, ...rest })
+  const count = (at, count) => call('count', at, { selection, count })
+  const exact = (at, found) => call('query', at, { selection, exact: true, partial: false, found })
+  const facet = (limit, ...pairs) =>
+    call('facet', 5, { key: 'user', limit, counts: pairs.map(([value, count]) => ({ value, count })) })
+
+  it('catches a record that does not pass, and the lack of one that does', () => {
+    assert.deepEqual(broken([upsert(0, bob), scan(5, [bob]), count(5, 1), exact(5, [bob])]), [2, 2, 2])
+    assert.deepEqual(broken([upsert(0, both), scan(5, []), count(5, 0), exact(5, [])]), [1, 1, 3])
+    assert.deepEqual(broken([upsert(0, bob, both), scan(5, [both]), count(5, 1), exact(5, [both])]), [])
+  })
+
+  it('wants a record that is being updated just once, if every version of it passes', () => {
+    const reads = [scan(5, []), count(5, 0), count(5, 2)]
+    assert.deepEqual(broken([upsert(0, ann), upsert(5, annLater), ...reads, scan(5, [ann, annLater])]), [1, 1, 2, 2])
+    assert.deepEqual(broken([upsert(0, ann), upsert(5, bob), ...reads]), [2])
+  })
+
+  it('checks the order, with ties by id', () => {
+    const inOrder = (order, ...found) => broken([upsert(0, ann, tie, both), scan(5, found, { order })]).length === 0
+    assert.ok(inOrder('id', ann, tie, both) && inOrder('asc', ann, tie, both) && inOrder('desc', both, ann, tie))
+    assert.ok(!inOrder('id', ann, both, tie) && !inOrder('asc', tie, ann, both) && !inOrder('desc', ann, tie, both))
+  })
+
+  it('lets an order by rank miss or repeat only a record whose rank changes', () => {
+    const byRank = (found) => scan(5, found, { order: 'asc', selection: undefined })
+    assert.deepEqual(broken([upsert(0, ann), upsert(5, annLater), byRank([]), byRank([ann, annLater])]), [])
+    assert.deepEqual(broken([upsert(0, ann), upsert(5, bob), byRank([]), byRank([ann, bob])]), [1, 2])
+  })
+
+  it('checks the counts of a facet, their order, and what its limit leaves out', () => {
+    const stored = upsert(0, ann, both)
+    assert.deepEqual(broken([stored, facet(9, ['ann', 2], ['bob', 1]), facet(1, ['ann', 2])]), [])
+    const wrong = [facet(9, ['ann', 2]), facet(1, ['bob', 1]), facet(1, ['ann', 3]), facet(9, ['bob', 1], ['ann', 2])]
+    assert.deepEqual(broken([stored, ...wrong]), [1, 1, 2, 2])
+  })
+
+  it('has a delete by filter remove what surely passed, keep what did not, and leave the rest open', () => {
+    const purged = (writes, ...found) =>
+      broken([...writes, call('purge', 5, { selection }), scan(9, found, { selection: undefined })])
+    assert.deepEqual([purged([upsert(0, ann)]), purged([upsert(0, ann)], ann)], [[], [2]])
+    assert.deepEqual([purged([upsert(0, bob)]), purged([upsert(0, bob)], bob)], [[1], []])
+    const racing = [upsert(0, ann), upsert(5, bob)]
+    assert.deepEqual([purged(racing), purged(racing, bob), purged(racing, ann)], [[], [], [2]])
   })
 })

@@ -27,17 +27,18 @@ describe('the simulator', () => {
     assert.deepEqual([hits, swarm.errors], [[{ id: 'x', distance: 5, payload: {} }], []])
   })
 
-  for (const [name, faults, replicas] of [
+  for (const [name, faults, replicas, tenant] of [
     ['acknowledgement', ['crash'], 3],
     ['tombstones', ['crash'], 3],
     ['hand-over', ['join'], 1],
+    ['tenants', [], 1, 'user'],
   ]) {
     it(`catches peers with broken ${name}`, async () => {
       const undo = MUTATIONS[name]()
       try {
         // Which seed shows it first shifts with every change to the peer.
         for (let seed = 1; seed <= 20; seed++) {
-          const { violations } = await runSeed(seed, { peers: 3, faults, replicas, stormMs: 6000 })
+          const { violations } = await runSeed(seed, { peers: 3, faults, replicas, tenant, stormMs: 6000 })
           if (violations.some(({ promise }) => promise < 4)) return
         }
         assert.fail('no seed showed a wrong read')
