@@ -1,4 +1,4 @@
-// An agent's memory, with a scope for each user: a search sees one user's memories, and one call forgets them all.
+// An agent's memory, with each user as a tenant: a search sees one user's memories, and one call forgets them all.
 //
 //   node docs/examples/agent-memory.mjs
 import { randomUUID } from 'node:crypto'
@@ -13,16 +13,23 @@ const folder = await mkdtemp(join(tmpdir(), 'semord-example-'))
 const first = await createNode({ data: join(folder, 'first') })
 const second = await createNode({ data: join(folder, 'second'), bootstrap: first.addresses })
 
-const memoryOf = (node, user) => node.scope(`memory/${user}`, { dimensions: DIMENSIONS, metric: 'cosine' })
+// However many peers the scope grows over, one user's memories lie together, and a search for them goes only there.
+const memoryOf = (node) => node.scope('memory', { dimensions: DIMENSIONS, metric: 'cosine', tenant: 'user' })
+const where = (fields) => ({ must: Object.entries(fields).map(([key, value]) => ({ key, match: { value } })) })
 
 async function remember(node, user, kind, text) {
-  const memory = await memoryOf(node, user)
-  await memory.upsert([{ id: randomUUID(), vector: embed(text), payload: { kind, text } }])
+  const memory = await memoryOf(node)
+  await memory.upsert([{ id: randomUUID(), vector: embed(text), payload: { user, kind, text } }])
 }
 
-async function recall(node, user, question, filter) {
-  const memory = await memoryOf(node, user)
-  const { hits } = await memory.query(embed(question), { k: 1, filter })
+async function forget(node, user) {
+  const memory = await memoryOf(node)
+  await memory.delete({ filter: where({ user }) })
+}
+
+async function recall(node, user, question, fields = {}) {
+  const memory = await memoryOf(node)
+  const { hits } = await memory.query(embed(question), { k: 1, filter: where({ ...fields, user }) })
   console.log(`${user}: ${question} -> ${hits[0]?.payload.text ?? 'nothing is known'}`)
 }
 
@@ -32,9 +39,9 @@ await remember(first, 'bo', 'taste', 'Likes to drink black coffee')
 
 await recall(second, 'ada', 'What to drink?')
 await recall(second, 'bo', 'What to drink?')
-await recall(second, 'ada', 'Any plans?', { must: [{ key: 'kind', match: { value: 'plan' } }] })
+await recall(second, 'ada', 'Any plans?', { kind: 'plan' })
 
-await second.drop('memory/bo')
+await forget(second, 'bo')
 await recall(first, 'bo', 'What to drink?')
 
 await Promise.all([first.close(), second.close()])

@@ -60,7 +60,13 @@ describe("Qdrant's clients, writing through one peer and reading through another
       IDS[1],
       IDS[3],
     ])
-    assert.deepEqual((await scrollIds(reader, 'rest', { limit: 3 })).sort(), IDS.toSorted())
+    assert.deepEqual(await scrollIds(reader, 'rest', { limit: 3 }), IDS.toSorted())
+    assert.deepEqual(await reader.facet('rest', { key: 'user', filter: { must: [{ has_id: IDS.slice(1) }] } }), {
+      hits: [
+        { value: 'bo', count: 2 },
+        { value: 'ada', count: 1 },
+      ],
+    })
 
     await reader.setPayload('rest', { points: [IDS[1]], payload: { read: true } })
     assert.deepEqual(await writer.retrieve('rest', { ids: [IDS[1]] }), [
@@ -115,6 +121,9 @@ describe("Qdrant's clients, writing through one peer and reading through another
     ]
     assert.deepEqual((await ask(reader, ...filters)).ids, [IDS[3]])
     assert.deepEqual((await scrollIds(reader.client(), 'llama', { limit: 3 })).sort(), IDS.toSorted())
+
+    const byRank = { order_by: { key: 'rank', direction: 'desc' } }
+    assert.deepEqual(await scrollIds(reader.client(), 'llama', byRank), IDS.toReversed())
 
     await reader.delete('diary of ada')
     assert.deepEqual((await ask(writer)).ids, [IDS[1], IDS[3]])
@@ -171,7 +180,7 @@ describe("Qdrant's clients, writing through one peer and reading through another
     }
   })
 
-  it('scrolls through 50,000 points, and gives each once', async () => {
+  it('scrolls through 50,000 points, and gives each once, in order', async () => {
     const [writer, reader] = clients()
     const ids = Array.from({ length: 50_000 }, (_, id) => id)
     await writer.createCollection('large', { vectors: { size: 2, distance: 'Euclid' } })
@@ -182,10 +191,7 @@ describe("Qdrant's clients, writing through one peer and reading through another
       })
     }
     // Without waiting for the swarm to settle: records may be moving to a new epoch meanwhile.
-    assert.deepEqual(
-      (await scrollIds(reader, 'large', { limit: 777 })).sort((a, b) => a - b),
-      ids,
-    )
+    assert.deepEqual(await scrollIds(reader, 'large', { limit: 777 }), ids)
     assert.equal((await reader.getCollection('large')).points_count, ids.length)
   })
 })

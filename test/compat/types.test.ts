@@ -11,9 +11,14 @@ const PUBLISHED = pathOf('node_modules/@qdrant/js-client-rest/dist/types/openapi
 
 const UUID = '550e8400-e29b-41d4-a716-446655440000'
 const POINTS = '/collections/c/points'
-const points = [0, 1, UUID].map((id, n) => ({ id, vector: [n, 0.5], payload: { n } }))
+const points = [0, 1, UUID].map((id, n) => ({
+  id,
+  vector: [n, 0.5],
+  payload: { n, user: `u${n}`, day: `2024-01-0${n + 1}` },
+}))
 const whole = { with_payload: true, with_vector: true }
 const search = { vector: [1, 1], limit: 3, ...whole }
+const tenantIndex = { field_name: 'user', field_schema: { type: 'keyword', is_tenant: true } }
 const query = { query: [1, 1], ...whole }
 
 /** The operation's name in Qdrant's description, the request, and the status if it is not 200. */
@@ -23,6 +28,7 @@ const CALLS = [
   ['create_collection', 'PUT /collections/c', { vectors: { size: 2, distance: 'Cosine' } }, 409],
   ['update_collection', 'PATCH /collections/c', { optimizers_config: { indexing_threshold: 0 } }],
   ['create_field_index', 'PUT /collections/c/index', { field_name: 'n', field_schema: 'integer' }],
+  ['create_field_index', 'PUT /collections/c/index', tenantIndex],
   ['get_collections', 'GET /collections'],
   ['get_collection', 'GET /collections/c'],
   ['get_collection', 'GET /collections/none', undefined, 404],
@@ -36,10 +42,15 @@ const CALLS = [
   ['get_points', `POST ${POINTS}`, { ids: [1, UUID], ...whole }],
   ['scroll_points', `POST ${POINTS}/scroll`, { limit: 2, ...whole }],
   ['scroll_points', `POST ${POINTS}/scroll`, { with_payload: false }],
+  ['scroll_points', `POST ${POINTS}/scroll`, { order_by: 'n', limit: 2 }],
+  ['scroll_points', `POST ${POINTS}/scroll`, { order_by: { key: 'day', direction: 'desc' } }],
+  ['facet', 'POST /collections/c/facet', { key: 'user' }],
+  ['facet', 'POST /collections/c/facet', { key: 'n' }],
   ['count_points', `POST ${POINTS}/count`, {}],
   ['search_points', `POST ${POINTS}/search`, search],
   ['search_batch_points', `POST ${POINTS}/search/batch`, { searches: [search] }],
   ['query_points', `POST ${POINTS}/query`, query],
+  ['query_points', `POST ${POINTS}/query`, { query: { order_by: 'day' } }],
   ['query_batch_points', `POST ${POINTS}/query/batch`, { searches: [query, {}] }],
   ['set_payload', `POST ${POINTS}/payload`, { points: [1], payload: { a: 1 } }],
   ['overwrite_payload', `PUT ${POINTS}/payload`, { points: [1], payload: { a: 1 } }],
@@ -78,6 +89,7 @@ describe("the answers, against the types of Qdrant's client", () => {
       const type = `operations['${operation}']['responses'][${status === 200 ? 200 : "'4XX'"}]['content']['application/json']`
       lines.push(`export const ${operation}_${lines.length}: ${type} = ${text}`)
     }
+    for (const field of ['is_tenant', 'order_value', 'value']) assert.ok(lines.join().includes(`"${field}":`), field)
     assert.equal(await faultsIn(lines), '')
 
     const spoiled = lines.map((line) => line.replace('"version":0,', '').replace('"wal_segments_ahead"', '"other"'))

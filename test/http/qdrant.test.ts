@@ -1,4 +1,7 @@
 import assert from 'node:assert/strict'
+import { mock } from 'node:test'
+import { Scope } from '../../src/api/scope.ts'
+import { FormatError } from '../../src/index.ts'
 import { send, startHttpSwarm } from './support.ts'
 
 const UUID = '550e8400-e29b-41d4-a716-446655440000'
@@ -20,6 +23,7 @@ describe("Qdrant's API", () => {
     peers = await startHttpSwarm(2)
     ;[a, b] = peers.clients
   })
+  afterEach(() => mock.restoreAll())
   after(() => peers.close())
 
   /** Gives the path of the new collection's points. */
@@ -96,19 +100,109 @@ describe("Qdrant's API", () => {
     assert.deepEqual(await b.ok(`POST ${points}/count`), { count: 0 })
   })
 
-  it('scrolls through each point once, also from offset 0 and with a filter', async () => {
-    const all = Array.from({ length: 60 }, (_, id) => id)
-    const points = await collection(all.map((id) => ({ id, vector: [id, 1], payload: { odd: id % 2 } })))
+  const SIXTY = Array.from({ length: 60 }, (_, id) => id)
+  const numbered = () => collection(SIXTY.map((id) => ({ id, vector: [id, 1], payload: { odd: id % 2 } })))
+  const isOdd = { must: [{ key: 'odd', match: { value: 1 } }] }
+  const withValues = (values) => collection(values.map((at, id) => ({ id, vector: [id, 0], payload: { at } })))
+
+  it('scrolls in the order of the ids, from any offset and with a filter', async () => {
+    const points = await numbered()
+    await a.ok(`PUT ${points}`, { points: [{ id: UUID, vector: [0, 0] }] })
+    for (const request of [{ limit: 7 }, { limit: 30, offset: 0 }, { limit: 61 }])
+      assert.deepEqual(await scrollAll(points, request), [...SIXTY, UUID])
+    assert.deepEqual(await scrollAll(points, { limit: 2, offset: 52, filter: isOdd }), [53, 55, 57, 59])
+    for (const offset of [500, `{${UUID.toUpperCase()}}`])
+      assert.deepEqual(await scrollAll(points, { limit: 2, offset }), [UUID])
+    assert.deepEqual(idsOf((await b.ok(`POST ${points}/query`, { offset: 8, limit: 4 })).points), [8, 9, 10, 11])
+  })
+
+  it('orders by the numbers at a key, in a scroll and in a query', async () => {
+    const points = await withValues([10, -1.5, 'text', [3, 20], null, 2n ** 60n, 10])
+    const scroll = async (request) => {
+      const page = await b.ok(`POST ${points}/scroll`, { with_payload: false, ...request })
+      assert.equal(page.next_page_offset, null)
+      return page.points.map(({ id, order_value }) => `${id}: ${order_value}`)
+    }
+    assert.deepEqual(await scroll({ order_by: 'at' }), ['1: -1.5', '3: 3', '0: 10', '6: 10', `5: ${2n ** 60n}`])
+    const down = { key: 'at', direction: 'desc' }
+    assert.deepEqual(await scroll({ order_by: down, limit: 2 }), [`5: ${2n ** 60n}`, '3: 20'])
+    assert.deepEqual(await scroll({ order_by: { ...down, start_from: 10 } }), ['0: 10', '6: 10', '1: -1.5'])
+    const filter = { must_not: [{ has_id: [0] }] }
+    assert.deepEqual(await scroll({ order_by: { key: 'at', start_from: 10 }, filter, limit: 1 }), ['6: 10'])
+    assert.deepEqual(await b.ok(`POST ${points}/query`, { query: { order_by: down }, offset: 1, limit: 1 }), {
+      points: [{ id: 3, version: 0, score: 0, order_value: 20 }],
+    })
+  })
+
+  it('orders by dates, and goes on from a date or from its order_value', async () => {
+    const dates = ['1969-12-31T23:59:59.9999985Z', '2024-03-01T01:00:00+02:00', '2024-02-29T23:30:00.0000015Z', '']
+    const points = await withValues(dates)
+    const scroll = async (order) => (await b.ok(`POST ${points}/scroll`, { order_by: { key: 'at', ...order } })).points
+    const values = (await scroll({})).map((point) => point.order_value)
+    assert.deepEqual(values, [-2, 1709247600000000, 1709249400000001])
+    for (const [id, value] of values.entries())
+      for (const start_from of [value, dates[id]]) {
+        assert.deepEqual(idsOf(await scroll({ start_from })), [0, 1, 2].slice(id))
+        assert.deepEqual(idsOf(await scroll({ start_from, direction: 'desc' })), [2, 1, 0].slice(2 - id))
+      }
+    assert.deepEqual(idsOf(await scroll({ start_from: 1e300, direction: 'desc' })), [2, 1, 0])
+  })
+
+  it('counts points by their strings, integers and booleans', async () => {
+    const points = await withValues([['a', 'a', 7, 0.5], ['a', 7, 0.5], ['a', 0.5], true, null])
+    const facet = async (request) => (await b.ok(`POST ${points.replace(/points$/, 'facet')}`, request)).hits
+    const hits = [
+      { value: 'a', count: 3 },
+      { value: 7, count: 2 },
+      { value: true, count: 1 },
+    ]
+    assert.deepEqual(await facet({ key: 'at', exact: true }), hits)
+    assert.deepEqual(await facet({ key: 'at', limit: 2 }), hits.slice(0, 2))
+    assert.deepEqual(await facet({ key: 'at', filter: { must: { has_id: [3, 4] } } }), hits.slice(2))
+    assert.deepEqual(await facet({ key: 'absent' }), [])
+  })
+
+  const tenantOf = async (name) => (await peers.swarm.nodes[0].scope(name)).tenant
+  const declareTenant = (name, field_name) =>
+    a.ok(`PUT /collections/${name}/index`, { field_name, field_schema: { type: 'keyword', is_tenant: true } })
+
+  it('takes the first key with is_tenant as the tenant, once, and keeps it without its index', async () => {
+    await collection(CITIES, 'Dot', 'tenants')
+    const configure = mock.method(Scope.prototype, 'configure')
+    await a.ok('PUT /collections/tenants/index', {
+      field_name: 'size',
+      field_schema: { type: 'uuid', is_tenant: false },
+    })
+    for (const key of ['city', 'city', 'size']) await declareTenant('tenants', key)
+    assert.equal(configure.mock.callCount(), 1)
+    const size = { data_type: 'keyword', points: 0 }
+    const city = { ...size, params: { type: 'keyword', is_tenant: true } }
+    assert.deepEqual((await b.ok('GET /collections/tenants')).payload_schema, { city, size })
+    await a.ok('DELETE /collections/tenants/index/city')
+    assert.deepEqual((await b.ok('GET /collections/tenants')).payload_schema, { size })
+    assert.equal(await tenantOf('tenants'), 'city')
+  })
+
+  it('still scrolls and takes is_tenant where a peer of format 1 refuses order and tenants', async () => {
+    const points = await numbered()
+    const name = points.split('/')[2]
+    const refuse = () => Promise.reject(new FormatError('peer P is too old'))
+    const { page } = Scope.prototype
+    mock.method(Scope.prototype, 'configure', refuse)
+    mock.method(Scope.prototype, 'page', function (options) {
+      return options.orderBy === undefined ? page.call(this, options) : refuse()
+    })
     const sorted = async (request) => (await scrollAll(points, request)).sort((x, y) => x - y)
-    for (const request of [{ limit: 7 }, { limit: 1, offset: 0 }, { limit: 60 }])
-      assert.deepEqual(await sorted(request), all)
-    const filter = { must: [{ key: 'odd', match: { value: 1 } }] }
+    for (const request of [{ limit: 7 }, { limit: 30, offset: 0 }]) assert.deepEqual(await sorted(request), SIXTY)
     assert.deepEqual(
-      await sorted({ limit: 7, filter }),
-      all.filter((id) => id % 2),
+      await sorted({ limit: 7, filter: isOdd }),
+      SIXTY.filter((id) => id % 2),
     )
-    const { points: listed } = await b.ok(`POST ${points}/query`, { offset: 5, limit: 4 })
-    assert.deepEqual(idsOf(listed), (await scrollAll(points, { limit: 60 })).slice(5, 9))
+    await b.refuses(500, /peer P is too old/, `POST ${points}/scroll`, { order_by: 'odd' })
+
+    await declareTenant(name, 'odd')
+    const { payload_schema } = await b.ok(`GET /collections/${name}`)
+    assert.deepEqual([payload_schema, await tenantOf(name)], [{ odd: { data_type: 'keyword', points: 0 } }, null])
   })
 
   it("gives Qdrant's scores, and applies the threshold in their direction", async () => {
@@ -223,6 +317,7 @@ describe("Qdrant's API", () => {
 
   it('refuses by name what it does not support', async () => {
     const points = await collection()
+    const [facet, index] = ['facet', 'index'].map((route) => points.replace(/points$/, route))
     const dense = { size: 2, distance: 'Dot' }
     const refusals = [
       ['PUT /collections/no', { vectors: { text: dense } }, /^vectors .* no named/],
@@ -241,7 +336,18 @@ describe("Qdrant's API", () => {
       [`POST ${points}/delete`, {}, /either points or a filter/],
       [`POST ${points}/delete`, { filter: { musst: [] } }, /unknown operator "musst"/],
       [`POST ${points}/batch`, { operations: [{ delete: { points: [1] } }, { delete_vectors: {} }] }, /delete_vectors/],
-      [`POST ${points}/scroll`, { order_by: 'size' }, /^order_by is not supported/],
+      [`POST ${points}/scroll`, { order_by: 'size', offset: 1 }, /^offset cannot be used with order_by/],
+      [`POST ${points}/scroll`, { order_by: 7 }, /^order_by must be a key or/],
+      [`POST ${points}/scroll`, { order_by: 'a..b' }, /order_by.* is not a key/],
+      [`POST ${points}/scroll`, { order_by: { key: 'size', direction: 'up' } }, /^order_by.direction must be "asc" or/],
+      [`POST ${points}/scroll`, { order_by: { key: 'size', start_from: 'x' } }, /start_from must be a number or/],
+      [`POST ${points}/query`, { query: { order_by: 'size', nearest: 1 } }, /^query must be a vector, an id/],
+      [`POST ${points}/query`, { query: { order_by: 'size' }, score_threshold: 1 }, /^score_threshold needs/],
+      [`POST ${facet}`, {}, /^key is missing/],
+      [`POST ${facet}`, { key: 'city', limit: 0 }, /^limit must be a whole number from 1/],
+      [`PUT ${index}`, { field_name: 'a[', field_schema: 'keyword' }, /field_name.* is not a key/],
+      [`PUT ${index}`, { field_name: 'a', field_schema: 'geo' }, /^field_schema must be "keyword" or/],
+      [`DELETE ${index}/a..b`, undefined, /field_name.* is not a key/],
       [`POST ${points}/query`, { query: { fusion: 'rrf' } }, /^query.fusion is not supported/],
       [`POST ${points}/query`, { query: [1, 0], prefetch: [{ query: [0, 1] }] }, /^prefetch.* is not supported/],
       [`POST ${points}/query`, { query: [1, 0], prefetch: { query: [0, 1] } }, /^prefetch is not supported/],

@@ -4,15 +4,15 @@ import * as v from 'valibot'
 import { isJsonObject } from '../../core/json.ts'
 import { MAX_DIMENSIONS, MAX_REPLICAS } from '../../core/limits.ts'
 import { METRICS } from '../../core/vectors.ts'
-import { parseKey } from '../../filter/key.ts'
+import { declaredIndexes } from '../../directory/declared-indexes.ts'
+import { canonicalKey } from '../../filter/index.ts'
 import { type Scope, ScopeNotFoundError } from '../../index.ts'
-import { answer, COMPLETED } from '../answers.ts'
+import { answer } from '../answers.ts'
 import { bodyOf, fields, ignored, wholeNumber } from '../body.ts'
 import { DISTANCES, ONE_DENSE_VECTOR, unnamed } from './vectors.ts'
 
-/** A payload index is only noted, in a label whose value is its type. Filters work without one. */
-const INDEX_LABEL = 'payload-index:'
-const INDEX_TYPES = ['keyword', 'integer', 'float', 'text', 'bool', 'datetime', 'uuid'] as const
+/** The types of index whose description has room for `is_tenant`. */
+const TENANT_TYPES = ['keyword', 'uuid']
 
 const tuning = { hnsw_config: ignored, optimizers_config: ignored, quantization_config: ignored }
 
@@ -48,24 +48,6 @@ const creation = fields({
   ...tuning,
 })
 
-const indexType = v.picklist(INDEX_TYPES)
-const indexSettings = fields({
-  type: indexType,
-  // Any other value would change which texts match.
-  tokenizer: v.optional(v.literal('word')),
-  lowercase: v.optional(v.literal(true)),
-  ascii_folding: v.optional(v.literal(false)),
-  ...Object.fromEntries(
-    'min_token_len max_token_len phrase_matching lookup range is_tenant prefix is_principal on_disk memory enable_hnsw'
-      .split(' ')
-      .map((name) => [name, ignored]),
-  ),
-})
-const indexing = fields({
-  field_name: v.string(),
-  field_schema: v.lazy((given) => (isJsonObject(given) ? indexSettings : indexType)),
-})
-
 const nameOf = (c: Context): string => c.req.param('collection') as string
 
 export function scopeOf(c: Context): Promise<Scope> {
@@ -82,17 +64,32 @@ async function isFound(call: Promise<unknown>): Promise<boolean> {
   }
 }
 
+function isTenantKey({ tenant }: Scope, key: string): boolean {
+  try {
+    return tenant !== null && canonicalKey(key) === canonicalKey(tenant)
+  } catch {
+    // An index is a label, and a label's name need not be a key.
+    return false
+  }
+}
+
+async function payloadSchemaOf(scope: Scope): Promise<object> {
+  const labels = Object.entries(await scope.labels()).map(([name, value]) => ({ name, value }))
+  const entries = declaredIndexes(labels).map(({ key, type }) => {
+    const params = TENANT_TYPES.includes(type) && isTenantKey(scope, key) ? { type, is_tenant: true } : undefined
+    return [key, { data_type: type, params, points: 0 }]
+  })
+  return Object.fromEntries(entries)
+}
+
 async function describe(scope: Scope): Promise<object> {
-  const [count, labels] = await Promise.all([scope.count(), scope.labels()])
-  const indexes = Object.entries(labels)
-    .filter(([name]) => name.startsWith(INDEX_LABEL))
-    .map(([name, type]) => [name.slice(INDEX_LABEL.length), { data_type: type, points: 0 }])
+  const [count, payloadSchema] = await Promise.all([scope.count(), payloadSchemaOf(scope)])
   return {
     status: 'green',
     optimizer_status: 'ok',
     points_count: count,
     segments_count: 1,
-    payload_schema: Object.fromEntries(indexes),
+    payload_schema: payloadSchema,
     config: {
       params: {
         vectors: { size: scope.dimensions, distance: DISTANCES[scope.metric] },
@@ -112,15 +109,6 @@ async function describe(scope: Scope): Promise<object> {
       wal_config: { wal_capacity_mb: 32, wal_segments_ahead: 0 },
     },
   }
-}
-
-/** Clients declare their indexes at every start, and each change of a label is sent to every peer. */
-async function noteIndex(c: Context, field: string, type: string): Promise<Response> {
-  parseKey(field, 'field_name')
-  const scope = await scopeOf(c)
-  const label = INDEX_LABEL + field
-  if (((await scope.labels())[label] ?? '') !== type) await scope.setLabel(label, type)
-  return answer(c, COMPLETED)
 }
 
 export const collectionRoutes = new Hono()
@@ -146,8 +134,3 @@ export const collectionRoutes = new Hono()
     await scopeOf(c)
     return answer(c, { aliases: [] })
   })
-  .put('/:collection/index', (c) => {
-    const { field_name: field, field_schema: schema } = bodyOf(c, indexing)
-    return noteIndex(c, field, typeof schema === 'string' ? schema : schema.type)
-  })
-  .delete('/:collection/index/:field', (c) => noteIndex(c, c.req.param('field'), ''))

@@ -10,6 +10,17 @@ export const key: v.GenericSchema<string, Step[]> = v.pipe(
   v.transform((text) => parseKey(text, 'the key')),
 )
 
+/** A key as the library takes it. `place` names it in an error. */
+export function keyText(place: string): v.GenericSchema<string> {
+  return v.pipe(
+    v.string(),
+    v.transform((text) => {
+      parseKey(text, place)
+      return text
+    }),
+  )
+}
+
 /** The rest of each key that begins with this step. */
 function below(keys: Step[][], step: string | number): Step[][] {
   return keys

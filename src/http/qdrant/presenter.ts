@@ -1,10 +1,11 @@
 // Turns records into points, with the parts that a request asks for.
 import * as v from 'valibot'
 import { isJsonObject, type Json, type Payload, stringifyJson } from '../../core/json.ts'
-import type { BareRecord } from '../../index.ts'
 import { HttpError } from '../answers.ts'
 import { fields } from '../body.ts'
 import { type PointId, toPointId } from './ids.ts'
+import type { Listed } from './listing.ts'
+import type { OrderValue } from './order.ts'
 import { exclude, include, key } from './payloads.ts'
 import { shortFloat, vectorName } from './vectors.ts'
 
@@ -34,6 +35,7 @@ export interface Point {
   id: PointId
   payload?: Json
   vector?: number[]
+  order_value?: OrderValue
 }
 
 export function wantsVectors(parts: Parts): boolean {
@@ -51,12 +53,12 @@ function payloadPart(payload: Payload, wanted: Parts['with_payload']): Json | un
 export class Presenter {
   #bytes = 0
 
-  point(record: BareRecord & { vector?: Float32Array }, parts: Parts): Point {
+  point(record: Listed & { vector?: Float32Array }, parts: Parts): Point {
     const payload = payloadPart(record.payload, parts.with_payload)
     const vector = wantsVectors(parts) ? Array.from(record.vector ?? [], shortFloat) : undefined
     this.#bytes += BYTES_A_POINT + stringifyJson(payload ?? null).length + BYTES_A_NUMBER * (vector?.length ?? 0)
     if (this.#bytes > MAX_ANSWER_MIB * 2 ** 20)
       throw new HttpError(400, `the answer would be larger than ${MAX_ANSWER_MIB} MiB; ask for fewer points at a time`)
-    return { id: toPointId(record.id), payload, vector }
+    return { id: toPointId(record.id), payload, vector, order_value: record.orderValue }
   }
 }

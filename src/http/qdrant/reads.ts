@@ -2,26 +2,25 @@
 import { Hono } from 'hono'
 import * as v from 'valibot'
 import { quote } from '../../core/text.ts'
-import { compileFilter } from '../../filter/index.ts'
-import type { BareRecord, ScanOptions, Scope } from '../../index.ts'
+import type { Scope } from '../../index.ts'
 import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
 import { anyId, filter, toPointId, toRecordIds } from './ids.ts'
+import { list } from './listing.ts'
+import { orderBy } from './order.ts'
 import { type Parts, type Point, Presenter, partFields, wantsVectors } from './presenter.ts'
 
 export const DEFAULT_LIMIT = 10
 /** How many records a request holds at a time, beside its answer. */
 export const CHUNK_RECORDS = 1000
 
-/** Qdrant scrolls in order of id, so programs name these to begin at the beginning. They come first here too. */
-const LOWEST_IDS = ['0', '00000000-0000-0000-0000-000000000000']
-
 const retrieval = fields({ ids: v.array(anyId), ...partFields })
 const counting = fields({ filter: v.optional(filter), exact: v.optional(v.boolean()) })
 const scrolling = fields({
   filter: v.optional(filter),
   offset: v.optional(anyId),
+  order_by: v.optional(orderBy),
   limit: v.optional(wholeNumber(1), DEFAULT_LIMIT),
   ...partFields,
 })
@@ -43,20 +42,20 @@ async function retrieve(scope: Scope, ids: string[], parts: Parts): Promise<Poin
   return points
 }
 
-/** The records in the order of a scroll. `wanted` says about how many the caller will take. */
-export async function* scrollOrder(scope: Scope, options: ScanOptions, wanted: number): AsyncGenerator<BareRecord> {
-  let { from, filter, ...reading } = options
-  const lowest = LOWEST_IDS.indexOf(from ?? '0')
-  if (lowest >= 0) {
-    from = undefined
-    const passes = compileFilter(filter ?? {})
-    yield* (await scope.get(LOWEST_IDS.slice(lowest), reading)).filter(({ id, payload }) => passes(id, payload))
+async function scroll(scope: Scope, request: v.InferOutput<typeof scrolling>, signal: AbortSignal): Promise<object> {
+  const { filter, offset, limit, order_by: order, ...parts } = request
+  if (order !== undefined && offset !== undefined)
+    throw new HttpError(400, 'offset cannot be used with order_by; go on with order_by.start_from')
+  const [from] = offset === undefined ? [] : await toRecordIds(scope, [offset])
+  const listing = { filter, from, order, signal, withVectors: wantsVectors(parts), wanted: limit + 1 }
+  const presenter = new Presenter()
+  const points: Point[] = []
+  for await (const record of list(scope, listing)) {
+    // An id names no place in an order by a key.
+    if (points.length === limit) return { points, next_page_offset: order === undefined ? toPointId(record.id) : null }
+    points.push(presenter.point(record, { with_payload: true, ...parts }))
   }
-  do {
-    const page = await scope.page({ ...options, from, limit: Math.min(wanted, CHUNK_RECORDS + 1) })
-    yield* page.records.filter(({ id }) => !LOWEST_IDS.includes(id))
-    from = page.next
-  } while (from !== undefined)
+  return { points, next_page_offset: null }
 }
 
 export const readRoutes = new Hono()
@@ -75,13 +74,6 @@ export const readRoutes = new Hono()
     return answer(c, { count: await (await scopeOf(c)).count({ filter, signal: hangUpOf(c) }) })
   })
   .post('/scroll', async (c) => {
-    const { filter, offset, limit, ...parts } = bodyOf(c, scrolling)
-    const options = { filter, from: offset, withVectors: wantsVectors(parts), signal: hangUpOf(c) }
-    const presenter = new Presenter()
-    const points: Point[] = []
-    for await (const record of scrollOrder(await scopeOf(c), options, limit + 1)) {
-      if (points.length === limit) return answer(c, { points, next_page_offset: toPointId(record.id) })
-      points.push(presenter.point(record, { with_payload: true, ...parts }))
-    }
-    return answer(c, { points, next_page_offset: null })
+    const request = bodyOf(c, scrolling)
+    return answer(c, await scroll(await scopeOf(c), request, hangUpOf(c)))
   })

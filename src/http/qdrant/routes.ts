@@ -2,6 +2,8 @@
 import { Hono } from 'hono'
 import { answer } from '../answers.ts'
 import { collectionRoutes } from './collections.ts'
+import { facetRoutes } from './facet.ts'
+import { indexRoutes } from './indexes.ts'
 import { readRoutes } from './reads.ts'
 import { searchRoutes } from './search.ts'
 import { writeRoutes } from './writes.ts'
@@ -15,6 +17,8 @@ export function qdrantRoutes(): Hono {
     .get('/', (c) => c.json({ title: 'Semord, with the REST API of Qdrant', version: API_VERSION }))
     .get('/aliases', (c) => answer(c, { aliases: [] }))
     .route('/collections', collectionRoutes)
+    .route('/collections/:collection/index', indexRoutes)
+    .route('/collections/:collection/facet', facetRoutes)
     .route(POINTS, readRoutes)
     .route(POINTS, searchRoutes)
     .route(POINTS, writeRoutes())

@@ -10,9 +10,11 @@ import { bodyOf, fields, fraction, ignored, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
 import { recallFor } from './effort.ts'
 import { anyId, filter, toRecordIds } from './ids.ts'
+import { list } from './listing.ts'
 import { diversify } from './mmr.ts'
+import { orderBy } from './order.ts'
 import { type Point, Presenter, partFields, wantsVectors } from './presenter.ts'
-import { DEFAULT_LIMIT, missingPoint, scrollOrder } from './reads.ts'
+import { DEFAULT_LIMIT, missingPoint } from './reads.ts'
 import { passesThreshold, scoreOf, vector, vectorName } from './vectors.ts'
 
 const QUERIES_IN_FLIGHT = 8
@@ -36,16 +38,21 @@ const common = {
 }
 
 const target = v.lazy((given) => (typeof given === 'object' ? vector : anyId))
-const nearest = fields({
+const queryFields = fields({
   nearest: v.optional(target),
   mmr: v.optional(fields({ diversity: v.optional(fraction()), candidates_limit: v.optional(wholeNumber(1, MAX_K)) })),
+  order_by: v.optional(orderBy),
 })
 const query = v.pipe(
   v.unknown(),
   v.transform((given): unknown => (isJsonObject(given) ? given : { nearest: given })),
-  nearest,
+  queryFields,
   // Checked last, so that a query of another kind is refused by its name.
-  v.check((given) => given.nearest !== undefined, 'must be a vector, an id or {nearest}'),
+  v.check(
+    ({ nearest, mmr, order_by: order }) =>
+      order === undefined ? nearest !== undefined : (nearest ?? mmr) === undefined,
+    'must be a vector, an id, {nearest} or {order_by}',
+  ),
 )
 const querying = fields({
   query: v.optional(query),
@@ -83,16 +90,16 @@ async function neighboursOf(scope: Scope, id: string, options: QueryOptions & { 
 }
 
 async function run(scope: Scope, request: Query, presenter: Presenter, signal: AbortSignal): Promise<Point[]> {
-  const { query: { nearest, mmr } = {}, filter, limit, offset, score_threshold: threshold } = request
+  const { query: { nearest, mmr, order_by: order } = {}, filter, limit, offset, score_threshold: threshold } = request
   const wanted = offset + limit
   if (wanted > MAX_K) throw new HttpError(400, `offset and limit may add up to ${MAX_K} at most, not ${wanted}`)
   const reading = { filter, signal, withVectors: wantsVectors(request) || mmr !== undefined }
 
   if (nearest === undefined) {
-    if (threshold !== undefined) throw new HttpError(400, 'score_threshold needs a query')
+    if (threshold !== undefined) throw new HttpError(400, 'score_threshold needs a query by a vector or an id')
     const points: Point[] = []
     let passed = 0
-    for await (const record of scrollOrder(scope, reading, wanted)) {
+    for await (const record of list(scope, { ...reading, order, wanted })) {
       if (passed++ >= offset) points.push(scored(presenter.point(record, request), 0))
       if (passed === wanted) break
     }
