@@ -37,6 +37,13 @@ export function scopeCommand(program: Command, usage: string, description: strin
   return clientCommand(program, usage, description).addOption(scopeOption())
 }
 
+/** The options that led this call to its swarm, for a command that is to follow it. Variables carry over by themselves. */
+export function reachOf(command: Command): Record<string, string> {
+  const flags = { peer: '--peer', swarmKey: '--swarm-key', identity: '--identity' }
+  const given = Object.entries(flags).filter(([name]) => command.getOptionValueSource(name) === 'cli')
+  return Object.fromEntries(given.map(([name, flag]) => [flag, command.getOptionValue(name)]))
+}
+
 export async function withDatabase<T>(
   { peer, swarmKey, identity }: ClientFlags,
   work: (database: Database) => Promise<T>,

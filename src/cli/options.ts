@@ -1,5 +1,6 @@
 // Options that several commands share. A bad value is refused here, before any peer is dialled.
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { Argument, type Command, InvalidArgumentError, Option } from 'commander'
+import { toKey } from '../api/input.ts'
 import { checkScopeName } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { parseJson } from '../core/json.ts'
@@ -44,6 +45,20 @@ export function metricOption(description: string): Option {
 
 export function indexOption(description: string): Option {
   return new Option('--index <kind>', description).choices(INDEX_KINDS)
+}
+
+/** `what` names the key in an error. */
+export function payloadKey(what: string): (text: string) => string {
+  return (text) => toKey(what, text)
+}
+
+export function keyArgument(): Argument {
+  return new Argument('<key>', 'a payload key, such as user or meta.tags').argParser(payloadKey('the key'))
+}
+
+export function tenantOption(): Option {
+  const description = "place records by this payload key first, so that one user's lie on few peers"
+  return new Option('--tenant <key>', description).argParser(payloadKey('--tenant'))
 }
 
 export function scopeOption(): Option {

@@ -8,11 +8,13 @@ import { remove } from './commands/delete.ts'
 import { demo } from './commands/demo.ts'
 import { drop } from './commands/drop.ts'
 import { exportRecords } from './commands/export.ts'
+import { facet } from './commands/facet.ts'
 import { forget } from './commands/forget.ts'
 import { get } from './commands/get.ts'
 import { insert } from './commands/insert.ts'
 import { keygen } from './commands/keygen.ts'
 import { leave } from './commands/leave.ts'
+import { payloadIndex } from './commands/payload-index.ts'
 import { query } from './commands/query.ts'
 import { retrain } from './commands/retrain.ts'
 import { scopes } from './commands/scopes.ts'
@@ -22,8 +24,8 @@ import { train } from './commands/train.ts'
 
 const GROUPS: Record<string, Array<(program: Command) => void>> = {
   'Running peers:': [demo, start, cluster, keygen],
-  'Records:': [insert, query, get, remove, count, exportRecords],
-  'Scopes:': [scopes, configure, drop, retrain, train],
+  'Records:': [insert, query, get, remove, count, facet, exportRecords],
+  'Scopes:': [scopes, configure, payloadIndex, drop, retrain, train],
   'The swarm:': [status, leave, forget],
 }
 

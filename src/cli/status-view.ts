@@ -2,10 +2,13 @@ import type { PeerStatus, ScopeStatus, Status } from '../api/types.ts'
 import { printable, quote } from '../core/text.ts'
 import { bar, bytes, counted, grouped, shortPeerId } from './format.ts'
 import { table } from './output.ts'
+import { commandLine } from './shell.ts'
 
 const LOAD_BAR_WIDTH = 16
 const PENDING_SHOWN = 8
 const SCOPES_SHOWN = 20
+const INDEXES_SHOWN = 20
+const SUGGESTIONS_SHOWN = 5
 
 function peerTable(peers: PeerStatus[]): string[] {
   const fullest = Math.max(...peers.map((peer) => peer.records))
@@ -35,7 +38,7 @@ function damageLines(peers: PeerStatus[]): string[] {
 }
 
 function scopeTable(scopes: ScopeStatus[]): string[] {
-  const largest = scopes.toSorted((a, b) => b.count - a.count).slice(0, SCOPES_SHOWN)
+  const largest = scopes.slice(0, SCOPES_SHOWN)
   const rows = largest.map((scope) => [
     scope.name,
     grouped(scope.count),
@@ -44,13 +47,45 @@ function scopeTable(scopes: ScopeStatus[]): string[] {
     String(scope.hosts),
     scope.draining ? `${scope.epoch}, ${grouped(scope.misplaced)} to move` : String(scope.epoch),
     scope.measuredRecall?.toFixed(3) ?? '-',
+    scope.tenant ?? '-',
   ])
-  const lines = table(['SCOPE', '>RECORDS', 'VECTORS', '>REPLICAS', '>HOSTS', 'EPOCH', '>RECALL'], rows)
+  const lines = table(['SCOPE', '>RECORDS', 'VECTORS', '>REPLICAS', '>HOSTS', 'EPOCH', '>RECALL', 'TENANT'], rows)
   const others = scopes.length - largest.length
   return others > 0 ? [...lines, `… and ${counted(others, 'smaller scope')}; --json lists all`] : lines
 }
 
-export function statusLines({ settled, swarm, pending, peers, scopes }: Status): string[] {
+function indexLines(scopes: ScopeStatus[]): string[] {
+  const rows = scopes.flatMap(({ name, indexes }) =>
+    indexes.map((index) => [
+      name,
+      index.key,
+      index.kind,
+      index.declared ? 'declared' : 'automatic',
+      String(index.peers),
+      bytes(index.bytes),
+    ]),
+  )
+  if (rows.length === 0) return []
+  const lines = table(['SCOPE', 'PAYLOAD INDEX', 'KIND', 'ORIGIN', '>PEERS', '>MEMORY'], rows.slice(0, INDEXES_SHOWN))
+  const others = rows.length - INDEXES_SHOWN
+  return ['', ...lines, ...(others > 0 ? [`… and ${grouped(others)} more; --json lists all`] : [])]
+}
+
+function suggestion({ name, suggestedTenant: key }: ScopeStatus, reach: Record<string, string>): string[] {
+  if (key === null) return []
+  const command = commandLine('configure', { '--scope': name, '--tenant': key, ...reach })
+  return [
+    '',
+    `Most queries of ${quote(name)} name ${quote(key)}. With that key as its tenant, they would ask fewer peers:`,
+    `  ${command ?? "set it with the library's configure, since a command line cannot hold these names"}`,
+  ]
+}
+
+/** `reach` has the options that a suggested command needs to find the same swarm. */
+export function statusLines(status: Status, reach: Record<string, string> = {}): string[] {
+  const { settled, swarm, pending, peers } = status
+  const scopes = status.scopes.toSorted((a, b) => b.count - a.count)
+  const advised = scopes.filter((scope) => scope.suggestedTenant !== null).slice(0, SUGGESTIONS_SHOWN)
   const loads = peers.filter((peer) => peer.reachable).map((peer) => peer.records)
   const total = loads.reduce((sum, records) => sum + records, 0)
   const silent = peers.length - loads.length
@@ -69,5 +104,7 @@ export function statusLines({ settled, swarm, pending, peers, scopes }: Status):
     ...peerTable(peers),
     ...damageLines(peers),
     ...(scopes.length > 0 ? ['', ...scopeTable(scopes)] : []),
+    ...indexLines(scopes),
+    ...advised.flatMap((scope) => suggestion(scope, reach)),
   ]
 }

@@ -7,6 +7,7 @@ import { startEmbedServer } from '../support/embed-server.ts'
 import { clusteredRecords, startSwarm, waitFor } from '../support/swarm.ts'
 
 const jsonLines = (rows) => rows.map((row) => `${JSON.stringify(row)}\n`).join('')
+const idsOf = (records) => records.map(({ id }) => id)
 const plain = (records) => records.map((record) => ({ ...record, vector: [...record.vector] }))
 
 describe('the command line, on three peers', () => {
@@ -92,6 +93,38 @@ describe('the command line, on three peers', () => {
     assertFails(await run(insert), 1, /exists with index cells, not graph; change it with configure/)
   })
 
+  it('trains a scope with a tenant from the payloads, and takes the tenant away with configure', async () => {
+    const rows = records.map((record, n) => ({ ...record, payload: { meta: { user: `u${n % 40}`, n } } }))
+    const settings = ['--tenant', 'meta.user', '--replicas', '1', '--records-per-peer', '100']
+    await results(['insert', await file('users.jsonl', jsonLines(rows)), '--scope', 'users', ...settings])
+    // Without the payloads, the first epoch would leave one peer nearly all the records.
+    const [{ peers, scopes }, listed] = await Promise.all([node.status(), run(['scopes'])])
+    const loads = peers.map((peer) => peer.scopes.find(({ name }) => name === 'users')?.stored ?? 0)
+    assert.ok(Math.max(...loads) < 160, String(loads))
+    assert.equal(scopes.find(({ name }) => name === 'users').epoch, 1)
+    assert.match(listed.stdout, /^users .* meta\.user$/m)
+    const [{ tenant }] = await results(['configure', '--scope', 'users', '--no-tenant'])
+    assert.equal(tenant, null)
+    await node.drop('users')
+  })
+
+  it('exports in order, counts by value, and keeps and drops payload indexes', async () => {
+    const points = await node.scope('points')
+    await points.createIndex('cluster')
+    const [byId, byKey, counts, made, dropped] = await Promise.all([
+      results(['export', '--scope', 'points', '--order-by', 'id', '--limit', '3']),
+      results(['export', '--scope', 'points', '--order-by', 'n', '--desc', '--where', 'cluster=3', '--limit', '2']),
+      run(['facet', 'cluster', '--scope', 'points', '--where', 'n<17', '--limit', '1']),
+      results(['index', 'n', '--scope', 'points', '--type', 'integer']),
+      results(['index', 'cluster', '--scope', 'points', '--drop']),
+    ])
+    assert.deepEqual(idsOf(byId), ['r0', 'r1', 'r10'])
+    assert.deepEqual(idsOf(byKey), ['r307', 'r291'])
+    assert.equal(counts.stdout, 'RECORDS  VALUE\n      2  0\n')
+    assert.deepEqual([made, dropped], [[{ key: 'n', type: 'integer' }], [{ dropped: 'cluster' }]])
+    assert.deepEqual(await points.labels(), { 'payload-index:n': 'integer' })
+  })
+
   it('gets, deletes and drops', async () => {
     const odd = { id: '007\n\u009b', vector: [0.1, -0, 1e-30], payload: { n: 2n ** 63n + 1n } }
     await (await node.scope('odd', { dimensions: 3 })).upsert([odd, { id: 'other', vector: [1, 2, 3] }])
@@ -161,6 +194,9 @@ describe('the command line, on three peers', () => {
       [['query', '--scope', 's', '--file', '-', '--offset', '995'], /k and offset may add up to 1000/],
       [['configure', '--scope', 's'], /give a setting to change/],
       [['configure', '--scope', 's', '--index', 'hnsw'], /cells, graph/],
+      [['configure', '--scope', 's', '--tenant', 'a..b'], /--tenant.* is not a key/],
+      [['export', '--scope', 's', '--order-by', 'id', '--desc'], /--desc needs --order-by with a payload key/],
+      [['index', 'a', '--scope', 's', '--type', 'text', '--drop'], /--drop.* cannot be used with .*--type/],
       [['count', '--scope', 's', '--filter', '{"mustt":[]}'], /mustt/],
       [['delete', '--scope', 'points'], /by their ids or by --filter/],
       [['insert', '-'], /--scope/],

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { float32Text } from '../../src/cli/format.ts'
 import { Reservoir } from '../../src/cli/import/reservoir.ts'
+import { tenantPart } from '../../src/cli/import/tenant-part.ts'
 import { Writer } from '../../src/cli/import/writer.ts'
 import { inOrder } from '../../src/cli/in-order.ts'
 
@@ -81,6 +82,25 @@ describe("the command line's streams", () => {
     for (const [n] of reservoir.vectors()) quarters[Math.floor(n / 5000)]++
     assert.equal(reservoir.vectors().length, 1000)
     for (const count of quarters) assert.ok(count > 200 && count < 300, String(quarters))
+  })
+
+  it('sample fewer rows, still from every part and each with its own payload, where payloads are large', () => {
+    const reservoir = new Reservoir(1000, 40_000)
+    const payloadOf = (n) => ({ user: String(n).padStart(89) })
+    for (let n = 0; n < 20_000; n++) reservoir.offer(new Float32Array([n]), payloadOf(n))
+    const quarters = [0, 0, 0, 0]
+    for (const { vector, payload } of reservoir.records()) {
+      assert.deepEqual(payload, payloadOf(vector[0]))
+      quarters[Math.floor(vector[0] / 5000)]++
+    }
+    assert.equal(reservoir.records().length, 400)
+    for (const count of quarters) assert.ok(count > 70 && count < 130, String(quarters))
+  })
+
+  it('keep of a sampled payload only what leads to the tenant', () => {
+    const payload = { text: 'long', meta: { user: 'ada', more: 1 }, list: [{ user: 'bo' }] }
+    const parts = ['meta.user', 'list[0].user', 'text.user', 'toString', null].map((key) => tenantPart(key)(payload))
+    assert.deepEqual(parts, [{ meta: { user: 'ada' } }, { list: payload.list }, { text: {} }, {}, undefined])
   })
 
   it('write each float32 so that it reads back the same', () => {

@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { MAX_REPLICAS } from '../../core/limits.ts'
 import { DEFAULT_INDEX } from '../../core/vectors.ts'
 import type { DemoFlags } from '../demo/demo.ts'
-import { addFileOptions, indexOption, integer, jsonOption, metricOption } from '../options.ts'
+import { addFileOptions, indexOption, integer, jsonOption, metricOption, tenantOption } from '../options.ts'
 
 const MAX_PEERS = 32
 
@@ -14,6 +14,7 @@ export function demo(program: Command): void {
     .option('--replicas <n>', 'copies of each record', integer(1, MAX_REPLICAS), 1)
     .addOption(metricOption('how distance is measured').default('l2'))
     .addOption(indexOption('how each peer searches its records').default(DEFAULT_INDEX))
+    .addOption(tenantOption())
     .option('--payloads <file>', "a file whose n-th row gives the n-th vector's id and payload")
     .addOption(jsonOption())
   addFileOptions(command).action(async (file: string | undefined, flags: DemoFlags) => {

@@ -17,6 +17,7 @@ import {
   integer,
   metricOption,
   scopeOption,
+  tenantOption,
 } from '../options.ts'
 import { note, printResult } from '../output.ts'
 
@@ -24,6 +25,7 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
   scope?: string
   metric?: ScopeOptions['metric']
   index?: ScopeOptions['index']
+  tenant?: string
   replicas?: number
   recordsPerPeer?: number
   idPrefix?: string
@@ -31,7 +33,7 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
 }
 
 async function run(file: string, flags: InsertFlags, command: Command): Promise<void> {
-  const { scope, metric, index, replicas, recordsPerPeer, idPrefix } = flags
+  const { scope, metric, index, tenant, replicas, recordsPerPeer, idPrefix } = flags
   const read = { ...flags, embed: embedsFile(command) }
   if (flags.dryRun) {
     const { dryRun } = await import('../import/dry-run.ts')
@@ -40,7 +42,7 @@ async function run(file: string, flags: InsertFlags, command: Command): Promise<
   if (scope === undefined) command.error("required option '-s, --scope <name>' not specified")
   const embedding = read.embed ? { embedder: await embedderOf(flags), model: flags.embedModel ?? '' } : undefined
   const { importFile } = await import('../import/import-file.ts')
-  const job = { file, read, idPrefix, embedding, scope, settings: { metric, index, replicas, recordsPerPeer } }
+  const job = { file, read, idPrefix, embedding, scope, settings: { metric, index, tenant, replicas, recordsPerPeer } }
   const { inserted, replaced, numbered } = await withDatabase(flags, (database) =>
     readingFile(importFile(database, job)),
   )
@@ -66,6 +68,7 @@ export function insert(program: Command): void {
     .optionsGroup('When the scope is new:')
     .addOption(metricOption('how distance is measured (default: l2)'))
     .addOption(indexOption(`how each peer searches its records (default: ${DEFAULT_INDEX})`))
+    .addOption(tenantOption())
     .option('--replicas <n>', `copies of each record (default: ${DEFAULT_REPLICAS})`, integer(1, MAX_REPLICAS))
     .option(
       '--records-per-peer <n>',

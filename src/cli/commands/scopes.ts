@@ -11,9 +11,9 @@ export function scopes(program: Command): void {
       return
     }
     if (all.length === 0) return print('There are no scopes yet. `semord insert` creates one.')
-    const rows = all.map(({ name, dimensions, metric, index, replicas, epoch, labels }) =>
-      [name, dimensions, metric, index, replicas, epoch, shortPayload(labels)].map(String),
+    const rows = all.map(({ name, dimensions, metric, index, replicas, epoch, tenant, labels }) =>
+      [name, dimensions, metric, index, replicas, epoch, tenant ?? '-', shortPayload(labels)].map(String),
     )
-    await print(...table(['SCOPE', '>DIMENSIONS', 'METRIC', 'INDEX', '>REPLICAS', '>EPOCH', 'LABELS'], rows))
+    await print(...table(['SCOPE', '>DIMENSIONS', 'METRIC', 'INDEX', '>REPLICAS', '>EPOCH', 'TENANT', 'LABELS'], rows))
   })
 }

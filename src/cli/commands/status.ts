@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import type { Database } from '../../api/database.ts'
 import type { Status } from '../../api/types.ts'
-import { type ClientFlags, clientCommand, withDatabase } from '../client.ts'
+import { type ClientFlags, clientCommand, reachOf, withDatabase } from '../client.ts'
 import { integer } from '../options.ts'
 import { print, printJson } from '../output.ts'
 import { withProgress } from '../progress.ts'
@@ -31,17 +31,17 @@ export function waitUntilSettled(database: Database, seconds?: number): Promise<
 }
 
 export function status(program: Command): void {
-  clientCommand(program, 'status', "show the ring, each peer's load and each scope's epoch")
+  clientCommand(program, 'status', "show the ring, each peer's load and each scope's epoch and indexes")
     .option('--wait', 'return only once the swarm is settled')
     .addOption(
       new Option('--timeout <seconds>', 'wait, but fail after this long')
         .argParser(integer(1, MAX_TIMEOUT_SECONDS))
         .implies({ wait: true }),
     )
-    .action(async (flags: StatusFlags) => {
+    .action(async (flags: StatusFlags, command: Command) => {
       const status = await withDatabase(flags, (database) =>
         flags.wait ? waitUntilSettled(database, flags.timeout) : database.status(),
       )
-      await (flags.json ? printJson(status) : print(...statusLines(status)))
+      await (flags.json ? printJson(status) : print(...statusLines(status, reachOf(command))))
     })
 }

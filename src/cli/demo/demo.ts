@@ -4,7 +4,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { QueryResult, StoredRecord } from '../../api/types.ts'
 import { DEFAULT_K } from '../../core/limits.ts'
+import { quote } from '../../core/text.ts'
 import { distance, type IndexKind, type Metric } from '../../core/vectors.ts'
+import { compileFilter, elementsAt, type Filter } from '../../filter/index.ts'
 import { createNode, type SemordNode } from '../../node/create-node.ts'
 import { waitUntilSettled } from '../commands/status.ts'
 import { readingFile } from '../failure.ts'
@@ -20,6 +22,7 @@ export interface DemoFlags extends FileFlags, OutputOptions {
   replicas: number
   metric: Metric
   index: IndexKind
+  tenant?: string
 }
 
 interface Trial extends QueryResult {
@@ -41,8 +44,16 @@ const mean = (values: number[]): number => values.reduce((sum, value) => sum + v
 function recallOf({ hits }: QueryResult, query: Float32Array, records: StoredRecord[], metric: Metric): number {
   const distances = new Map(records.map(({ id, vector }) => [id, distance(metric, query, vector)]))
   const k = Math.min(DEFAULT_K, distances.size)
+  if (k === 0) return 1
   const limit = Float64Array.from(distances.values()).sort()[k - 1]
   return hits.filter(({ id }) => (distances.get(id) ?? Number.POSITIVE_INFINITY) <= limit).length / k
+}
+
+/** Keeps a query to its own tenant's records, if it has a tenant. */
+function tenantFilter({ payload }: StoredRecord, key: string | undefined): Filter | undefined {
+  if (key === undefined) return undefined
+  const value = elementsAt(key)(payload).find((value) => typeof value !== 'object')
+  return value === undefined ? undefined : { must: [{ key, match: { value } }] }
 }
 
 function caption({ id, payload }: Pick<StoredRecord, 'id' | 'payload'>): string {
@@ -63,13 +74,13 @@ function trialTable(trials: Trial[], ring: string[]): string[] {
 
 async function show({ title, records, queries }: DemoData, nodes: SemordNode[], flags: DemoFlags): Promise<void> {
   const say = flags.json ? async (): Promise<void> => {} : print
-  const { metric, index, replicas } = flags
+  const { metric, index, tenant, replicas } = flags
   const dimensions = records[0].vector.length
   await say(`Started ${counted(nodes.length, 'peer')} on loopback, none of them in charge.`)
   await say(`Inserting ${counted(records.length, 'vector')} of ${dimensions} dimensions from ${title}.`)
   // So small a scope would by default keep to a few peers.
   const recordsPerPeer = Math.max(1, Math.floor(records.length / nodes.length))
-  const scope = await nodes[0].scope(SCOPE, { dimensions, metric, index, replicas, recordsPerPeer })
+  const scope = await nodes[0].scope(SCOPE, { dimensions, metric, index, tenant, replicas, recordsPerPeer })
   await withProgress('Training the placement and inserting', () => scope.upsert(records))
   const { peers } = await waitUntilSettled(nodes[0])
   const fullest = Math.max(...peers.map((peer) => peer.records))
@@ -79,9 +90,10 @@ async function show({ title, records, queries }: DemoData, nodes: SemordNode[], 
     grouped(records),
     bar(records / fullest, LOAD_BAR_WIDTH),
   ])
+  const alike = tenant === undefined ? 'Similar vectors' : `Records with the same ${quote(tenant)}`
   await say(
     '',
-    `Similar vectors went to neighbours on the ring, each to ${counted(Math.min(replicas, nodes.length), 'peer')}:`,
+    `${alike} went to neighbours on the ring, each to ${counted(Math.min(replicas, nodes.length), 'peer')}:`,
     '',
   )
   await say(...table(['>#', 'PEER', '>RECORDS', 'LOAD'], loads))
@@ -89,13 +101,16 @@ async function show({ title, records, queries }: DemoData, nodes: SemordNode[], 
   const entrances = await Promise.all(nodes.map((node) => node.scope(SCOPE)))
   const trials: Trial[] = []
   for (const [i, query] of queries.entries()) {
+    const filter = tenantFilter(query, tenant)
+    const passes = compileFilter(filter ?? {})
+    const eligible = records.filter(({ id, payload }) => passes(id, payload))
     const began = performance.now()
-    const result = await entrances[i % entrances.length].query(query.vector)
+    const result = await entrances[i % entrances.length].query(query.vector, { filter })
     trials.push({
       ...result,
       query,
       ms: performance.now() - began,
-      recall: recallOf(result, query.vector, records, metric),
+      recall: recallOf(result, query.vector, eligible, metric),
     })
   }
   const recall = mean(trials.map((trial) => trial.recall))
@@ -112,7 +127,7 @@ async function show({ title, records, queries }: DemoData, nodes: SemordNode[], 
     })
   await print(
     '',
-    'Vectors that were held back now come as queries, each through another peer:',
+    `Vectors that were held back now come as queries, each through another peer${tenant === undefined ? '' : ' and for its own tenant'}:`,
     '',
     ...trialTable(
       trials.slice(0, QUERIES_SHOWN),

@@ -13,6 +13,7 @@ import { withProgress } from '../progress.ts'
 import { takeHead } from './head.ts'
 import { Reservoir } from './reservoir.ts'
 import { checkShape, idOf, openFile, readThrough, type VectorRow, vectorRows } from './source.ts'
+import { tenantPart } from './tenant-part.ts'
 import { Writer } from './writer.ts'
 
 // Of a stream that cannot be sampled beforehand, this much is held back to train from.
@@ -24,7 +25,7 @@ export interface ImportJob {
   idPrefix?: string
   embedding?: { embedder: Embedder; model: string }
   scope: string
-  settings: Pick<ScopeOptions, 'metric' | 'index' | 'replicas' | 'recordsPerPeer'>
+  settings: Pick<ScopeOptions, 'metric' | 'index' | 'tenant' | 'replicas' | 'recordsPerPeer'>
 }
 
 export interface Imported extends UpsertResult {
@@ -59,6 +60,7 @@ async function prepare(database: Database, job: ImportJob, opened: RecordSource)
   let sample: Reservoir | undefined
   const found = await findScope(database, job)
   if (found !== undefined) checkShape(source, source.description.dimensions, found)
+  const placing = tenantPart(found?.tenant ?? job.settings.tenant ?? null)
 
   if (source.rereadable) {
     const wantsSample = found === undefined || (await found.regions()).epoch === 0
@@ -66,7 +68,7 @@ async function prepare(database: Database, job: ImportJob, opened: RecordSource)
       idOf(row, opened, job.idPrefix)
       if (!wantsSample || row.vector === undefined) return
       sample ??= new Reservoir()
-      sample.offer(row.vector)
+      sample.offer(row.vector, placing(row.payload))
     })
     source = await openRecords(job.file, job.read)
   }
@@ -80,9 +82,9 @@ async function prepare(database: Database, job: ImportJob, opened: RecordSource)
   const scope = found ?? (await database.scope(job.scope, { ...job.settings, dimensions }))
   checkShape(source, dimensions, scope)
   if (job.embedding !== undefined) await scope.setLabel(EMBED_MODEL_LABEL, job.embedding.model)
-  const vectors = sample?.vectors() ?? head.rows.map((row) => row.vector)
+  const sampled = sample?.records() ?? head.rows.map(({ vector, payload }) => ({ vector, payload: placing(payload) }))
   // Without it the records are only placed twice.
-  await withProgress('Training the placement', () => ifAvailable(scope.prime(vectors, rows ?? vectors.length)))
+  await withProgress('Training the placement', () => ifAvailable(scope.prime(sampled, rows ?? sampled.length)))
   return { scope, source, batches: head.all, rows }
 }
 
