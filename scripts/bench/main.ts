@@ -3,11 +3,14 @@ import { messageOf } from '../../src/core/errors.ts'
 import { compareCommand } from './compare/compare.ts'
 import { hashCommand } from './hash.ts'
 import { appCommand } from './lone/app.ts'
+import { filterRecallCommand } from './lone/filter-recall.ts'
 import { footprintCommand } from './lone/footprint.ts'
+import { growthCommand } from './lone/growth.ts'
 import { recallCommand } from './lone/recall.ts'
 import { turnoverCommand } from './lone/turnover.ts'
 import { pageCommand } from './page/page.ts'
 import { clusterCommand } from './real/cluster.ts'
+import { tenantsCommand } from './real/tenants.ts'
 import { threadsCommand } from './real/threads.ts'
 import { scaleCommands } from './scale.ts'
 import { scopesCommand } from './scopes.ts'
@@ -18,10 +21,13 @@ import { refreshCommand } from './stress/refresh.ts'
 
 const COMMANDS = [
   clusterCommand,
+  tenantsCommand,
   threadsCommand,
   appCommand,
   recallCommand,
+  filterRecallCommand,
   footprintCommand,
+  growthCommand,
   turnoverCommand,
   compareCommand,
   scopesCommand,

@@ -3,16 +3,18 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Command } from 'commander'
-import { exactNeighbours } from '../../scripts/bench/common/data.ts'
+import { exactNeighbours, randomVectors } from '../../scripts/bench/common/data.ts'
 import { countingTies } from '../../scripts/bench/common/grader.ts'
-import { upTo } from '../../scripts/bench/common/measures.ts'
+import { mean, upTo } from '../../scripts/bench/common/measures.ts'
 import { AWKWARD_SETS } from '../../scripts/bench/lone/awkward.ts'
 import { missesOf } from '../../scripts/bench/lone/figures.ts'
 import { recallCommand } from '../../scripts/bench/lone/recall.ts'
+import { SizedFilters } from '../../scripts/bench/lone/sized-filters.ts'
 import { loneTables } from '../../scripts/bench/page/lone-tables.ts'
 import { readAll } from '../../scripts/bench/page/saved.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import { distance, METRICS } from '../../src/core/vectors.ts'
+import { compileFilter } from '../../src/filter/index.ts'
 
 describe('the benchmarks of one peer', () => {
   for (const [name, make] of Object.entries(AWKWARD_SETS)) {
@@ -44,6 +46,22 @@ describe('the benchmarks of one peer', () => {
     assert.deepEqual(misses(0.93, 0.93), ['recall'])
     assert.deepEqual(misses(0.95, 1), ['measuredRecall'])
     assert.deepEqual(misses(0.95, null), ['measuredRecall'])
+  })
+
+  it('make filters that the share asked for passes, anywhere or far from the query', () => {
+    const [query, ...base] = randomVectors(1001, 4, seededRandom(1))
+    const filters = new SizedFilters({ base, metric: 'l2' }, seededRandom(2))
+    for (const share of [0.01, 0.1, 0.5]) {
+      const [anywhere, far] = ['independent', 'far'].map((layout) => {
+        const { filter, passes } = filters.next(layout, share, query)
+        const matches = compileFilter(filter)
+        assert.ok(filters.tags.every((tags) => passes(tags) === matches('id', tags)))
+        const passing = base.filter((_, row) => passes(filters.tags[row]))
+        assert.ok(Math.abs(passing.length - 1000 * share) <= 5 + 50 * share, `${layout}: ${passing.length}`)
+        return mean(passing.map((vector) => distance('l2', query, vector)))
+      })
+      assert.ok(far > 1.15 * anywhere)
+    }
   })
 
   it('measure the recall of the built package, and make a table of it', async () => {

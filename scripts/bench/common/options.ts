@@ -16,6 +16,8 @@ export function share(text: string): number {
   throw new InvalidArgumentError('It must be above 0 and at most 1.')
 }
 
+export const shares = (text: string): number[] => names(text).map(share)
+
 /** A parser for a list of which each item must be known. */
 export function someOf<T extends string>(known: readonly T[]): (text: string) => T[] {
   return (text) => {
@@ -33,7 +35,12 @@ export interface Sized {
 }
 
 /** With `size`, it takes one data set, and by default that many of its records or else all. */
-export function experiment(program: Command, name: string, description: string, size?: { records?: number }): Command {
+export function experiment(
+  program: Command,
+  name: string,
+  description: string,
+  size?: Partial<Omit<Sized, 'data'>>,
+): Command {
   const command = program
     .command(name)
     .description(description)
@@ -43,5 +50,5 @@ export function experiment(program: Command, name: string, description: string, 
   return command
     .requiredOption('--data <dir>', 'a folder in TEXMEX form')
     .option('--records <n>', 'only the first records of the set', count, size.records)
-    .option('--queries <n>', 'for each figure', count, 1000)
+    .option('--queries <n>', 'for each figure', count, size.queries ?? 1000)
 }

@@ -1,6 +1,14 @@
 // A process that holds one peer and nothing else, so that its memory is the peer's. It imports only types, and the
 // built package from the address in its first argument. Its parent sends it each batch and query.
-import type { NewRecord, QueryOptions, QueryResult, Scope, ScopeOptions, SemordNode } from '../../../src/index.ts'
+import type {
+  FilterOptions,
+  NewRecord,
+  QueryOptions,
+  QueryResult,
+  Scope,
+  ScopeOptions,
+  SemordNode,
+} from '../../../src/index.ts'
 
 const [library, data] = process.argv.slice(2)
 const { createNode }: typeof import('../../../src/index.ts') = await import(library)
@@ -17,15 +25,20 @@ const calls = {
     node = await createNode({ data })
     scope = await node.scope('bench', options)
   },
-  async openAndQuery(vector: Float32Array): Promise<Answer> {
+  async openAndQuery(vector: Float32Array, options?: QueryOptions): Promise<Answer> {
     const began = performance.now()
     await calls.open()
-    return { result: await scope.query(vector), ms: performance.now() - began }
+    return { result: await scope.query(vector, options), ms: performance.now() - began }
   },
   async query(vector: Float32Array, options?: QueryOptions): Promise<Answer> {
     const began = performance.now()
     return { result: await scope.query(vector, options), ms: performance.now() - began }
   },
+  async count(options?: FilterOptions): Promise<{ count: number; ms: number }> {
+    const began = performance.now()
+    return { count: await scope.count(options), ms: performance.now() - began }
+  },
+  createIndex: (key: string) => scope.createIndex(key),
   upsert: (records: NewRecord[]) => scope.upsert(records),
   settle: () => node.status({ wait: true }),
   close: () => node.close(),

@@ -8,7 +8,7 @@ import { fileOf, nameOf, type Queries, readVecs } from '../common/data.ts'
 import { write } from '../common/fill.ts'
 import { countingTies, type Grader } from '../common/grader.ts'
 import { mean, rowsOf } from '../common/measures.ts'
-import { count, counts, experiment, type Flags, names, share, someOf } from '../common/options.ts'
+import { count, counts, experiment, type Flags, names, shares, someOf } from '../common/options.ts'
 import { progress } from '../common/results.ts'
 import * as shown from '../page/markdown.ts'
 import { type Searcher, timeQueries } from '../real/timing.ts'
@@ -113,7 +113,6 @@ async function run(flags: RecallFlags): Promise<void> {
 
 export function recallCommand(program: Command): void {
   const awkward = Object.keys(AWKWARD_SETS).join(', ')
-  const shares = (text: string): number[] => names(text).map(share)
   experiment(program, 'recall', 'the recall that one peer gives, beside that asked for and that which it reports')
     .requiredOption('--data <list>', `folders in TEXMEX form, or the made-up sets ${awkward}`, names)
     .option('--metrics <list>', 'each in turn', someOf(METRICS), [...METRICS])

@@ -1,16 +1,16 @@
 import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
 import type { Filter } from '../../../src/index.ts'
 import type { DataSet } from '../common/data.ts'
+import { fromDay, ofUser } from '../common/users.ts'
 import { LonePeer } from './peer.ts'
 import { BATCH_RECORDS, PAGE_RECORDS, type Store, type Where } from './store.ts'
 
-function filterOf(where: Where): Filter {
-  if ('user' in where) return { must: [{ key: 'user', match: { value: where.user } }] }
-  return { must: [{ key: 'day', range: { gte: where.fromDay } }] }
-}
+const filterOf = (where: Where): Filter => ('user' in where ? ofUser(where.user) : fromDay(where.fromDay))
 
-export async function createSemord(folder: string, { dimensions, metric }: DataSet): Promise<Store> {
+/** The payload keys in `indexed` are declared before any record is written. */
+export async function createSemord(folder: string, { dimensions, metric }: DataSet, indexed: string[]): Promise<Store> {
   const peer = await LonePeer.create(folder, { dimensions, metric })
+  for (const key of indexed) await peer.scope.createIndex(key)
   let recall = DEFAULT_RECALL
   const queryMany: Store['queryMany'] = async (vectors) =>
     (await peer.scope.queryMany(vectors, { recall })).map(({ hits }) => hits)

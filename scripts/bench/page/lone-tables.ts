@@ -1,12 +1,36 @@
 // The tables of the experiments on one peer.
 import { groupBy } from '../../../src/core/collections.ts'
-import { missesOf } from '../lone/figures.ts'
-import { megabytes, NONE, recall, rough, table, times, whole } from './markdown.ts'
+import type { Spread } from '../common/measures.ts'
+import { type Grown, type IndexedSize, missesOf } from '../lone/figures.ts'
+import { megabytes, NONE, percent, recall, rough, table, times, whole } from './markdown.ts'
 import { type Saved, sizeOf } from './saved.ts'
 
 type Cases = Saved['loneRecall']
 
 const DATA = { Data: ({ setting }: { setting: { data: string; records: number } }) => sizeOf(setting) }
+
+const INDEXED = { Indexed: ({ setting }: { setting: IndexedSize }) => ('indexed' in setting ? setting.indexed : NONE) }
+
+const spread = ({ median, p95 }: Spread): string => `${rough(median)} / ${rough(p95)}`
+
+function growthTable(results: Saved['growth']): string {
+  const rows = results.flatMap(({ setting, figures }) => {
+    const tenant = `a tenant of ${setting.tenantRecords}`
+    const calls: Array<[string, keyof Grown]> = [
+      ['`count()`', 'countMs'],
+      [`the query of ${tenant}`, 'tenantQueryMs'],
+      [`the count of ${tenant}`, 'tenantCountMs'],
+    ]
+    return calls.map(([call, key]) => ({ setting, call, small: figures.small[key], big: figures.big[key] }))
+  })
+  return table(rows, {
+    ...DATA,
+    Call: ({ call }) => call,
+    'Median at a tenth of the size, ms': ({ small }) => rough(small),
+    'Median, ms': ({ big }) => rough(big),
+    Ratio: ({ small, big }) => times(big / small),
+  })
+}
 
 /** A row for each set, index and metric, with the worst of the values of k. */
 function recallTable(results: Cases): string {
@@ -38,9 +62,16 @@ export function loneTables(saved: Saved): Record<string, () => string> {
   const filters = saved.app.flatMap(({ setting, figures: { semord, zvec } }) =>
     Object.entries(semord.filtered).map(([name, ours]) => ({ setting, name, ours, theirs: zvec.filtered[name] })),
   )
-  const sizes = saved.footprint.flatMap(({ setting: { data }, figures: { small, big, bytesPerRecord } }) => [
-    { setting: { data, records: small.records }, ...small, further: NONE },
-    { setting: { data, records: big.records }, ...big, further: whole(bytesPerRecord) },
+  const loads = saved.app.map(({ setting, figures: { semord, zvec } }) => {
+    const beside = (seconds?: number): string =>
+      seconds === undefined ? NONE : `${rough(seconds)} (${times(seconds / zvec.loadSeconds)})`
+    // A result with no second load is itself of a peer to which nothing was declared.
+    const [plain, declared] = semord.plain ? [semord.plain.loadSeconds, semord.loadSeconds] : [semord.loadSeconds]
+    return { setting, zvec, plain: beside(plain), declared: beside(declared), firstMs: semord.plain?.firstFilterMs }
+  })
+  const sizes = saved.footprint.flatMap(({ setting, figures: { small, big, bytesPerRecord } }) => [
+    { setting: { ...setting, records: small.records }, ...small, further: NONE },
+    { setting, ...big, further: whole(bytesPerRecord) },
   ])
   return {
     app: () =>
@@ -49,33 +80,58 @@ export function loneTables(saved: Saved): Record<string, () => string> {
         Store: ({ settings }) => settings,
         'Load, s': ({ loadSeconds }) => rough(loadSeconds),
         Recall: ({ single }) => recall(single.recall),
-        'Median / p95, ms': ({ single }) => `${rough(single.median)} / ${rough(single.p95)}`,
+        'Median / p95, ms': ({ single }) => spread(single),
         'Queries a second, all cores': ({ perSecond }) => whole(perSecond),
         'Median with a cold cache, ms': ({ coldMedian }) => rough(coldMedian),
+      }),
+    'app-loads': () =>
+      table(loads, {
+        ...DATA,
+        "zvec's load, s": ({ zvec }) => rough(zvec.loadSeconds),
+        "Semord's, with `user` and `day` declared": ({ declared }) => declared,
+        'With nothing declared': ({ plain }) => plain,
+        'Then the first filter on `user`, ms': ({ firstMs }) => rough(firstMs),
       }),
     'app-filters': () =>
       table(filters, {
         ...DATA,
         Case: ({ name }) => name,
         Queries: ({ ours }) => whole(ours.queries),
-        'Semord, median ms': ({ ours }) => rough(ours.median),
+        'Semord, median / p95, ms': ({ ours }) => spread(ours),
         'Semord, recall': ({ ours }) => recall(ours.recall),
-        'zvec, median ms': ({ theirs }) => rough(theirs.median),
+        'zvec, median / p95, ms': ({ theirs }) => spread(theirs),
         'zvec, recall': ({ theirs }) => recall(theirs.recall),
+        'Ratio of medians': ({ ours, theirs }) => times(ours.median / theirs.median),
       }),
     'lone-recall': () => recallTable(saved.loneRecall),
+    'filter-recall': () =>
+      table(saved.filterRecall, {
+        ...DATA,
+        Index: ({ setting }) => setting.index,
+        Asked: ({ setting }) => setting.asked,
+        Pass: ({ setting }) => percent(setting.share),
+        'Where they lie': ({ setting }) => (setting.layout === 'far' ? 'far from the query' : 'anywhere'),
+        Queries: ({ figures }) => whole(figures.queries),
+        Recall: ({ figures }) => recall(figures.recall),
+        'Median / p95, ms': ({ figures }) => spread(figures),
+        'Short or wrong': ({ figures }) => figures.short + figures.wrong,
+      }),
+    growth: () => growthTable(saved.growth),
     footprint: () =>
       table(sizes, {
         ...DATA,
+        ...INDEXED,
         'Memory after loading': ({ loadedBytes }) => megabytes(loadedBytes),
         Serving: ({ servingBytes }) => megabytes(servingBytes),
         'Bytes for a further record': ({ further }) => further,
         'First answer from the start, ms': ({ fromSpawnMs }) => rough(fromSpawnMs),
         'From `createNode`, ms': ({ fromCreateMs }) => rough(fromCreateMs),
+        "To one user's answer, ms": ({ filteredMs }) => rough(filteredMs),
       }),
     large: () =>
       table(saved.large, {
         ...DATA,
+        ...INDEXED,
         'Load, s': ({ figures }) => rough(figures.loadSeconds),
         'Peak memory': ({ figures }) => megabytes(figures.peakBytes),
         Disk: ({ figures }) => megabytes(figures.diskBytes),

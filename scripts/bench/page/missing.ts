@@ -1,3 +1,4 @@
+import { INDEX_KINDS } from '../../../src/core/vectors.ts'
 import { METHOD_NAMES } from '../compare/compare.ts'
 import { PATTERN_NAMES } from '../stress/churn.ts'
 import type { Saved } from './saved.ts'
@@ -15,7 +16,7 @@ export function missingList(saved: Saved): string {
   const stress = ['churn', 'refresh', 'balance', 'idle'] as const
   const ranOn = (on: string): string[] => stress.filter((kind) => saved[kind].some(({ setting }) => setting.on === on))
   const compared = (data: string): Saved['compare'] => saved.compare.filter(({ setting }) => setting.data === data)
-  const others = ['threads', 'scopes', 'scale', 'hash'] as const
+  const others = ['tenants', 'threads', 'growth', 'scopes', 'scale', 'hash'] as const
   return [
     ...lacking('`cluster` on', [...SETS, 'passages'], of(saved.recall, 'data')),
     ...lacking('`compare` on', SETS, of(saved.compare, 'data')),
@@ -28,6 +29,7 @@ export function missingList(saved: Saved): string {
       [...others],
       others.filter((kind) => saved[kind].length > 0),
     ),
+    ...lacking('`filter-recall` with the index', [...INDEX_KINDS], of(saved.filterRecall, 'index')),
     ...lacking('`routing` with these peers', ['32', '256', '1024'], of(saved.routing, 'peers')),
     ...lacking('The patterns of `churn`', PATTERN_NAMES, of(saved.churn, 'pattern')),
     ...lacking('On the simulator', [...stress], ranOn('simulator')),

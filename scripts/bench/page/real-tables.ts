@@ -1,5 +1,5 @@
-// The tables of the experiment on real processes.
-import type { ClusterSetting } from '../real/figures.ts'
+// The tables of the experiments on real processes.
+import type { ClusterSetting, Searched } from '../real/figures.ts'
 import { fixed, megabytes, NONE, percent, recall, rough, table, times, whole } from './markdown.ts'
 import { type Saved, sizeOf } from './saved.ts'
 
@@ -13,6 +13,8 @@ const WHERE = {
 
 const atPeers = (point?: { recall: number; peers: number }): string =>
   point === undefined ? NONE : `${recall(point.recall)} at ${fixed(point.peers)}`
+
+const atSearches = (row: Searched): string => `${recall(row.recall)} at ${fixed(row.searches)}`
 
 export function realTables(saved: Saved): Record<string, () => string> {
   const budgets = [...new Set(saved.staged.flatMap(({ figures }) => figures.map(({ budget }) => budget)))]
@@ -71,6 +73,16 @@ export function realTables(saved: Saved): Record<string, () => string> {
         Recall: ({ figures }) => recall(figures.single.recall),
         'Median query, ms': ({ figures }) => rough(figures.single.median),
         'Queries a second, in batches': ({ figures }) => whole(figures.perSecond),
+      }),
+    tenants: () =>
+      table(saved.tenants, {
+        ...WHERE,
+        Users: ({ figures }) => whole(figures.users),
+        'The largest has': ({ figures }) => percent(figures.largestShare),
+        'Any user: recall at searches': ({ figures }) => atSearches(figures.uniform),
+        'Users by their records': ({ figures }) => atSearches(figures.proportional),
+        'Unfiltered: recall at peers': ({ figures }) => atPeers(figures.unfiltered),
+        'Fullest peer': ({ figures }) => times(figures.load.fullest),
       }),
     filters: () =>
       table(filters, {

@@ -63,12 +63,13 @@ class Trial {
     const { peers, scopes } = await settle(database)
     const setting = { data: data.name, records, peers: peers.length, replicas }
     const labels = on('filters') ? await readLabels(data) : undefined
+    const payloads = labels?.map((label, row) => ({ label, row }))
 
     const found = scopes.find((scope) => scope.name === name)
     const reused = flags.keep && found?.count === records
     if (found !== undefined && !reused) await this.drop(name)
     progress(`${reused ? 'using' : 'loading'} ${name}`)
-    const whole = reused ? undefined : await load(swarm, data, { scope: name, records, replicas, labels })
+    const whole = reused ? undefined : await load(swarm, data, { scope: name, records, replicas, payloads })
     if (whole !== undefined) saved.loadResults.save(flags.out, setting, whole)
     const scope = await database.scope(name)
     // Fills the caches and opens the connections, as a running application has.
@@ -96,7 +97,7 @@ class Trial {
     }
     if (!flags.keep) await this.drop(name)
     if (on('tenth')) {
-      const job = { scope: `${name}-tenth`, records: Math.round(records / 10), replicas, labels }
+      const job = { scope: `${name}-tenth`, records: Math.round(records / 10), replicas, payloads }
       saved.tenthResults.save(flags.out, setting, { tenth: await load(swarm, data, job), whole })
       await this.drop(job.scope)
     }

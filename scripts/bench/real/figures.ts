@@ -1,4 +1,4 @@
-// What the experiment on real processes saves.
+// What the experiments on real processes save.
 import type { Quality, Spread } from '../common/measures.ts'
 import { Results } from '../common/results.ts'
 import type { Filtered } from './filters.ts'
@@ -31,12 +31,29 @@ export interface Speed {
   settledSeconds?: number
 }
 
+export interface Searched extends Quality {
+  /** For one query, by the peers' own counters. */
+  searches: number
+}
+
+export interface Tenanted {
+  load: Load
+  users: number
+  /** Of the records, that one user has. */
+  largestShare: number
+  /** One user's query, with every user as likely, and with users drawn in proportion to their records. */
+  uniform: Searched
+  proportional: Searched
+  unfiltered: Searched
+}
+
 export const loadResults = new Results<ClusterSetting, Load>('cluster-load')
 export const recallResults = new Results<ClusterSetting, Array<Quality & { asked: number }>>('cluster-recall')
 export const stagedResults = new Results<ClusterSetting, Array<Quality & { budget: number }>>('cluster-staged')
 export const memoryResults = new Results<ClusterSetting, Memory>('cluster-memory')
 export const speedResults = new Results<ClusterSetting, Speed>('cluster-speed')
 export const filterResults = new Results<ClusterSetting, Filtered[]>('cluster-filters')
+export const tenantResults = new Results<ClusterSetting & { variant: string }, Tenanted>('tenants')
 export const tenthResults = new Results<ClusterSetting, { tenth: Load; whole?: Load }>('cluster-tenth')
 export const threadResults = new Results<
   { data: string; records: number; threads: number },

@@ -22,8 +22,8 @@ export interface LoadJob {
   records: number
   replicas: number
   index?: IndexKind
-  /** With these, each record gets the payload `{label, row}`. */
-  labels?: unknown[]
+  /** Of each record. */
+  payloads?: object[]
 }
 
 /** Inserts the first records of the set through the CLI, with the set's metric and otherwise the defaults. */
@@ -34,9 +34,9 @@ export async function load(swarm: RealSwarm, data: DataSet, job: LoadJob): Promi
   const args = ['insert', file, `--scope=${job.scope}`, `--replicas=${job.replicas}`, '--id-prefix=']
   args.push(`--metric=${data.metric}`)
   if (job.index !== undefined) args.push(`--index=${job.index}`)
-  if (job.labels !== undefined) {
+  if (job.payloads !== undefined) {
     const payloads = join(swarm.folder, 'payload.jsonl')
-    const lines = job.labels.slice(0, job.records).map((label, row) => `${JSON.stringify({ label, row })}\n`)
+    const lines = job.payloads.slice(0, job.records).map((payload) => `${JSON.stringify(payload)}\n`)
     await writeFile(payloads, lines.join(''))
     args.push(`--payloads=${payloads}`)
   }
