@@ -84,27 +84,31 @@ describe('the command line, on three peers', () => {
     assert.match(stdout, new RegExp(`^4 +${whole.hits[3].id} .*\\n1 hit from .*, expected recall `, 'm'))
   })
 
-  it('chooses the index of a new scope, and changes it with configure', async () => {
+  it('chooses the index and the tenant of a new scope, and changes them with configure', async () => {
     const insert = ['insert', await file('one.csv', '1,2\n'), '--scope', 'indexed', '--index', 'graph']
-    await results(insert)
-    assert.match((await run(['scopes'])).stdout, /^indexed +2 +l2 +graph /m)
-    const [{ name, index }] = await results(['configure', '--scope', 'indexed', '--index', 'cells'])
-    assert.deepEqual([name, index], ['indexed', 'cells'])
+    await results([...insert, '--tenant', 'meta.user'])
+    assert.match((await run(['scopes'])).stdout, /^indexed +2 +l2 +graph .* meta\.user$/m)
+    const [{ name, index, tenant }] = await results([
+      'configure',
+      '--scope',
+      'indexed',
+      '--index',
+      'cells',
+      '--no-tenant',
+    ])
+    assert.deepEqual([name, index, tenant], ['indexed', 'cells', null])
     assertFails(await run(insert), 1, /exists with index cells, not graph; change it with configure/)
   })
 
-  it('trains a scope with a tenant from the payloads, and takes the tenant away with configure', async () => {
-    const rows = records.map((record, n) => ({ ...record, payload: { meta: { user: `u${n % 40}`, n } } }))
+  it('trains a scope with a tenant from the payloads', async () => {
+    const rows = records.map((record, n) => ({ ...record, payload: { meta: { user: n % 4 ? 'busy' : `u${n}`, n } } }))
     const settings = ['--tenant', 'meta.user', '--replicas', '1', '--records-per-peer', '100']
     await results(['insert', await file('users.jsonl', jsonLines(rows)), '--scope', 'users', ...settings])
-    // Without the payloads, the first epoch would leave one peer nearly all the records.
-    const [{ peers, scopes }, listed] = await Promise.all([node.status(), run(['scopes'])])
+    // An epoch trained without them would put all of the busy user's 240 records on one peer.
+    const { peers, scopes } = await node.status()
     const loads = peers.map((peer) => peer.scopes.find(({ name }) => name === 'users')?.stored ?? 0)
     assert.ok(Math.max(...loads) < 160, String(loads))
     assert.equal(scopes.find(({ name }) => name === 'users').epoch, 1)
-    assert.match(listed.stdout, /^users .* meta\.user$/m)
-    const [{ tenant }] = await results(['configure', '--scope', 'users', '--no-tenant'])
-    assert.equal(tenant, null)
     await node.drop('users')
   })
 

@@ -5,7 +5,7 @@ import { quote } from '../../core/text.ts'
 import { type ScopeFlags, scopeCommand, withScope } from '../client.ts'
 import { grouped } from '../format.ts'
 import { addFilterOptions, type FilterFlags, filterOf, integer, keyArgument } from '../options.ts'
-import { print, printJson, table } from '../output.ts'
+import { print, printJson } from '../output.ts'
 
 interface FacetFlags extends ScopeFlags, FilterFlags {
   limit?: number
@@ -19,9 +19,10 @@ async function run(key: string, flags: FacetFlags): Promise<void> {
     return
   }
   if (counts.length === 0) return print(`No record ${filter ? 'that passes ' : ''}has a value at ${quote(key)}.`)
-  // As JSON, which tells 7 from "7".
-  const rows = counts.map(({ value, count }) => [grouped(count), stringifyJson(value)])
-  for (const line of table(['>RECORDS', 'VALUE'], rows)) await print(line)
+  // Not `table`, which is too slow for so many rows as there may be. Values are JSON, which tells 7 from "7".
+  const rows = [['RECORDS', 'VALUE'], ...counts.map(({ value, count }) => [grouped(count), stringifyJson(value)])]
+  const width = Math.max(rows[0][0].length, rows[1][0].length)
+  for (const [count, value] of rows) await print(`${count.padStart(width)}  ${value}`)
 }
 
 export function facet(program: Command): void {

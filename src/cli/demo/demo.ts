@@ -3,6 +3,7 @@ import { mkdtemp } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { QueryResult, StoredRecord } from '../../api/types.ts'
+import { InvalidInputError } from '../../core/errors.ts'
 import { DEFAULT_K } from '../../core/limits.ts'
 import { quote } from '../../core/text.ts'
 import { distance, type IndexKind, type Metric } from '../../core/vectors.ts'
@@ -142,6 +143,9 @@ async function show({ title, records, queries }: DemoData, nodes: SemordNode[], 
 
 export async function runDemo(file: string | undefined, flags: DemoFlags): Promise<void> {
   const data = await readingFile(loadDemoData(file, flags))
+  const { tenant } = flags
+  if (tenant !== undefined && !data.records.some((record) => tenantFilter(record, tenant)))
+    throw new InvalidInputError(`no row of ${data.title} has a value at the tenant key ${quote(tenant)}`)
   const folder = await mkdtemp(join(tmpdir(), 'semord-demo-'))
   // However the process ends: by Ctrl-C, or because its reader has gone.
   process.once('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }))
