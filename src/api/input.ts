@@ -90,7 +90,7 @@ export function toVector(value: unknown, dimensions: number, id?: string): Float
   return vector === value ? new Float32Array(vector) : vector
 }
 
-function payloadText(payload: unknown, id: string): string {
+export function payloadText(payload: unknown, id: string): string {
   if (payload === undefined || payload === null) return ''
   let text: string
   try {
@@ -104,7 +104,7 @@ function payloadText(payload: unknown, id: string): string {
 }
 
 function toItem({ id, vector, payload }: NewRecord, dimensions: number): pb.Item {
-  return { id, vector: vectorBytes(toVector(vector, dimensions, id)), payload: payloadText(payload, id) }
+  return { id, vector: vectorBytes(toVector(vector, dimensions, id)), payload: payloadText(payload, id), version: '' }
 }
 
 function checkIdAt(id: unknown, index: number): void {

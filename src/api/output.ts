@@ -1,12 +1,16 @@
 // Turns messages into what callers get.
+import { FormatError } from '../core/errors.ts'
 import { type Payload, parseJson } from '../core/json.ts'
 import { hex, RING_SIZE, widthOf } from '../core/keys.ts'
+import { FORMAT } from '../core/limits.ts'
 import { formatOf } from '../core/old-peers.ts'
 import { type Metric, vectorFrom } from '../core/vectors.ts'
 import { type Config, configOf, userLabels } from '../directory/scope-config.ts'
 import type * as pb from '../generated/messages.ts'
+import { flag } from './input.ts'
 import type {
   BareRecord,
+  GetOptions,
   PayloadIndex,
   PeerStatus,
   QueryResult,
@@ -15,7 +19,7 @@ import type {
   StoredRecord,
 } from './types.ts'
 
-function toPayload(text: string): Payload {
+export function toPayload(text: string): Payload {
   return text === '' ? {} : (parseJson(text) as Payload)
 }
 
@@ -24,10 +28,20 @@ function copyVector(bytes: Uint8Array): Float32Array {
   return vectorFrom(new Uint8Array(bytes))
 }
 
-export function toRecord({ id, vector, payload }: pb.Item, withVector: boolean): BareRecord | StoredRecord {
-  return withVector
-    ? { id, vector: copyVector(vector), payload: toPayload(payload) }
-    : { id, payload: toPayload(payload) }
+/** How the options of a read have it present records. */
+export function presenterFor(options: GetOptions): (item: pb.Item) => BareRecord | StoredRecord {
+  const withVectors = flag('withVectors', options.withVectors, true)
+  const withVersions = flag('withVersions', options.withVersions, false)
+  return ({ id, vector, payload, version }) => {
+    if (withVersions && version === '')
+      throw new FormatError(`this peer is too old for versions; upgrade it to format ${FORMAT} first`)
+    return {
+      id,
+      ...(withVectors && { vector: copyVector(vector) }),
+      payload: toPayload(payload),
+      ...(withVersions && { version }),
+    }
+  }
 }
 
 export function toQueryResult(response: pb.QueryResponse, withVectors: boolean): QueryResult {

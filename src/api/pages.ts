@@ -8,10 +8,10 @@ import { elementsAt } from '../filter/index.ts'
 import { keyCursor, leadingValue, parseKeyCursor, type Sortable, sortableOf } from '../filter/order.ts'
 import type * as pb from '../generated/messages.ts'
 import { checkOptions, choice, filterText, flag, isObject, MAX_UINT32, shown, toKey } from './input.ts'
-import { toRecord } from './output.ts'
+import { presenterFor, toPayload } from './output.ts'
 import type { BareRecord, KeyOrder, Page, PageOptions, ScanOptions } from './types.ts'
 
-export const SCAN_OPTIONS = ['filter', 'from', 'orderBy', 'withVectors']
+export const SCAN_OPTIONS = ['filter', 'from', 'orderBy', 'withVectors', 'withVersions']
 const DEFAULT_PAGE_ROWS = 100
 
 function toOrder(orderBy: ScanOptions['orderBy']): pb.Order | undefined {
@@ -40,7 +40,7 @@ function firstCursor({ from, orderBy }: ScanOptions): string | undefined {
 
 function cursorAt(item: pb.Item, orderBy: ScanOptions['orderBy']): string {
   if (typeof orderBy !== 'object') return item.id
-  const values = elementsAt(orderBy.key)(toRecord(item, false).payload)
+  const values = elementsAt(orderBy.key)(toPayload(item.payload))
   return keyCursor(leadingValue(values, orderBy.direction === 'desc') as Sortable, item.id)
 }
 
@@ -67,12 +67,13 @@ export async function pageOf(operate: Operate, scope: string, options: PageOptio
   checkOptions(options, [...SCAN_OPTIONS, 'limit'])
   const { limit = DEFAULT_PAGE_ROWS } = options
   checkInteger('limit', limit, 1, MAX_UINT32)
+  const present = presenterFor(options)
   const records: BareRecord[] = []
   // One record past the page tells whether there is a next page, and where it begins.
   for await (const items of answersOf(operate, scope, options, Math.min(limit + 1, BATCH_ROWS))) {
     for (const item of items) {
       if (records.length === limit) return { records, next: cursorAt(item, options.orderBy) }
-      records.push(toRecord(item, options.withVectors ?? true))
+      records.push(present(item))
     }
   }
   return { records }

@@ -10,11 +10,11 @@ import { INDEX_TYPES, indexLabelOf } from '../directory/declared-indexes.ts'
 import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
 import { batchesOf, mapSome } from './calls.ts'
+import { editBatches, toEdit, toEditResult, toEdits, toInsertion, versionOrError } from './edits.ts'
 import {
   checkOptions,
   choice,
   filterText,
-  flag,
   listOf,
   type QuerySettings,
   toChanges,
@@ -25,18 +25,22 @@ import {
   toSample,
   toVector,
 } from './input.ts'
-import { toDescription, toQueryResult, toRecord } from './output.ts'
+import { presenterFor, toDescription, toQueryResult } from './output.ts'
 import { answersOf, pageOf, SCAN_OPTIONS } from './pages.ts'
 import { prime, type Sampled } from './prime.ts'
 import type {
   Abortable,
   BareRecord,
+  Change,
   ConfigureOptions,
+  EditResult,
   FacetCount,
   FacetOptions,
   FilterOptions,
   GetOptions,
   IndexOptions,
+  InsertResult,
+  NamedChange,
   NewRecord,
   Page,
   PageOptions,
@@ -46,6 +50,7 @@ import type {
   ScanOptions,
   ScopeDescription,
   StoredRecord,
+  UpdateOptions,
   UpsertResult,
   Vector,
 } from './types.ts'
@@ -117,6 +122,36 @@ export class Scope {
     }
   }
 
+  /** Stores those of the records whose ids have none. Of callers that race for an id, one wins. */
+  async insert(records: Iterable<NewRecord>, options: Abortable = {}): Promise<InsertResult> {
+    checkOptions(options)
+    const results = await this.#edit(toItems(records, this.dimensions).map(toInsertion), options)
+    const existing = results.filter(({ outcome }) => outcome !== 'applied').map(({ id }) => id)
+    return { inserted: results.length - existing.length, existing }
+  }
+
+  /** Changes a part of a record, atomically. Fails with NotFoundError if there is none, or ConflictError. */
+  async update(id: string, change: Change, options: UpdateOptions = {}): Promise<{ version: string }> {
+    checkOptions(options, ['ifVersion'])
+    const [result] = await this.#edit([toEdit(id, change, options.ifVersion, this.dimensions)], options)
+    return { version: versionOrError(result, options.ifVersion) }
+  }
+
+  /** As `update` for each, in their order and in few messages. Says what came of each, where `update` would fail. */
+  async updateMany(changes: Iterable<NamedChange>, options: Abortable = {}): Promise<EditResult[]> {
+    checkOptions(options)
+    return this.#edit(toEdits(changes, this.dimensions), options)
+  }
+
+  async #edit(edits: pb.Edit[], options: Abortable): Promise<EditResult[]> {
+    const results: EditResult[] = []
+    for (const batch of editBatches(edits)) {
+      const answer = await this.#operate(methods.edit, { scope: this.name, edits: batch }, options.signal)
+      results.push(...answer.results.map(toEditResult))
+    }
+    return results
+  }
+
   /**
    * Before many small upserts into an empty scope: trains its placement from a uniform sample of the
    * `expectedCount` vectors to come, so that none has to move afterwards. Does nothing to a scope in use.
@@ -172,9 +207,9 @@ export class Scope {
   get(ids: Iterable<string>, options?: GetOptions & WithVectors): Promise<StoredRecord[]>
   get(ids: Iterable<string>, options: GetOptions): Promise<BareRecord[]>
   async get(ids: Iterable<string>, options: GetOptions = {}): Promise<BareRecord[]> {
-    checkOptions(options, ['withVectors'])
-    const withVectors = flag('withVectors', options.withVectors, true)
-    return (await this.#get(toIds(ids), withVectors, options.signal)).map((item) => toRecord(item, withVectors))
+    checkOptions(options, ['withVectors', 'withVersions'])
+    const present = presenterFor(options)
+    return (await this.#get(toIds(ids), options.withVectors ?? true, options.signal)).map(present)
   }
 
   async #get(ids: string[], withVectors: boolean, signal?: AbortSignal): Promise<pb.Item[]> {
@@ -226,8 +261,8 @@ export class Scope {
   scan(options: ScanOptions): AsyncGenerator<BareRecord, void>
   async *scan(options: ScanOptions = {}): AsyncGenerator<BareRecord, void> {
     checkOptions(options, SCAN_OPTIONS)
-    for await (const items of answersOf(this.#operate, this.name, options, SCAN_ROWS))
-      for (const item of items) yield toRecord(item, options.withVectors ?? true)
+    const present = presenterFor(options)
+    for await (const items of answersOf(this.#operate, this.name, options, SCAN_ROWS)) yield* items.map(present)
   }
 
   /** One page of a scan, for callers that keep no state between pages. */

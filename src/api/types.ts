@@ -56,6 +56,8 @@ export interface NewRecord {
 export interface BareRecord {
   id: string
   payload: Payload
+  /** With `withVersions`. It changes with every write of the record, and means nothing else. */
+  version?: string
 }
 
 export interface StoredRecord extends BareRecord {
@@ -68,6 +70,36 @@ export interface UpsertResult {
   /** Ids that had a record already. */
   replaced: number
 }
+
+export interface InsertResult {
+  inserted: number
+  /** The ids that had a record already, which stays as it was. */
+  existing: string[]
+}
+
+/** The payload becomes `payload`, if that is given, less the keys in `unset`, with those of `set`. */
+export interface Change {
+  /** Top-level keys and their new values. */
+  set?: object
+  unset?: readonly string[]
+  payload?: object
+  vector?: Vector
+}
+
+export interface UpdateOptions extends Abortable {
+  /** Change the record only if it still has this version. */
+  ifVersion?: string
+}
+
+export interface NamedChange extends Change, Pick<UpdateOptions, 'ifVersion'> {
+  id: string
+}
+
+/** `version` is the one that the record has now. */
+export type EditResult =
+  | { id: string; outcome: 'applied'; version: string }
+  | { id: string; outcome: 'conflict'; version: string }
+  | { id: string; outcome: 'missing' }
 
 export interface FilterOptions extends Abortable {
   filter?: Filter
@@ -112,6 +144,8 @@ export interface QueryResult {
 export interface GetOptions extends Abortable {
   /** Default true. */
   withVectors?: boolean
+  /** Give each record its `version`. */
+  withVersions?: boolean
 }
 
 export interface KeyOrder {

@@ -30,6 +30,12 @@ export class ScopeNotFoundError extends coded('ERR_SCOPE_NOT_FOUND', (): SemordE
 /** The scope is there already, or is there with other settings than those asked for. */
 export class ScopeExistsError extends coded('ERR_SCOPE_EXISTS', (): SemordErrorClass => ScopeExistsError) {}
 
+/** There is no record to update. */
+export class NotFoundError extends coded('ERR_NOT_FOUND', (): SemordErrorClass => NotFoundError) {}
+
+/** The record does not have the version that was named. Nothing was changed. */
+export class ConflictError extends coded('ERR_CONFLICT', (): SemordErrorClass => ConflictError) {}
+
 /** A peer could not be dialled, or its connection broke. */
 export class UnreachableError extends coded('ERR_UNREACHABLE', (): SemordErrorClass => UnreachableError) {}
 
@@ -59,6 +65,9 @@ export class MovedError extends coded('ERR_MOVED', (): SemordErrorClass => Moved
 
 /** Between peers: the epoch named is not one that the receiver accepts for this call. */
 export class StaleEpochError extends coded('ERR_STALE_EPOCH', (): SemordErrorClass => StaleEpochError) {}
+
+/** Between peers: a round of an edit has been overtaken by a later one. */
+export class PreemptedError extends coded('ERR_PREEMPTED', (): SemordErrorClass => PreemptedError) {}
 
 /** Rebuilds an error that crossed the wire. */
 export function errorFromCode(code: string, message: string): SemordError {

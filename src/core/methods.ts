@@ -59,6 +59,7 @@ export const methods = {
   audit: define('lookup', 11, 'member', pb.AuditRequest, pb.AuditResponse, 'bulk'),
   select: define('lookup', 12, 'member', pb.SelectRequest, pb.SelectResponse, 'bulk'),
   tally: define('lookup', 13, 'member', pb.TallyRequest, pb.TallyResponse, 'bulk'),
+  propose: define('lookup', 14, 'member', pb.ProposeRequest, pb.EditResponse, 'bulk'),
 
   openScope: define('lookup', 32, 'reader', pb.ScopeName, pb.ScopeInfo),
   createScope: define('lookup', 33, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),
@@ -81,6 +82,7 @@ export const methods = {
   createConfigured: define('lookup', 50, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),
   scanInOrder: define('lookup', 51, 'reader', pb.ScanRequest, pb.ScanResponse, 'bulk'),
   facet: define('lookup', 52, 'reader', pb.FacetRequest, pb.FacetResponse, 'bulk'),
+  edit: define('lookup', 53, 'writer', pb.EditRequest, pb.EditResponse, 'bulk'),
 
   regionHolders: define('directory', 1, 'member', pb.RegionHoldersRequest, pb.RegionHoldersResponse),
   locate: define('directory', 2, 'member', pb.LocateRequest, pb.LocateResponse),
@@ -88,6 +90,8 @@ export const methods = {
   list: define('directory', 4, 'member', pb.ListRequest, pb.ListResponse),
   registerScope: define('directory', 5, 'member', pb.CreateScopeRequest, pb.ScopeEntries),
   catalogue: define('directory', 6, 'member', pb.CatalogueRequest, pb.CatalogueResponse, 'bulk'),
+  prepare: define('directory', 7, 'member', pb.PrepareRequest, pb.PrepareResponse),
+  accept: define('directory', 8, 'member', pb.AcceptRequest, pb.Rows),
 
   announce: define('epoch', 1, 'member', pb.Announcement, pb.Empty),
   body: define('epoch', 2, 'member', pb.BodyRequest, pb.BodyChunk, 'bulk'),

@@ -12,6 +12,9 @@ const FEATURES = new Map<AnyMethod, string>([
   [methods.scanInOrder, 'orderBy'],
   [methods.select, 'orderBy and facet'],
   [methods.tally, 'facet'],
+  [methods.edit, 'edits'],
+  [methods.propose, 'edits'],
+  [methods.prepare, 'edits'],
 ])
 
 /** Format 1 does not name itself. Of a peer that did not answer, nothing is known. */

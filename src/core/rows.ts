@@ -1,6 +1,6 @@
 import type { Row } from '../generated/messages.ts'
 import { NO_BYTES } from './fields.ts'
-import { compareKeys, type Key } from './keys.ts'
+import { compareKeys, hex, type Key } from './keys.ts'
 
 /** Orders the rows of one id: its version (time, writer), then its placement (epoch, key). */
 export interface Stamp {
@@ -17,10 +17,28 @@ export interface Stamped extends Stamp {
   ageMs: number
 }
 
+/** The age of every row. A peer of format 1 forgets deletions by their age, and never one of this. */
+export const AGELESS = 1e300
+
 export { NO_BYTES }
 export const NO_KEYS: Key[] = []
 
-export function compareVersions(a: Pick<Stamp, 'time' | 'writer'>, b: Pick<Stamp, 'time' | 'writer'>): number {
+export type Version = Pick<Stamp, 'time' | 'writer'>
+
+/** A writer with all of these bits is that of an edit, whose ballot is in the others. */
+export const EDIT_WRITERS: bigint = 0x7ffn << 53n
+
+/** What a peer's plain writes have as their writer. */
+export function writerOf(token: Key): bigint {
+  return token >= EDIT_WRITERS ? token >> 1n : token
+}
+
+/** As users have it. */
+export function versionText({ time, writer }: Version): string {
+  return hex(time) + hex(writer)
+}
+
+export function compareVersions(a: Version, b: Version): number {
   return compareKeys(a.time, b.time) || compareKeys(a.writer, b.writer)
 }
 

@@ -25,6 +25,8 @@ export class Holdings {
    * knew was created. Its old claims say nothing about later ones.
    */
   knewUpTo: bigint | undefined
+  /** The clock when this peer last caught up on some locators. It takes no edit that began before. */
+  caughtUpAt = 0n
   private member = false
   private readonly replicasInUse = new Set([DEFAULT_REPLICAS])
   private lapsedAt = 0
@@ -64,6 +66,12 @@ export class Holdings {
     this.lapsedAt = this.net.env.scheduler.now()
     for (const { table, current } of this.claims.shelves) if ((only ?? table) === table) current.keepOnly(undefined)
     this.fellBehind.emit()
+  }
+
+  /** This peer has copied all that the other holders have of the arc, and may answer for it. */
+  caughtUp({ table, replicas }: Shelf, arc: Range): void {
+    this.claims.of(table, replicas).current.lower(arc, 0n)
+    if (table === Table.LOCATORS) this.caughtUpAt = this.time.clock.next()
   }
 
   /** For work that takes several steps. Gives a test of whether this peer still answers for all that it does now. */

@@ -3,6 +3,7 @@ import { InvalidInputError } from '../core/errors.ts'
 import { type Key, locatorKey, RING_SIZE, wrap } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import {
+  type ArcRef,
   type CommitRequest,
   type ListRequest,
   type ListResponse,
@@ -15,6 +16,7 @@ import { type LocatorStore, locatorRow } from '../store/locator-store.ts'
 import type { Catalogue } from './catalogue.ts'
 import type { Holdings } from './holdings.ts'
 import { LiveCounts } from './live-counts.ts'
+import type { Scope } from './scope-entry.ts'
 
 /** The last key that a listing from `from` reaches within an arc: its end, or the last key of all. */
 export function listedUpTo(arcEnd: Key, from: Key): Key {
@@ -53,7 +55,11 @@ export class LocatorService {
 
   async commit({ arc, rows, swept }: CommitRequest, from: string): Promise<Row[]> {
     const scope = await this.catalogue.require(checkRows(rows), from)
-    if (swept) return this.store.markSwept(rows).then(() => [])
+    return swept ? this.store.markSwept(rows).then(() => []) : this.merge(scope, arc, rows)
+  }
+
+  /** Resolves to the locators that say more than the rows did. */
+  merge(scope: Scope, arc: ArcRef | undefined, rows: Row[]): Promise<Row[]> {
     const homes = rows.map(({ id }) => this.store.table.get(scope.id, id)?.home ?? locatorKey(scope.id, id))
     this.holdings.arc(arc, scope, homes)
     return this.store.merge(rows, homes)

@@ -135,7 +135,7 @@ export class Locators {
   }
 
   /** Merges the holders' answers. What they differ on is written back first, so that no later read sees less. */
-  private async agree(group: Group, answers: Array<{ rows: Row[] }>): Promise<Row[]> {
+  async agree(group: Group, answers: Array<{ rows: Row[] }>): Promise<Row[]> {
     const merged = new Map<string, { row: Row; votes: number }>()
     for (const row of answers.flatMap(({ rows }) => rows)) {
       const seen = merged.get(row.id)

@@ -1,12 +1,14 @@
 import { Signal } from '../core/collections.ts'
 import type { HybridClock } from '../core/hybrid-clock.ts'
-import { lowest } from '../core/keys.ts'
+import { highest, lowest } from '../core/keys.ts'
 import type { Stamped } from '../core/rows.ts'
 import { StoredTime, type SwarmAge } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { State } from '../store/state.ts'
 
 const TIME = 'peer/time'
+/** In microseconds. The clock is saved this far ahead, so that edits cost one more sync a second and no more. */
+const CLOCK_RESERVE = 1_000_000n
 /** A peer takes itself for overslept a little early, as tombstones go on expiring while it catches up. */
 const OVERSLEPT_SHARE = 0.9
 
@@ -25,6 +27,8 @@ export class SwarmTime {
   readonly returned = new Signal()
   readonly overslept = new Signal()
   readonly forgave = new Signal()
+  private savedClock = 0n
+  private clockToSave = 0n
   private origin: bigint
   private baseMs = 0
   private baseAt: number
@@ -112,11 +116,27 @@ export class SwarmTime {
     return row.deleted && row.ageMs < this.expiredBeforeMs
   }
 
+  /** Resolves once the clock is above that time, and would be after a restart too. */
+  async keepAbove(time: bigint): Promise<void> {
+    this.clock.observe(time)
+    if (time < this.savedClock) return
+    this.clockToSave = highest(this.clockToSave, time + CLOCK_RESERVE)
+    const saved = this.clockToSave
+    await this.save()
+    this.savedClock = highest(this.savedClock, saved)
+  }
+
   async save(): Promise<void> {
     this.savedMs = this.baseMs
     await this.state.keep(TIME, () => {
       const { forgiven, audited, doubtUpToMs } = this
-      return StoredTime.encode({ clock: this.clock.next(), age: this.age(), forgiven, audited, doubtUpToMs })
+      return StoredTime.encode({
+        clock: highest(this.clock.next(), this.clockToSave),
+        age: this.age(),
+        forgiven,
+        audited,
+        doubtUpToMs,
+      })
     })
     this.writableMs = this.baseMs
   }

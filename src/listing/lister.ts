@@ -13,7 +13,6 @@ import { leadingValue } from '../filter/order.ts'
 import type {
   FacetRequest,
   FacetResponse,
-  Item,
   Row,
   ScanRequest,
   ScanResponse,
@@ -22,7 +21,7 @@ import type {
   Subset,
   TallyRequest,
 } from '../generated/messages.ts'
-import type { Reader } from '../replication/reader.ts'
+import { itemOf, type Reader } from '../replication/reader.ts'
 import { matcherFor } from '../store/matcher.ts'
 import { stretchOf, talliesOf } from './agreement.ts'
 import { FacetCounts, facetTexts } from './facets.ts'
@@ -87,12 +86,12 @@ export class Lister {
 
     // A record may have changed since it was listed.
     const judge = judgeOf(listing, ordering)
-    const items = found.filter((item, i): item is Item => {
+    const items = found.filter((item, i): item is Row => {
       const place = item && judge(item)?.place
       return place !== undefined && ordering.compare(place, wanted[i].place) === 0
     })
     const next = listed[found.length]?.place ?? end
-    return { items, next: next && ordering.cursorOf(next) }
+    return { items: items.map(itemOf), next: next && ordering.cursorOf(next) }
   }
 
   private async tally(
@@ -151,7 +150,7 @@ export class Lister {
 }
 
 /** Says of a whole record whether the listing has it, and where. */
-function judgeOf({ filter, facet }: Listing, ordering: Ordering): (item: Item) => Listed | undefined {
+function judgeOf({ filter, facet }: Listing, ordering: Ordering): (record: Row) => Listed | undefined {
   const matches = matcherFor(filter)
   const key = facet || ordering.key
   const valuesOf = key === '' ? undefined : elementsAt(key)

@@ -9,6 +9,9 @@ import { Locators } from '../directory/locators.ts'
 import { RegionDirectory } from '../directory/region-directory.ts'
 import { Scopes } from '../directory/scopes.ts'
 import { SwarmTime } from '../directory/swarm-time.ts'
+import { Acceptor } from '../edits/acceptor.ts'
+import { Editor } from '../edits/editor.ts'
+import { Proposer } from '../edits/proposer.ts'
 import { Engine } from '../engine/engine.ts'
 import { EpochWatch } from '../epoch/epoch-watch.ts'
 import { Epochs } from '../epoch/epochs.ts'
@@ -73,6 +76,9 @@ export interface Parts {
   epochWatch: EpochWatch
   writer: Writer
   reader: Reader
+  editor: Editor
+  proposer: Proposer
+  acceptor: Acceptor
   lister: Lister
   subsetService: SubsetService
   recordService: RecordService
@@ -113,6 +119,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const holdings = new Holdings(net, store.claims, store.damage, time, catalogue)
   const announcer = new Announcer(net, catalogue)
   const locators = new Locators(net)
+  const locatorService = new LocatorService(store.locators, catalogue, holdings)
   const regions = new RegionDirectory(net, catalogue)
   const stabiliser = new Stabiliser(env, ring, router, messenger, rpc, () => ({
     clock: time.clock.next(),
@@ -146,7 +153,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     catalogue,
     announcer,
     scopes: new Scopes(net, catalogue, announcer, time),
-    locatorService: new LocatorService(store.locators, catalogue, holdings),
+    locatorService,
     regions,
     epochs,
     synthesis,
@@ -155,6 +162,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     epochWatch: new EpochWatch(net, store.records, catalogue, announcer, epochs),
     writer,
     reader,
+    editor: new Editor(net),
+    proposer: new Proposer(net, locators, reader, writer, time),
+    acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
     lister: new Lister(new Subsets(net, epochs), reader),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),
     recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings),

@@ -2,6 +2,7 @@ import { required } from '../core/checks.ts'
 import type { Method, methods } from '../core/methods.ts'
 import type { CallContext } from '../core/rpc.ts'
 import { epochNumberOf, scopeIdOf } from '../directory/scope-entry.ts'
+import { checkEdits } from '../edits/editor.ts'
 import type { Announcement } from '../generated/messages.ts'
 import type { Parts } from './assembly.ts'
 import type { Departures } from './departures.ts'
@@ -38,9 +39,17 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     move: async (request, { from }) => ({ rows: await recordService.put(request, from, false) }),
     settle: (request, { from }) => recordService.settle(request, from).then(nothing),
     fetch: (request, { from }) => recordService.fetch(request, from),
-    compare: async (request, { from }) => ({ summaries: await repairService.compare(request, from) }),
+    compare: async (request, { from }) => ({
+      summaries: await repairService.compare(request, from),
+      clock: parts.time.clock.next(),
+    }),
     diff: (request) => repairService.diff(request),
     handOver: async (request, { from }) => ({ copied: await repairService.takeOver(request, from) }),
+    propose: async ({ scope: id, edits }, { from, signal }) => {
+      const scope = await catalogue.require(id, from)
+      checkEdits(scope, edits)
+      return { results: await parts.proposer.run(scope, edits, signal) }
+    },
     peerStatus: () => reportOf(parts),
 
     openScope: async ({ scope }, { signal }) => scopes.describe(await scopes.open(scope, signal)),
@@ -51,6 +60,10 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     dropScope: ({ scope }, { signal }) => scopes.drop(scope, signal).then(nothing),
     label: async (request, { signal }) => scopes.describe(await scopes.label(request, signal)),
     upsert: ({ scope, items }, { signal }) => scopes.using(scope, signal, (it) => writer.upsert(it, items, signal)),
+    // Not `using`: an edit must not be begun again.
+    edit: async ({ scope, edits }, { signal }) => ({
+      results: await parts.editor.edit(await scopes.open(scope, signal), edits, signal),
+    }),
     get: ({ scope, ids, withoutVectors }, { signal }) =>
       scopes.using(scope, signal, (it) => reader.get(it, ids, withoutVectors, signal)),
     delete: ({ scope, ids }, { signal }) =>
@@ -81,6 +94,8 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     regionHolders: (request, { from }) => parts.regions.answer(request, from),
     locate: (request, { from }) => locatorService.locate(request, from),
     commit: async (request, { from }) => ({ rows: await locatorService.commit(request, from) }),
+    prepare: (request, { from }) => parts.acceptor.prepare(request, from),
+    accept: async (request, { from }) => ({ rows: await parts.acceptor.accept(request, from) }),
     list: (request, { from }) => locatorService.list(request, from),
     registerScope: async (request) => ({ entries: [await scopes.register(request)] }),
     catalogue: (request) => catalogue.page(request),

@@ -4,7 +4,7 @@ import { UnavailableError } from '../core/errors.ts'
 import { locatorKey } from '../core/keys.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
-import { compareVersions } from '../core/rows.ts'
+import { compareVersions, versionText } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
 import { quote } from '../core/text.ts'
 import { type Locators, missingPart } from '../directory/locators.ts'
@@ -29,7 +29,11 @@ export async function* fetchFrom(messenger: Messenger, peer: Contact, request: F
   }
 }
 
-function bytesOf(item: Item | undefined): number {
+export function itemOf({ id, vector, payload, ...stamp }: Row): Item {
+  return { id, vector, payload, version: versionText(stamp) }
+}
+
+function bytesOf(item: Row | undefined): number {
   return item === undefined ? 0 : item.vector.length + 3 * (item.id.length + item.payload.length)
 }
 
@@ -44,7 +48,7 @@ export class Reader {
     checkInteger('the number of ids in one message', ids.length, 0, BATCH_ROWS)
     for (const id of ids) checkId(id)
     const found = await this.readSome(scope, ids, new Map(), withoutVectors, signal)
-    return { items: found.filter((item) => item !== undefined), answered: found.length }
+    return { items: found.filter((row) => row !== undefined).map(itemOf), answered: found.length }
   }
 
   async scan(scope: Scope, request: Omit<ScanRequest, 'scope'>, signal?: AbortSignal): Promise<ScanResponse> {
@@ -61,7 +65,7 @@ export class Reader {
     let passed = 0
     for (; passed < found.length && items.length < request.limit; passed++) {
       const item = found[passed]
-      if (item !== undefined && (matches?.(item.id, item.payload) ?? true)) items.push(item)
+      if (item !== undefined && (matches?.(item.id, item.payload) ?? true)) items.push(itemOf(item))
     }
     return { items, next: ids[passed] }
   }
@@ -85,11 +89,11 @@ export class Reader {
   async readSome(
     scope: Scope,
     ids: string[],
-    known: Map<string, Row>,
+    known: Map<string, Row | undefined>,
     withoutVectors: boolean,
     signal: AbortSignal | undefined,
-  ): Promise<Array<Item | undefined>> {
-    const found: Array<Item | undefined> = []
+  ): Promise<Array<Row | undefined>> {
+    const found: Array<Row | undefined> = []
     for (let bytes = 0, step = FIRST_STEP; found.length < ids.length && bytes < BATCH_BYTES; ) {
       const some = ids.slice(found.length, found.length + step)
       const items = await this.read(scope, some, known, withoutVectors, this.net.quorum.reading(signal))
@@ -100,18 +104,29 @@ export class Reader {
     return firstBatch(found, bytesOf)
   }
 
+  /** As `readSome`, with vectors, for ids that have no record unless `locators` has one. */
+  readLocated(
+    scope: Scope,
+    ids: string[],
+    locators: Map<string, Row>,
+    signal?: AbortSignal,
+  ): Promise<Array<Row | undefined>> {
+    const known = new Map(ids.map((id) => [id, locators.get(id)]))
+    return this.readSome(scope, ids, known, false, signal)
+  }
+
   private async read(
     scope: Scope,
     ids: string[],
-    known: Map<string, Row>,
+    known: Map<string, Row | undefined>,
     withoutVectors: boolean,
     patience: Patience,
-  ): Promise<Map<string, Item>> {
-    const items = new Map<string, Item>()
+  ): Promise<Map<string, Row>> {
+    const items = new Map<string, Row>()
     let trusted = known
     await this.net.quorum.retry(patience, async () => {
       const open = ids.filter((id) => !items.has(id))
-      const given = open.flatMap((id) => trusted.get(id) ?? [])
+      const given = open.flatMap((id) => trusted.get(id) ?? []).filter(({ deleted }) => !deleted)
       const unknown = open.filter((id) => !trusted.has(id))
       // If this attempt fails, the records have probably moved or gone.
       trusted = new Map()
@@ -141,14 +156,14 @@ export class Reader {
     holder: Contact,
     locators: Row[],
     withoutVectors: boolean,
-    items: Map<string, Item>,
+    items: Map<string, Row>,
   ): Promise<void> {
     const wanted = new Map(locators.filter(({ id }) => !items.has(id)).map((row) => [row.id, row]))
     for await (const rows of fetchFrom(this.net.messenger, holder, { rows: [...wanted.values()], withoutVectors })) {
       for (const row of rows) {
         const locator = wanted.get(row.id)
         if (locator === undefined || compareVersions(row, locator) < 0) continue
-        items.set(row.id, { id: row.id, vector: row.vector, payload: row.payload })
+        items.set(row.id, row)
         wanted.delete(row.id)
       }
     }

@@ -52,7 +52,8 @@ export class RepairService {
     const { ring, messenger } = this.net
     const from = ring.leaving ? undefined : toMember(ring.self)
     const request = { from, shelves, digests: shelves.map((shelf) => this.digestOf(shelf)), age: this.time.age() }
-    const { summaries } = await messenger.call(peer, methods.compare, request)
+    const { summaries, clock } = await messenger.call(peer, methods.compare, request)
+    this.time.clock.observe(clock)
     checkInteger('the number of summaries', summaries.length, shelves.length, shelves.length)
     return summaries
   }

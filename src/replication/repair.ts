@@ -171,7 +171,7 @@ export class Repair {
   private async mend(task: Task, { lapses, damagedAt }: RoundStart): Promise<void> {
     const { net, store, holdings, puller, service } = this.parts
     const { arc, shelf, behind, sources, summaries } = task
-    const { since, current } = store.claims.of(shelf.table, shelf.replicas)
+    const { since } = store.claims.of(shelf.table, shelf.replicas)
     // While it was evicted, others took the writes.
     const own = holdings.knewUpTo === undefined ? since.highest(arc) : undefined
     for (const [source, summary] of summaries) {
@@ -184,7 +184,7 @@ export class Repair {
     const now = net.ring.heldArcs(shelf.replicas).find(({ end }) => end === arc.end)
     const unchanged = now?.start === arc.start && refTo(now, shelf.replicas).group === refTo(arc, shelf.replicas).group
     if (!behind || !unchanged || holdings.lapses !== lapses || this.awaitsHandOver(task)) return
-    current.lower(arc, 0n)
+    holdings.caughtUp(shelf, arc)
     this.dirty = true
   }
 

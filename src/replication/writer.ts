@@ -3,7 +3,7 @@ import { StaleEpochError } from '../core/errors.ts'
 import type { Key } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
-import { bareRow, mergeLocators, NO_BYTES, NO_KEYS } from '../core/rows.ts'
+import { AGELESS, bareRow, mergeLocators, type Version, writerOf } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
@@ -11,7 +11,7 @@ import type { Epochs } from '../epoch/epochs.ts'
 import type { ArcRows, Item, Row, UpsertResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Patience } from '../ring/quorum.ts'
+import type { Group, Patience } from '../ring/quorum.ts'
 import type { Placer } from './placer.ts'
 import { checkRecord } from './record-service.ts'
 
@@ -41,7 +41,7 @@ export class Writer {
     const patience = this.net.quorum.patient(signal)
     const ids = latest.map(({ id }) => id)
     const { previous, version, live, unsure } = await this.begin(scope, ids, patience)
-    const rows = latest.map(({ id, vector, payload }) => ({ ...version, id, vector, payload, epoch: UNPLACED }))
+    const rows = latest.map((item) => newRow(scope, version, item))
     await this.complete(scope, rows, previous, patience, false)
     await this.removeAnywhere(scope, unsure, version, patience)
     return { inserted: latest.length - live, replaced: live }
@@ -55,7 +55,7 @@ export class Writer {
     const patience = this.net.quorum.patient(signal)
     const { previous, version, live, unsure } = await this.begin(scope, unique, patience)
     // Unknown ids get a tombstone too: their record may be on the other side of a partition.
-    const tombstones = unique.map((id) => after(previous, { ...version, id, deleted: true }))
+    const tombstones = unique.map((id) => locatorAfter(previous, { ...placeless(scope, version, id), deleted: true }))
     await this.finish(scope, tombstones, patience)
     await this.removeAnywhere(scope, unsure, version, patience)
     return live
@@ -72,30 +72,29 @@ export class Writer {
     patience: Patience,
     moving: boolean,
   ): Promise<void> {
+    if (rows.length === 0) return
+    const locators = (await this.put(scope, rows, patience, moving)).map((row) => locatorAfter(previous, row))
+    await this.finish(scope, locators, patience, moving)
+  }
+
+  /** Puts the records on a majority, where the active epoch wants them. Returns them with their keys. */
+  async put(scope: Scope, rows: Row[], patience: Patience, moving: boolean): Promise<Row[]> {
     const { quorum, messenger, env } = this.net
-    for (let done = rows.length === 0; !done; ) {
+    const putSome = async (group: Group, some: Row[]): Promise<void> => {
+      const request = { arc: group.ref, rows: some }
+      await quorum.write<unknown>(group, (holder) =>
+        moving ? this.move(holder, request) : messenger.call(holder, methods.put, request),
+      )
+    }
+    for (;;) {
       const { epoch, placed } = await this.placer.place(scope, rows, patience)
       try {
-        await quorum.byArc(
-          placed,
-          ({ key }) => key,
-          scope.replicas,
-          patience,
-          async (group, some) => {
-            const request = { arc: group.ref, rows: some }
-            await quorum.write<unknown>(group, (holder) =>
-              moving ? this.move(holder, request) : messenger.call(holder, methods.put, request),
-            )
-          },
-        )
+        await quorum.byArc(placed, ({ key }) => key, scope.replicas, patience, putSome)
+        return placed
       } catch (error) {
-        const newer = error instanceof StaleEpochError && !scope.entry.dropped && scope.active.tag !== epoch.tag
-        if (newer && env.scheduler.now() < patience.deadline) continue
-        throw error
+        const isNewer = error instanceof StaleEpochError && !scope.entry.dropped && scope.active.tag !== epoch.tag
+        if (!isNewer || env.scheduler.now() >= patience.deadline) throw error
       }
-      const locators = placed.map((row) => after(previous, row))
-      await this.finish(scope, locators, patience, moving)
-      done = true
     }
   }
 
@@ -128,23 +127,22 @@ export class Writer {
     scope: Scope,
     ids: string[],
     patience: Patience,
-  ): Promise<{ previous: Map<string, Row>; version: Row; live: number; unsure: string[] }> {
+  ): Promise<{ previous: Map<string, Row>; version: Version; live: number; unsure: string[] }> {
     const { found, unsure } = await this.locators.read(scope, ids, patience)
     let live = 0
     for (const { time, deleted } of found.values()) {
       this.time.clock.observe(time)
       if (!deleted) live++
     }
-    const stamp = { time: this.time.clock.next(), writer: this.net.ring.self.token, epoch: 0n, key: 0n, deleted: false }
-    const rest = { id: '', stale: NO_KEYS, vector: NO_BYTES, payload: '', ageMs: this.time.age().ms }
-    return { previous: found, version: { scope: scope.id, ...stamp, ...rest }, live, unsure: [...unsure] }
+    const version = { time: this.time.clock.next(), writer: writerOf(this.net.ring.self.token) }
+    return { previous: found, version, live, unsure: [...unsure] }
   }
 
   /** The locators of these ids are on peers that are away, so nobody here knows where older versions lie. */
-  private async removeAnywhere(scope: Scope, ids: string[], version: Row, patience: Patience): Promise<void> {
+  private async removeAnywhere(scope: Scope, ids: string[], version: Version, patience: Patience): Promise<void> {
     const { router, quorum } = this.net
     if (ids.length === 0) return
-    const rows = ids.map((id) => ({ ...version, id }))
+    const rows = ids.map((id) => placeless(scope, version, id))
     for (const ref of [scope.active, ...scope.draining]) {
       const arcs = await quorum.retry(patience, async () => router.arcsOver((await this.epochs.get(scope, ref)).range))
       await this.settle(
@@ -179,8 +177,17 @@ export class Writer {
   }
 }
 
+function placeless(scope: Scope, { time, writer }: Version, id: string): Row {
+  return bareRow({ scope: scope.id, id, time, writer, epoch: 0n, key: 0n, deleted: false, ageMs: AGELESS })
+}
+
+/** A record that has no key yet. */
+export function newRow(scope: Scope, version: Version, { id, vector, payload }: Omit<Item, 'version'>): Row {
+  return { ...placeless(scope, version, id), vector, payload, epoch: UNPLACED }
+}
+
 /** The locator for a row, which remembers where the version before it lies. */
-function after(previous: Map<string, Row>, row: Row): Row {
+export function locatorAfter(previous: Map<string, Row>, row: Row): Row {
   const before = previous.get(row.id)
   return before === undefined ? bareRow(row) : mergeLocators(before, row)
 }

@@ -3,6 +3,7 @@ import {
   BusyError,
   MovedError,
   messageOf,
+  PreemptedError,
   SemordError,
   StaleEpochError,
   StorageError,
@@ -34,8 +35,10 @@ export interface Patience {
   signal?: AbortSignal
 }
 
+const PASSING = [MovedError, UnavailableError, BusyError, PreemptedError]
+
 function isPassing(error: unknown): boolean {
-  return isNetworkFailure(error) || [MovedError, UnavailableError, BusyError].some((kind) => error instanceof kind)
+  return isNetworkFailure(error) || PASSING.some((kind) => error instanceof kind)
 }
 
 /** Reads and writes at the holders of keys, through changes of the ring. */
