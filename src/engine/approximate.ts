@@ -1,4 +1,5 @@
 import type { ArchiveReader, Section } from '../store/archive.ts'
+import type { SlotSet } from '../store/slot-set.ts'
 import type { Admits, Nearest } from './nearest.ts'
 
 /**
@@ -30,8 +31,17 @@ export interface Approximate {
   remove(slot: number): void
   /** One piece of background work. False when there is none. */
   step(): boolean
-  /** Offers what it finds. False if a record that it found was replaced meanwhile: the new version may be as near. */
-  search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits): boolean | Promise<boolean>
+  /**
+   * Offers what it finds. False if a record that it found was replaced meanwhile: the new version may be as near.
+   * `among`, if it is known, has every slot that is admitted.
+   */
+  search(
+    query: Float32Array,
+    effort: number,
+    nearest: Nearest,
+    admits?: Admits,
+    among?: SlotSet,
+  ): boolean | Promise<boolean>
   /** Nothing may change until the last has been taken. */
   sections(): Iterable<Section>
   /** Gives its memory back. It must not be used afterwards. */

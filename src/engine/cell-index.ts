@@ -1,6 +1,7 @@
 import { chunks } from '../core/collections.ts'
 import type { Random } from '../core/ports.ts'
 import type { ArchiveReader, Section } from '../store/archive.ts'
+import type { SlotSet } from '../store/slot-set.ts'
 import type { Approximate } from './approximate.ts'
 import type { Cell } from './cell.ts'
 import { CellSearch, type Reach } from './cell-search.ts'
@@ -12,8 +13,8 @@ import type { Vectors } from './vectors.ts'
 /** No cell is split below this size. */
 export const CELL_SIZE = 128
 const TOP_EFFORT = 13
-/** A search reads a few vectors for each hit. Under a narrow filter it scans all codes, at this share of a read each. */
-const SCANNED = { least: 256, perHit: 3, share: 1 / 256 }
+/** A search reads a few vectors for each hit, and ranks all cells, each at a small share of the cost of a read. */
+const SCANNED = { least: 128, perHit: 4, perCell: 1 / 32 }
 const CELLS_PER_SECTION = 64
 
 function reachAt(effort: number): Reach {
@@ -44,7 +45,7 @@ export class CellIndex implements Approximate {
   }
 
   scanLimit(k: number): number {
-    return SCANNED.least + SCANNED.perHit * k + SCANNED.share * this.cells.size
+    return SCANNED.least + SCANNED.perHit * k + SCANNED.perCell * this.cells.all.length
   }
 
   async open(saved: ArchiveReader | undefined): Promise<void> {
@@ -95,8 +96,9 @@ export class CellIndex implements Approximate {
     return this.cells.step()
   }
 
-  search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits): boolean {
-    if (this.cells.size > 0) new CellSearch(this.cells, this.vectors, query, nearest, admits).run(reachAt(effort))
+  search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits, among?: SlotSet): boolean {
+    if (this.cells.size > 0)
+      new CellSearch(this.cells, this.vectors, query, nearest, admits).run(reachAt(effort), among)
     return true
   }
 

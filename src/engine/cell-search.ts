@@ -2,6 +2,7 @@
 // has gone `depth` times as far down that order as its best candidates lay, on average. Where near records keep turning
 // up, as in data with no structure, it never stops. Then it reads each candidate whose lower bound is not beaten.
 import { vectorBytes } from '../core/vectors.ts'
+import type { SlotSet } from '../store/slot-set.ts'
 import type { Cell } from './cell.ts'
 import type { Cells, Measures } from './cells.ts'
 import { Heap } from './heap.ts'
@@ -64,18 +65,19 @@ export class CellSearch {
     this.witnessCount = Math.max(LEAST_WITNESSES, Math.ceil(WITNESSES_PER_HIT * nearest.k))
   }
 
-  run({ depth, doubt }: Reach): void {
+  /** With `among`, cells and blocks of codes that have none of those slots are passed over. */
+  run({ depth, doubt }: Reach, among?: SlotSet): void {
     this.isSure = depth === Number.POSITIVE_INFINITY
     candidates.size = witnesses.size = 0
     witnesses.reserve(this.witnessCount)
-    this.orderCells()
+    this.orderCells(among && this.cells.holding(among))
     while (order.size > 0 && !this.hasSeenEnough(depth)) {
       const cell = this.nextCell()
       const square = cell.aimAt(PROBE)
       const rounding = this.roundingAt(square)
       this.rank++
       for (let first = 0; first < cell.size; first += OUT_COUNT) {
-        this.take(cell.estimate(first, square, doubt, rounding), rounding)
+        this.take(cell.estimate(first, square, doubt, rounding, among), rounding)
       }
       if (candidates.size > MAX_CANDIDATES) this.rerank()
     }
@@ -83,13 +85,15 @@ export class CellSearch {
   }
 
   /** By the codes of their means alone. */
-  private orderCells(): void {
+  private orderCells(wanted: Uint8Array | undefined): void {
     const { all, centres } = this.cells
     order.size = 0
     order.reserve(all.length)
     const { keys } = order
     centres.estimate(PROBE, keys)
-    for (let number = 0; number < all.length; number++) order.append(this.promiseOf(number, keys[number]), number)
+    for (let number = 0; number < all.length; number++) {
+      if (wanted?.[number] !== 0) order.append(this.promiseOf(number, keys[number]), number)
+    }
     order.order()
   }
 

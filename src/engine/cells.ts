@@ -3,6 +3,7 @@
 import type { Random } from '../core/ports.ts'
 import { sampleOf } from '../core/random.ts'
 import { growColumns, withRoom } from '../store/columns.ts'
+import type { SlotSet } from '../store/slot-set.ts'
 import { Cell } from './cell.ts'
 import { Centres } from './centres.ts'
 import { POINT, VECTOR } from './kernel.ts'
@@ -56,6 +57,15 @@ export class Cells {
 
   has(slot: number): boolean {
     return this.numbers[slot] > 0
+  }
+
+  /** By cell number: 1 if the cell has one of the slots. */
+  holding(slots: SlotSet): Uint8Array {
+    const { numbers } = this
+    const holds = new Uint8Array(this.all.length + 1)
+    const listed = slots.toArray()
+    for (let i = 0; i < listed.length && listed[i] < numbers.length; i++) holds[numbers[listed[i]]] = 1
+    return holds.subarray(1)
   }
 
   /** Of the record in the kernel's `VECTOR`. */

@@ -1,4 +1,5 @@
 // One-bit codes of rows around one centre (RaBitQ: Gao and Long, SIGMOD 2024), in the blocks that codes.wat scans.
+import type { SlotSet } from '../store/slot-set.ts'
 import { LIST, OUT, OUT_COUNT, SPARE, TABLE } from './kernel.ts'
 import type { Space } from './space.ts'
 
@@ -93,22 +94,24 @@ export class CodeList {
   /**
    * Estimates the keys of the codes from `first` on, a multiple of `OUT_COUNT`, and returns how many. The kernel's `OUT`
    * then has them, and bounds that lie `doubt` standard errors lower. `square` is what `aimAt` gave.
+   * With `among`, it leaves out the blocks that have none of those slots.
    */
-  estimate(first: number, square: number, doubt: number, slack: number = 0): number {
+  estimate(first: number, square: number, doubt: number, slack: number = 0, among?: SlotSet): number {
     const { kernel, rowBytes } = this.space
-    const count = Math.min(OUT_COUNT, this.size - first)
-    const blocks = Math.ceil(count / LANES)
-    for (let i = 0; i < blocks; i++) kernel.words[(LIST >> 2) + i] = this.blocks[(first >> 4) + i]
+    const { words } = kernel
+    const end = Math.min(this.size, first + OUT_COUNT)
+    let blocks = 0
+    let count = 0
+    for (let at = first; at < end; at += LANES) {
+      const lanes = Math.min(LANES, end - at)
+      if (among !== undefined && !among.hasAny(words, this.wordOf(at) + SLOTS, lanes)) continue
+      words[(LIST >> 2) + blocks++] = this.blocks[at >> 4]
+      count += lanes
+    }
+    if (blocks === 0) return 0
     if (this.isCold) kernel.run.touch(LIST, blocks, this.blockBytes)
-    kernel.run.estimate(
-      LIST,
-      blocks,
-      rowBytes,
-      TABLE,
-      OUT,
-      square - slack,
-      doubt * ERROR_PER_FACTOR * Math.sqrt(square),
-    )
+    const error = doubt * ERROR_PER_FACTOR * Math.sqrt(square)
+    kernel.run.estimate(LIST, blocks, rowBytes, TABLE, OUT, square - slack, error)
     return count
   }
 

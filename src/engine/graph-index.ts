@@ -2,6 +2,7 @@ import { hex } from '../core/keys.ts'
 import type { Neighbour, VectorIndex, VectorIndexes } from '../core/ports.ts'
 import { vectorBytes, vectorFrom } from '../core/vectors.ts'
 import type { Section } from '../store/archive.ts'
+import type { SlotSet } from '../store/slot-set.ts'
 import type { Approximate } from './approximate.ts'
 import { QUERY, VECTOR } from './kernel.ts'
 import type { Admits, Nearest } from './nearest.ts'
@@ -10,8 +11,9 @@ import type { Vectors } from './vectors.ts'
 /** An hnswlib object takes 2.6 MB when empty, which is not worth it for fewer vectors or numbers than these. */
 const FLAT_VECTORS = 512
 const FLAT_NUMBERS = 2 ** 18
-/** A filtered search tests every label, and then walks past all the records that fail. */
+/** A filtered search walks past all the records that fail. */
 const SCANNED_SHARE = 1 / 8
+const WIDENINGS = [2, 8]
 const MAX_BACKLOG_BYTES = 1024 * 1024
 /** A label is a slot, followed by this much of its vector's print, so that a slot's next vector has another. */
 const PRINTS = 2 ** 26
@@ -82,11 +84,18 @@ export class GraphIndex implements Approximate {
     return false
   }
 
-  async search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits): Promise<boolean> {
+  async search(
+    query: Float32Array,
+    effort: number,
+    nearest: Nearest,
+    admits?: Admits,
+    among?: SlotSet,
+  ): Promise<boolean> {
     if (this.labels.size === 0) return true
     const ef = Math.round((nearest.k + 8) * 1.4 ** effort)
-    const allowed = admits && new Set([...this.labels.values()].filter((label) => admits(slotOf(label))))
-    const found = await this.withTies(query, nearest.k, ef, allowed)
+    const found = await (admits === undefined
+      ? this.withTies(query, nearest.k, ef)
+      : this.admitted(query, nearest.k, ef, admits, among))
     const present = found.filter(({ label }) => this.isCurrent(label)).map(({ label }) => slotOf(label))
     const { space, rows } = this.vectors
     space.hold(vectorBytes(query), QUERY)
@@ -105,16 +114,42 @@ export class GraphIndex implements Approximate {
     this.labels.clear()
   }
 
+  /** Where many records are admitted, a wider search of all finds enough of them, and spares a test of every label. */
+  private async admitted(
+    query: Float32Array,
+    k: number,
+    ef: number,
+    admits: Admits,
+    among?: SlotSet,
+  ): Promise<Neighbour[]> {
+    for (const widening of among === undefined ? WIDENINGS : []) {
+      const found = await this.graph.search(query, widening * (k + 1), widening * ef)
+      const passing = found.filter(({ label }) => admits(slotOf(label)))
+      const kept = passing.length > k ? this.upToTies(passing, k) : passing
+      if (kept.length < passing.length) return kept
+    }
+    const allowed = new Set<number>()
+    for (const slot of among?.toArray() ?? this.labels.keys()) {
+      const label = this.labels.get(slot)
+      if (label !== undefined && admits(slot)) allowed.add(label)
+    }
+    return this.withTies(query, k, ef, allowed)
+  }
+
   /** The k nearest, and all that the graph cannot tell from the last of them. */
   private async withTies(query: Float32Array, k: number, ef: number, allowed?: Set<number>): Promise<Neighbour[]> {
     for (let wanted = k + 1; ; wanted *= 4) {
       const found = await this.graph.search(query, wanted, Math.max(ef, wanted), allowed)
       if (found.length <= k) return found
-      const last = found[k - 1].distance
-      const tie = last + ROUNDING * (this.vectors.space.metric === 'cosine' ? 1 : Math.abs(last))
-      const kept = found.filter(({ distance }) => distance <= tie)
+      const kept = this.upToTies(found, k)
       if (kept.length < wanted) return kept
     }
+  }
+
+  private upToTies(found: Neighbour[], k: number): Neighbour[] {
+    const last = found[k - 1].distance
+    const tie = last + ROUNDING * (this.vectors.space.metric === 'cosine' ? 1 : Math.abs(last))
+    return found.filter(({ distance }) => distance <= tie)
   }
 
   private labelOf(slot: number): number {

@@ -7,6 +7,7 @@ import { Slices } from '../core/slices.ts'
 import { type IndexKind, vectorBytes } from '../core/vectors.ts'
 import { type ArchiveReader, jsonSection, type Section } from '../store/archive.ts'
 import { NO_SLOT, type StoredEntry } from '../store/entries.ts'
+import type { SlotSet } from '../store/slot-set.ts'
 import type { Approximate } from './approximate.ts'
 import { calibrate, missesOf, type Searcher } from './calibration.ts'
 import { Efforts, type Evidence, EXACT, type Plan } from './effort.ts'
@@ -153,12 +154,13 @@ export class ScopeIndex {
     this.unsaved += size
   }
 
-  async search(query: Float32Array, k: number, recall: number, admits?: Admits): Promise<Answer> {
+  /** `among`, if it is known, has every slot that is admitted. */
+  async search(query: Float32Array, k: number, recall: number, admits?: Admits, among?: SlotSet): Promise<Answer> {
     this.searches++
     const { effort, expected } = this.tiesAll(query) ? EXACT : this.plan(k, recall, admits === undefined)
     if (effort === undefined) return this.scan(query, k, this.vectors.rows.allSlots(admits))
     const nearest = new Nearest(k)
-    const complete = await this.searchAt(query, effort, nearest, admits)
+    const complete = await this.searchAt(query, effort, nearest, admits, among)
     // A record must find itself, wherever the index has put it.
     const own = this.vectors.rows.withPrint(crc32(vectorBytes(query)))
     if (own !== NO_SLOT && admits?.(own) !== false) await this.offer([own], [{ query, nearest }])
@@ -214,11 +216,17 @@ export class ScopeIndex {
     return index.isSafeAtTop && recall <= SURE_RECALL ? { effort: index.topEffort, expected: SURE_RECALL } : EXACT
   }
 
-  private async searchAt(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits): Promise<boolean> {
+  private async searchAt(
+    query: Float32Array,
+    effort: number,
+    nearest: Nearest,
+    admits?: Admits,
+    among?: SlotSet,
+  ): Promise<boolean> {
     if (this.isReleased) return false
     // Both are taken at one moment, so that no record passes from one to the other unseen.
     const waiting = admits === undefined ? [...this.waiting] : [...this.waiting].filter(admits)
-    const complete = await this.index.search(query, effort, nearest, admits)
+    const complete = await this.index.search(query, effort, nearest, admits, among)
     if (waiting.length > 0) await this.offer(waiting, [{ query, nearest }])
     return complete && !this.isReleased
   }

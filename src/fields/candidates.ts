@@ -3,8 +3,8 @@
 import { sum } from '../core/collections.ts'
 import type { Slices } from '../core/slices.ts'
 import { withRoom } from '../store/columns.ts'
+import { SlotSet } from '../store/slot-set.ts'
 import type { FieldIndex } from './field-index.ts'
-import { SlotSet } from './slot-set.ts'
 
 /** Some slots, or those that have some terms. `size` is how many there were, with repeats. */
 export type Leads = { size: number } & ({ slots: ArrayLike<number> } | { index: FieldIndex; terms: number[] })

@@ -3,9 +3,9 @@
 import type { PayloadKey } from '../filter/key.ts'
 import type { ArchiveReader, Section } from '../store/archive.ts'
 import { NO_SLOT } from '../store/entries.ts'
+import { SlotSet } from '../store/slot-set.ts'
 import { Dictionary } from './dictionary.ts'
 import { Lists } from './lists.ts'
-import { SlotSet } from './slot-set.ts'
 import type { FieldKind } from './terms.ts'
 
 /** About what the objects and arrays of an empty index take. */

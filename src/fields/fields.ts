@@ -62,12 +62,14 @@ export class Fields {
   async select(scope: bigint, filterJson: string): Promise<Selection> {
     const { records } = this.store
     const { clause, matches } = filterOf(filterJson) ?? NO_FILTER
-    const indexes = await this.indexesFor(scope, fieldsIn(clause))
+    const named = fieldsIn(clause)
+    const indexes = await this.indexesFor(scope, named)
     const condition = conditionOf(clause, {
       ids: () => records.table.of(scope).ids,
       indexOf: (field) => indexes.get(nameOf(field)),
     })
-    return new Selection(this.env.scheduler, records, scope, { condition, indexes: [...indexes.values()], matches })
+    const criteria = { condition, indexes: [...indexes.values()], matches, conditions: Math.max(1, named.length) }
+    return new Selection(this.env.scheduler, records, scope, criteria)
   }
 
   /** Indexes the key as `select` does. A bad one is an InvalidInputError. */

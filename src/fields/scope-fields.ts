@@ -8,10 +8,10 @@ import { NO_SLOT } from '../store/entries.ts'
 import { payloadFrom } from '../store/matcher.ts'
 import type { RecordRows } from '../store/record-rows.ts'
 import type { RecordStore } from '../store/record-store.ts'
+import { SlotSet } from '../store/slot-set.ts'
 import type { Allowance } from './allowance.ts'
 import { type Field, FieldIndex, nameOf } from './field-index.ts'
 import { sectionsOf, type UsedIndex } from './saved-fields.ts'
-import { SlotSet } from './slot-set.ts'
 import { termsOf, UNKNOWN } from './terms.ts'
 
 /** The indexes are measured at least once in this many records. */

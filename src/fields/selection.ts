@@ -9,8 +9,8 @@ import type { Condition } from './conditions.ts'
 import type { FieldIndex } from './field-index.ts'
 import { NO, UNSURE, type Verdict, YES } from './term-tests.ts'
 
-/** Work between two looks at the clock, and how much of it each of these counts for. */
-const WORK = { perLook: 256, verdict: 1, visit: 16, payload: 256 }
+/** Conditions tested between two looks at the clock, and how many of them a visit and a payload count for. */
+const WORK = { perLook: 256, visit: 16, payload: 256 }
 /** Where more than this share of the slots may pass, to list them costs more than to test all. */
 const WORTH_LISTING = 1 / 2
 
@@ -19,6 +19,8 @@ export interface Criteria {
   /** Those that the condition uses. */
   indexes: FieldIndex[]
   matches: Matcher
+  /** How many conditions a verdict may take. */
+  conditions: number
 }
 
 export class Selection {
@@ -28,6 +30,10 @@ export class Selection {
     private readonly scope: bigint,
     private readonly criteria: Criteria,
   ) {}
+
+  get conditions(): number {
+    return this.criteria.conditions
+  }
 
   /** Exact. It reads the payload if the indexes cannot tell. */
   has(slot: number): boolean {
@@ -64,7 +70,7 @@ export class Selection {
       const at = options.reverse ? count - 1 - step : step
       const slot = among === undefined ? at : among[at]
       const verdict = this.verdict(slot)
-      work += verdict === UNSURE ? WORK.payload : verdict === YES ? WORK.visit : WORK.verdict
+      work += this.conditions + (verdict === UNSURE ? WORK.payload : verdict === YES ? WORK.visit : 0)
       if (verdict === YES || (verdict === UNSURE && this.payloadPasses(slot))) visit(slot)
       if (work < WORK.perLook) continue
       work = 0

@@ -1,21 +1,24 @@
 // One peer's search under a filter. Where few records pass, it compares just those; where many do, it searches the index
-// and tests the records that it meets. Either way, no step reads more than a few payloads.
-
+// and tests the records that it meets. Either way, no step tests more than a bounded number of records.
 import type { Scheduler } from '../core/scheduler.ts'
 import type { Admits } from '../engine/nearest.ts'
 import type { Answer, ScopeIndex } from '../engine/scope-index.ts'
 import type { Selection } from '../fields/selection.ts'
-import { SlotSet } from '../fields/slot-set.ts'
 import { NO, UNSURE, YES } from '../fields/term-tests.ts'
+import { SlotSet } from '../store/slot-set.ts'
 
 /** How many of the nearest records show how selective a filter is around the query, and how carefully they are found. */
 const PROBE = { k: 64, recall: 0.8 }
-/** A sample of the slots is large enough to hold this many passing ones, if as many pass as are worth a scan. */
+/** Up to this share of the scope, a list of the records that may pass saves a search more than it costs. */
+const LISTED_SHARE = 1 / 12
+/** Where fewer than one in this many pass, to test them all in order is quicker than as a search meets them. */
+const SPARSE = 64
 const SAMPLE_HITS = 8
 /** Its multiples spread evenly, and fall in step with no pattern in the order of the records. */
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2
-/** A search that must read payloads has this many tries. Each may read this much, counting what a read itself costs. */
-const LAZY = { tries: 6, bytes: 1024 * 1024, bytesPerRead: 2048 }
+/** What one try of a search may spend on tests, in bytes of payload; and what a read and a condition count for. */
+const BUDGET = { perTry: 2 * 1024 * 1024, read: 2048, condition: 16 }
+const MAX_TRIES = 16
 
 export interface FilteredQuery {
   query: Float32Array
@@ -36,18 +39,23 @@ export class FilteredSearch {
 
   /** A hit's slot may have been given to a record that does not pass while the search went on. */
   async find(): Promise<Answer> {
-    const { index, selection, asked } = this
-    const limit = index.scanLimit(asked.k)
-    const among = await selection.candidates(limit)
-    const seemMany = among === undefined && !asked.isExact && this.seemMoreThan(limit)
-    const answer = seemMany ? await this.searchLazily() : undefined
+    const { index, selection } = this
+    const { query, k, recall, isExact, isEligible } = this.asked
+    const { size } = index.vectors.rows
+    const few = index.scanLimit(k)
+    const candidates = await selection.candidates(Math.max(few, LISTED_SHARE * size))
+    const suitsIndex = !isExact && (candidates?.length ?? size) > few && this.seemsDense(candidates)
+    const answer = suitsIndex ? await this.searchAndTest(candidates && SlotSet.of(candidates)) : undefined
     if (answer !== undefined) return answer
 
-    const slots = await this.listPassing(among)
-    if (asked.isExact || slots.length <= limit) return index.scan(asked.query, asked.k, slots)
-    const passing = new SlotSet()
-    for (const slot of slots) passing.add(slot)
-    return index.search(asked.query, asked.k, asked.recall, (slot) => passing.has(slot))
+    const slots: number[] = []
+    const visit = (slot: number): void => {
+      if (isEligible(slot)) slots.push(slot)
+    }
+    await selection.forEach(visit, { among: candidates })
+    if (isExact || slots.length <= few) return index.scan(query, k, slots)
+    const passing = SlotSet.of(slots)
+    return index.search(query, k, recall, (slot) => passing.has(slot), passing)
   }
 
   /** The share of the records nearest to the query that pass. */
@@ -57,54 +65,69 @@ export class FilteredSearch {
     return found.filter(({ entry }) => this.selection.has(entry.slot)).length / Math.max(1, found.length)
   }
 
-  private async listPassing(among: Uint32Array | undefined): Promise<number[]> {
-    const slots: number[] = []
-    const visit = (slot: number): void => {
-      if (this.asked.isEligible(slot)) slots.push(slot)
-    }
-    await this.selection.forEach(visit, { among })
-    return slots
-  }
-
   /** By a sample, since conditions that many pass one by one may leave few together. */
-  private seemMoreThan(limit: number): boolean {
-    const { slots } = this.index.vectors.rows.ids
+  private seemsDense(candidates: Uint32Array | undefined): boolean {
+    const count = candidates?.length ?? this.index.vectors.rows.ids.slots
     let hits = 0
-    for (let i = 1; i * limit <= SAMPLE_HITS * slots && hits < SAMPLE_HITS; i++) {
-      if (this.selection.verdict(Math.floor(((i * GOLDEN_RATIO) % 1) * slots)) !== NO) hits++
+    for (let i = 1; i <= SAMPLE_HITS * SPARSE && hits < SAMPLE_HITS; i++) {
+      const at = Math.floor(((i * GOLDEN_RATIO) % 1) * count)
+      if (this.selection.verdict(candidates?.[at] ?? at) !== NO) hits++
     }
     return hits === SAMPLE_HITS
   }
 
-  /** Gives nothing if it takes too many payloads. A try that runs out is void, but the next knows what it has read. */
-  private async searchLazily(): Promise<Answer | undefined> {
-    const { index, selection } = this
+  /** Gives nothing if the tests cost too much. A try that overspends is void, but the next knows the payloads it read. */
+  private async searchAndTest(among: SlotSet | undefined): Promise<Answer | undefined> {
     const { query, k, recall, isEligible } = this.asked
-    const read = new Map<number, boolean>()
-    let bytesLeft = 0
-    let isVoid = false
-    const passesByPayload = (slot: number): boolean => {
-      const known = read.get(slot)
-      if (known !== undefined) return known
-      isVoid ||= bytesLeft <= 0
-      // A void search ends soonest if everything passes.
-      if (isVoid) return true
-      bytesLeft -= LAZY.bytesPerRead + index.vectors.rows.contents.payloadBytes[slot]
-      const passes = selection.has(slot)
-      read.set(slot, passes)
-      return passes
-    }
-    const admits = (slot: number): boolean => {
-      const verdict = selection.verdict(slot)
-      return (verdict === YES || (verdict === UNSURE && passesByPayload(slot))) && isEligible(slot)
-    }
-    for (let tries = 0; tries < LAZY.tries; tries++) {
-      bytesLeft = LAZY.bytes
-      isVoid = false
-      const answer = await index.search(query, k, recall, admits)
-      if (!isVoid) return answer
+    const tests = new BudgetedTests(this.selection, this.index)
+    const admits = (slot: number): boolean => among?.has(slot) !== false && tests.passes(slot) && isEligible(slot)
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const answer = await this.index.search(query, k, recall, admits, among)
+      if (!tests.isOverspent) return answer
+      if (!tests.renew()) break
       await this.scheduler.sleep(0)
     }
     return undefined
+  }
+}
+
+class BudgetedTests {
+  isOverspent = false
+  private left = BUDGET.perTry
+  private readonly read = new Map<number, boolean>()
+  private passedByReading = 0
+  private spentOnReading = 0
+
+  constructor(
+    private readonly selection: Selection,
+    private readonly index: ScopeIndex,
+  ) {}
+
+  /** Once the budget is spent everything passes, so that the search ends soon. */
+  passes(slot: number): boolean {
+    this.isOverspent = this.left <= 0
+    if (this.isOverspent) return true
+    this.left -= BUDGET.condition * this.selection.conditions
+    const verdict = this.selection.verdict(slot)
+    return verdict === UNSURE ? (this.read.get(slot) ?? this.readPayload(slot)) : verdict === YES
+  }
+
+  /** False if another try would get little further, or few of the payloads pass. */
+  renew(): boolean {
+    const isPromising = 2 * this.spentOnReading > BUDGET.perTry && SPARSE * this.passedByReading >= this.read.size
+    this.isOverspent = false
+    this.left = BUDGET.perTry
+    this.spentOnReading = 0
+    return isPromising
+  }
+
+  private readPayload(slot: number): boolean {
+    const cost = BUDGET.read + this.index.vectors.rows.contents.payloadBytes[slot]
+    const passes = this.selection.has(slot)
+    this.left -= cost
+    this.spentOnReading += cost
+    this.read.set(slot, passes)
+    if (passes) this.passedByReading++
+    return passes
   }
 }

@@ -1,11 +1,21 @@
-import type { ArchiveReader, Section } from '../store/archive.ts'
-import { withRoom } from '../store/columns.ts'
-import { NO_SLOT } from '../store/entries.ts'
+import type { ArchiveReader, Section } from './archive.ts'
+import { withRoom } from './columns.ts'
+import { NO_SLOT } from './entries.ts'
+
+const lowestOf = (bits: number): number => 31 - Math.clz32(bits & -bits)
 
 /** A set of slots, at one bit each. */
 export class SlotSet {
   size = 0
   private words: Uint32Array = new Uint32Array()
+
+  /** The slots must be in order. */
+  static of(slots: ArrayLike<number>): SlotSet {
+    const set = new SlotSet()
+    set.words = new Uint32Array((slots[slots.length - 1] >>> 5) + 1)
+    for (let i = 0; i < slots.length; i++) set.add(slots[i])
+    return set
+  }
 
   /** All slots below `end`. */
   static below(end: number): SlotSet {
@@ -29,9 +39,14 @@ export class SlotSet {
     return slot >>> 5 < this.words.length && (this.words[slot >>> 5] & (1 << slot)) !== 0
   }
 
+  hasAny(slots: Uint32Array, first: number, count: number): boolean {
+    for (let at = first; at < first + count; at++) if (this.has(slots[at])) return true
+    return false
+  }
+
   add(slot: number): void {
     if (this.has(slot)) return
-    this.words = withRoom(this.words, (slot >>> 5) + 1)
+    if (slot >>> 5 >= this.words.length) this.words = withRoom(this.words, (slot >>> 5) + 1)
     this.words[slot >>> 5] |= 1 << slot
     this.size++
   }
@@ -48,7 +63,7 @@ export class SlotSet {
     if (this.size === 0) return NO_SLOT
     for (let at = from >>> 5, mask = -1 << from; at < words.length; at++, mask = -1) {
       const bits = words[at] & mask
-      if (bits !== 0) return 32 * at + 31 - Math.clz32(bits & -bits)
+      if (bits !== 0) return 32 * at + lowestOf(bits)
     }
     return NO_SLOT
   }
@@ -56,7 +71,10 @@ export class SlotSet {
   /** In order. */
   toArray(): Uint32Array {
     const slots = new Uint32Array(this.size)
-    for (let i = 0, slot = -1; i < slots.length; i++) slots[i] = slot = this.next(slot + 1)
+    const { words } = this
+    for (let at = 0, count = 0; count < slots.length; at++) {
+      for (let bits = words[at] | 0; bits !== 0; bits &= bits - 1) slots[count++] = 32 * at + lowestOf(bits)
+    }
     return slots
   }
 
