@@ -8,7 +8,7 @@ import { vectorBytes } from '../core/vectors.ts'
 import { checkVersionText } from '../edits/versions.ts'
 import * as pb from '../generated/messages.ts'
 import { batchesOf } from './calls.ts'
-import { checkOptions, isObject, listOf, payloadText, shown, toVector } from './input.ts'
+import { isObject, listOf, payloadText, shown, toVector } from './input.ts'
 import type { Change, EditResult, NamedChange } from './types.ts'
 
 const PARTS = ['set', 'unset', 'payload', 'vector']
@@ -38,8 +38,9 @@ export function toEdit(id: string, change: Change, ifVersion: string | undefined
 }
 
 export function toEdits(changes: Iterable<NamedChange>, dimensions: number): pb.Edit[] {
-  return listOf('the changes', changes).map((named) => {
-    checkOptions(named, ['id', 'ifVersion', ...PARTS])
+  return listOf('the changes', changes).map((named, index) => {
+    if (!isObject(named as unknown))
+      throw new InvalidInputError(`change ${index} must be an object with an id, not ${shown(named)}`)
     const { id, ifVersion, ...change } = named
     return toEdit(id, change, ifVersion, dimensions)
   })
@@ -66,17 +67,19 @@ export function editBatches(edits: pb.Edit[]): pb.Edit[][] {
   return runs.flatMap((run) => batchesOf(run, bytesOf))
 }
 
-/** An edit that neither applied nor met its condition's failure is an error of the whole call. */
+/** An edit whose outcome is unknown is an error of the whole call. */
 export function toEditResult({ id, outcome, version, reason }: pb.EditResult): EditResult {
   if (outcome === pb.EditOutcome.APPLIED) return { id, outcome: 'applied', version }
   if (outcome === pb.EditOutcome.CONFLICT) return { id, outcome: 'conflict', version }
   if (outcome === pb.EditOutcome.MISSING) return { id, outcome: 'missing' }
-  throw outcome === pb.EditOutcome.REFUSED ? new InvalidInputError(reason) : new UnavailableError(reason)
+  if (outcome === pb.EditOutcome.REFUSED) return { id, outcome: 'refused', reason }
+  throw new UnavailableError(reason)
 }
 
 /** Of a single edit: its new version, or the error that says why there is none. */
 export function versionOrError(result: EditResult, ifVersion: string | undefined): string {
   if (result.outcome === 'applied') return result.version
+  if (result.outcome === 'refused') throw new InvalidInputError(result.reason)
   const record = `record ${quote(result.id)}`
   if (result.outcome === 'conflict')
     throw new ConflictError(`${record} has version ${result.version}, not ${ifVersion}`)

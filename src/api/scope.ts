@@ -107,11 +107,7 @@ export class Scope {
   async upsert(records: Iterable<NewRecord>, options: Abortable = {}): Promise<UpsertResult> {
     checkOptions(options)
     const items = toItems(records, this.dimensions)
-    if (items.length > this.recordsPerPeer && this.#priming === undefined) {
-      // Without it the records are only placed twice, and a lasting fault fails the writes below.
-      this.#prime(items, items.length, options.signal).catch(() => {})
-    }
-    await this.#priming
+    await this.#primeFor(items, options.signal)
     const batches = batchesOf(items, (item) => item.vector.length + Buffer.byteLength(item.id + item.payload))
     const results = await mapSome(batches, BATCHES_IN_FLIGHT, (batch) =>
       this.#operate(methods.upsert, { scope: this.name, items: batch }, options.signal),
@@ -125,7 +121,9 @@ export class Scope {
   /** Stores those of the records whose ids have none. Of callers that race for an id, one wins. */
   async insert(records: Iterable<NewRecord>, options: Abortable = {}): Promise<InsertResult> {
     checkOptions(options)
-    const results = await this.#edit(toItems(records, this.dimensions).map(toInsertion), options)
+    const items = toItems(records, this.dimensions)
+    await this.#primeFor(items, options.signal)
+    const results = await this.#edit(items.map(toInsertion), options)
     const existing = results.filter(({ outcome }) => outcome !== 'applied').map(({ id }) => id)
     return { inserted: results.length - existing.length, existing }
   }
@@ -165,6 +163,13 @@ export class Scope {
     checkOptions(options)
     checkInteger('the expected count', expectedCount, 0, Number.MAX_SAFE_INTEGER)
     return { epoch: await this.#prime(toSample(sample, this.dimensions), expectedCount, options.signal) }
+  }
+
+  async #primeFor(items: pb.Item[], signal?: AbortSignal): Promise<void> {
+    // Without it the records are only placed twice, and a lasting fault fails the writes that follow.
+    if (items.length > this.recordsPerPeer && this.#priming === undefined)
+      this.#prime(items, items.length, signal).catch(() => {})
+    await this.#priming
   }
 
   #prime(sample: Sampled[], expected: number, signal?: AbortSignal): Promise<number> {

@@ -95,11 +95,12 @@ export interface NamedChange extends Change, Pick<UpdateOptions, 'ifVersion'> {
   id: string
 }
 
-/** `version` is the one that the record has now. */
+/** `version` is the one that the record has now. An edit is refused if it would make the payload too large. */
 export type EditResult =
   | { id: string; outcome: 'applied'; version: string }
   | { id: string; outcome: 'conflict'; version: string }
   | { id: string; outcome: 'missing' }
+  | { id: string; outcome: 'refused'; reason: string }
 
 export interface FilterOptions extends Abortable {
   filter?: Filter

@@ -37,7 +37,10 @@ export class NotFoundError extends coded('ERR_NOT_FOUND', (): SemordErrorClass =
 export class ConflictError extends coded('ERR_CONFLICT', (): SemordErrorClass => ConflictError) {}
 
 /** A peer could not be dialled, or its connection broke. */
-export class UnreachableError extends coded('ERR_UNREACHABLE', (): SemordErrorClass => UnreachableError) {}
+export class UnreachableError extends coded('ERR_UNREACHABLE', (): SemordErrorClass => UnreachableError) {
+  /** It could not be dialled, so the call is known to have had no effect. */
+  unsent = false
+}
 
 export class TimeoutError extends coded('ERR_TIMEOUT', (): SemordErrorClass => TimeoutError) {}
 

@@ -19,7 +19,10 @@ export function checkEdit({ id, vector, payload, set, ifVersion, ifAbsent }: Edi
 }
 
 /** Why the edit does not apply to the record as it is, if it does not. */
-export function objectionTo({ ifVersion, ifAbsent }: Edit, record: Item | undefined): EditOutcome | undefined {
+export function objectionTo(
+  { ifVersion, ifAbsent }: Edit,
+  record: Item | undefined,
+): EditOutcome.MISSING | EditOutcome.CONFLICT | undefined {
   if (record === undefined) return ifAbsent ? undefined : EditOutcome.MISSING
   return ifAbsent || (ifVersion !== '' && ifVersion !== record.version) ? EditOutcome.CONFLICT : undefined
 }

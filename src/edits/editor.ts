@@ -1,7 +1,14 @@
 // The ingress of edits: hands each to the first holder of its locator that is up.
 import { checkInteger } from '../core/checks.ts'
 import { allDone, groupBy } from '../core/collections.ts'
-import { BusyError, InvalidInputError, messageOf, StaleEpochError, UnavailableError } from '../core/errors.ts'
+import {
+  BusyError,
+  InvalidInputError,
+  messageOf,
+  StaleEpochError,
+  UnavailableError,
+  UnreachableError,
+} from '../core/errors.ts'
 import { locatorKey } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
@@ -11,6 +18,7 @@ import type { Edit, EditResult } from '../generated/messages.ts'
 import { holdersOf, type RingPeer } from '../ring/arc.ts'
 import { isNetworkFailure } from '../ring/messenger.ts'
 import type { Overlay } from '../ring/overlay.ts'
+import type { Patience } from '../ring/quorum.ts'
 import { checkEdit } from './change.ts'
 
 export function checkEdits(scope: Scope, edits: Edit[]): void {
@@ -25,22 +33,23 @@ export class Editor {
 
   /** The results come in the order of the edits. */
   async edit(scope: Scope, edits: Edit[], signal?: AbortSignal): Promise<EditResult[]> {
-    const { quorum } = this.net
     checkEdits(scope, edits)
-    const led = await quorum.retry(quorum.patient(signal), async () => {
+    const results = await this.handOut(scope, edits, this.net.quorum.patient(signal))
+    const byId = new Map(results.map((result) => [result.id, result]))
+    return edits.map(({ id }) => byId.get(id) as EditResult)
+  }
+
+  private async handOut(scope: Scope, edits: Edit[], patience: Patience): Promise<EditResult[]> {
+    const led = await this.net.quorum.retry(patience, async () => {
       const leaders: RingPeer[] = []
       for (const { id } of edits) leaders.push(await this.leaderOf(scope, id))
       return edits.map((edit, i) => ({ edit, leader: leaders[i] }))
     })
-    const shares = [...groupBy(led, ({ leader }) => leader.id).values()].map((share) =>
-      this.handTo(
-        share[0].leader,
-        scope,
-        share.map(({ edit }) => edit),
-      ),
-    )
-    const results = new Map((await allDone(shares)).flat().map((result) => [result.id, result]))
-    return edits.map(({ id }) => results.get(id) as EditResult)
+    const shares = [...groupBy(led, ({ leader }) => leader.id).values()].map((share) => {
+      const some = share.map(({ edit }) => edit)
+      return this.handTo(share[0].leader, scope, some, patience)
+    })
+    return (await allDone(shares)).flat()
   }
 
   /** Any peer would do, but for the rounds that two of them would spoil for each other. */
@@ -51,22 +60,25 @@ export class Editor {
     return holdersOf(arc, scope.replicas).find((holder) => messenger.isUp(holder)) ?? ring.self
   }
 
-  /** Never again after a failure: only the leader knows whether an edit has applied. */
-  private async handTo(leader: RingPeer, scope: Scope, edits: Edit[]): Promise<EditResult[]> {
+  /** What may have reached a leader is never sent again: only that leader knows whether it has applied. */
+  private async handTo(leader: RingPeer, scope: Scope, edits: Edit[], patience: Patience): Promise<EditResult[]> {
     const { messenger, env } = this.net
-    const results: EditResult[] = []
-    while (results.length < edits.length) {
-      const request = { scope: scope.id, edits: edits.slice(results.length) }
-      const answer = await messenger
-        .call(leader, methods.propose, request, 2 * env.timing.operationMs)
-        .catch((error: unknown) => {
-          const isSure = ![BusyError, StaleEpochError].some((kind) => error instanceof kind) && !isNetworkFailure(error)
-          if (isSure) throw namingOldPeer(error, leader.id, methods.propose)
-          throw new UnavailableError(`an edit may or may not have applied: ${messageOf(error)}`, { cause: error })
-        })
-      checkInteger('the number of results', answer.results.length, 1, request.edits.length)
-      results.push(...answer.results)
+    const request = { scope: scope.id, edits }
+    try {
+      const { results } = await messenger.call(leader, methods.propose, request, 2 * env.timing.operationMs)
+      checkInteger('the number of results', results.length, edits.length, edits.length)
+      return results
+    } catch (error) {
+      const canGoElsewhere = error instanceof UnreachableError && error.unsent && !messenger.isUp(leader)
+      if (canGoElsewhere) return this.handOut(scope, edits, patience)
+      throw failureOf(error, leader)
     }
-    return results
   }
+}
+
+/** A caller would repeat the whole call after a BusyError, though other leaders may have done their part. */
+function failureOf(error: unknown, leader: RingPeer): unknown {
+  const isUnsure = isNetworkFailure(error) || error instanceof BusyError || error instanceof StaleEpochError
+  if (!isUnsure) return namingOldPeer(error, leader.id, methods.propose)
+  return new UnavailableError(`an edit may or may not have applied: ${messageOf(error)}`, { cause: error })
 }

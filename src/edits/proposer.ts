@@ -1,30 +1,42 @@
 // Carries edits out in rounds. A round has a majority of the ids' locator holders promise its ballot, reads the records,
 // puts the new ones, and commits their locators under that promise. An edit is acknowledged only if no later round had
 // begun by then, and a later round reads it or overrides it: so every acknowledged edit builds on the one before.
-import { InvalidInputError, PreemptedError, SemordError, UnavailableError } from '../core/errors.ts'
-import { type Key, locatorKey } from '../core/keys.ts'
-import { methods } from '../core/methods.ts'
-import { namingOldPeer } from '../core/old-peers.ts'
-import { compareVersions, mergeLocators, type Version, versionText } from '../core/rows.ts'
-import { quote } from '../core/text.ts'
-import { type Locators, missingPart } from '../directory/locators.ts'
+import { firstBatch } from '../core/collections.ts'
+import { PreemptedError, SemordError, UnavailableError } from '../core/errors.ts'
+import { compareVersions, type Version, versionText } from '../core/rows.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { SwarmTime } from '../directory/swarm-time.ts'
-import { type Edit, EditOutcome, type EditResult, type PrepareResponse, type Row } from '../generated/messages.ts'
-import { itemOf, type Reader } from '../replication/reader.ts'
+import { type Edit, EditOutcome, type EditResult, type Row } from '../generated/messages.ts'
+import type { Reader } from '../replication/reader.ts'
 import { locatorAfter, newRow, type Writer } from '../replication/writer.ts'
-import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Patience } from '../ring/quorum.ts'
-import { contentsAfter, objectionTo } from './change.ts'
+import type { Ballots } from './ballots.ts'
+import { type Attempt, decide } from './decision.ts'
 import { Turns } from './turns.ts'
-import { versionAbove } from './versions.ts'
+import { outranks, versionAbove } from './versions.ts'
 
-/** An edit whose record has been put, or is about to be. */
-interface Attempt {
-  /** The version that it read. */
+/** What the rounds of one call pass on to the next. */
+interface Memory {
+  /** By id. */
+  attempts: Map<string, Attempt[]>
+  /** The versions, as text, that outranked the ballot of a round that read them. */
+  outranking: Set<string>
+}
+
+/** What a round has read of one id. */
+interface Reading {
+  edit: Edit
+  locator: Row | undefined
+  record: Row | undefined
+  /** Without a record, the version of its tombstone, or the lowest that any can have. */
   base: Version
-  row: Row
+}
+
+/** What a round answers for one edit, and what it has to write first. */
+interface Step {
+  result: EditResult
+  row?: Row
+  attempt?: Attempt
 }
 
 export class Proposer {
@@ -33,129 +45,87 @@ export class Proposer {
 
   constructor(
     private readonly net: Overlay,
-    private readonly locators: Locators,
+    private readonly ballots: Ballots,
     private readonly reader: Reader,
     private readonly writer: Writer,
-    private readonly time: SwarmTime,
   ) {}
 
-  /** Each id comes once. Where the records do not fit one message, it deals with the leading edits only. */
+  /** Each id comes once. The results come in the order of the edits. */
   run(scope: Scope, edits: Edit[], signal?: AbortSignal): Promise<EditResult[]> {
     const { quorum } = this.net
-    const patience = quorum.patient(signal)
+    const memory: Memory = { attempts: new Map(), outranking: new Set() }
+    // Its time runs while it waits for its turn, or a queue would only grow while the holders are away.
+    let patience = quorum.patient(signal)
+    const rounds = async (): Promise<EditResult[]> => {
+      const results: EditResult[] = []
+      for (; results.length < edits.length; patience = quorum.patient(signal)) {
+        const left = edits.slice(results.length)
+        results.push(...(await quorum.retry(patience, () => this.round(scope, left, memory, patience))))
+      }
+      return results
+    }
     const keys = edits.map(({ id }) => `${scope.id} ${id}`)
-    const attempts = new Map<string, Attempt[]>()
-    const rounds = (): Promise<EditResult[]> =>
-      quorum.retry(patience, () => this.round(scope, edits, attempts, patience))
     return this.turns.take(keys, rounds).catch((error: unknown) => {
       // Callers repeat what a busy peer has turned away, and take a refusal to mean that nothing was changed.
-      if (attempts.size === 0 || error instanceof UnavailableError || !(error instanceof SemordError)) throw error
+      if (memory.attempts.size === 0 || !(error instanceof SemordError)) throw error
       throw new UnavailableError(`an edit may or may not have applied: ${error.message}`, { cause: error })
     })
   }
 
-  private async round(
-    scope: Scope,
-    edits: Edit[],
-    attempts: Map<string, Attempt[]>,
-    patience: Patience,
-  ): Promise<EditResult[]> {
-    const ballot = this.time.clock.next()
+  /** Where the records do not fit one message, it deals with the leading edits only. */
+  private async round(scope: Scope, edits: Edit[], memory: Memory, patience: Patience): Promise<EditResult[]> {
+    const { attempts, outranking } = memory
     const ids = edits.map(({ id }) => id)
-    const previous = await this.prepare(scope, ids, ballot)
-    const records = await this.reader.readLocated(scope, ids, previous, patience.signal)
-    if (ids.slice(records.length).some((id) => attempts.has(id))) throw new UnavailableError('the records have grown')
-
-    const made: Attempt[] = []
-    const results = records.map((record, i): EditResult => {
-      const edit = edits[i]
-      const { id } = edit
-      // An absent record's version is that of its tombstone, or the lowest that any can have.
-      const base = record ?? previous.get(id) ?? { time: scope.entry.createdAt, writer: 0n }
-      const contents = decide(edit, record, base, attempts.get(id) ?? [])
-      if ('outcome' in contents) return { id, version: record ? versionText(record) : '', ...contents }
-      const row = newRow(scope, versionAbove(base, ballot), { id, ...contents })
-      made.push({ base, row })
-      // The record may be ahead of its locator, and lie at a key that only it knows of.
-      if (record !== undefined) previous.set(id, locatorAfter(previous, record))
-      return { id, outcome: EditOutcome.APPLIED, version: versionText(row), reason: '' }
+    const { ballot, locators } = await this.ballots.prepare(scope, ids)
+    const records = await this.reader.readLocated(scope, ids, locators, patience.signal)
+    const readings = records.map((record, i): Reading => {
+      const locator = locators.get(ids[i])
+      return { edit: edits[i], locator, record, base: record ?? locator ?? { time: scope.entry.createdAt, writer: 0n } }
     })
-    if (made.length === 0) return results
+    checkNotOvertaken(readings, ballot, outranking)
 
-    for (const attempt of made) attempts.set(attempt.row.id, [...(attempts.get(attempt.row.id) ?? []), attempt])
-    const rows = made.map(({ row }) => row)
-    const locators = (await this.writer.put(scope, rows, patience, false)).map((row) => locatorAfter(previous, row))
-    await this.writer.finish(scope, await this.accept(scope, locators, ballot), patience)
-    return results
-  }
+    const steps = firstBatch(
+      readings.map((reading) => stepFor(scope, reading, ballot, attempts.get(reading.edit.id) ?? [])),
+      ({ row }) => (row === undefined ? 0 : row.vector.length + Buffer.byteLength(row.id + row.payload)),
+    )
+    for (const { result, attempt } of steps)
+      if (attempt !== undefined) attempts.set(result.id, [...(attempts.get(result.id) ?? []), attempt])
+    // A record may be ahead of its locator, and lie at a key that only it knows of.
+    for (const record of records) if (record !== undefined) locators.set(record.id, locatorAfter(locators, record))
 
-  /** Resolves to the ids' locators. */
-  private async prepare(scope: Scope, ids: string[], ballot: bigint): Promise<Map<string, Row>> {
-    const { quorum, messenger } = this.net
-    const found = new Map<string, Row>()
-    const keyOf = (id: string): Key => locatorKey(scope.id, id)
-    await quorum.byArc(ids, keyOf, scope.replicas, { deadline: 0 }, async (group, some) => {
-      const request = { arc: group.ref, scope: scope.id, ids: some, ballot }
-      const promise = async (holder: RingPeer): Promise<PrepareResponse> => {
-        const answer = await messenger.call(holder, methods.prepare, request).catch((error: unknown) => {
-          throw namingOldPeer(error, holder.id, methods.prepare)
-        })
-        this.time.clock.observe(answer.outbid)
-        if (answer.outbid > 0n) throw new PreemptedError('a later edit has begun')
-        return answer
-      }
-      const answers = await quorum.write(group, promise)
-      if (
-        !quorum.enough(
-          group,
-          answers.filter(({ whole }) => whole),
-        )
-      )
-        throw missingPart(scope)
-      for (const row of await this.locators.agree(group, answers)) found.set(row.id, row)
-    })
-    return found
-  }
-
-  /** Resolves to the locators as they stand at their holders, which may be higher. */
-  private async accept(scope: Scope, locators: Row[], ballot: bigint): Promise<Row[]> {
-    const { quorum, messenger } = this.net
-    const standing = new Map(locators.map((row) => [row.id, row]))
-    const keyOf = ({ id }: Row): Key => locatorKey(scope.id, id)
-    await quorum.byArc(locators, keyOf, scope.replicas, { deadline: 0 }, async (group, rows) => {
-      const answers = await quorum.write(group, (holder) =>
-        messenger.call(holder, methods.accept, { arc: group.ref, rows, ballot }),
-      )
-      for (const news of answers.flatMap((answer) => answer.rows)) {
-        const sent = standing.get(news.id)
-        if (sent !== undefined) standing.set(news.id, mergeLocators(sent, news))
-      }
-    })
-    return [...standing.values()]
+    const rows = steps.flatMap(({ row }) => row ?? [])
+    if (rows.length > 0) {
+      const made = (await this.writer.put(scope, rows, patience, false)).map((row) => locatorAfter(locators, row))
+      await this.writer.finish(scope, await this.ballots.accept(scope, made, ballot), patience)
+    }
+    return steps.map(({ result }) => result)
   }
 }
 
-/** The contents to write, or why there are none. `earlier` are this edit's own attempts in rounds that failed. */
-function decide(
-  edit: Edit,
-  record: Row | undefined,
-  base: Version,
-  earlier: Attempt[],
-): Pick<Row, 'vector' | 'payload'> | Pick<EditResult, 'outcome' | 'reason'> {
-  // It has applied, and has yet to be made to last.
-  if (record !== undefined && earlier.some(({ row }) => compareVersions(row, base) === 0))
-    return { vector: record.vector, payload: record.payload }
-  // Whatever has been written since may or may not have built on it.
-  if (earlier.length > 0 && !earlier.some((attempt) => compareVersions(attempt.base, base) === 0))
-    return { outcome: EditOutcome.UNKNOWN, reason: `record ${quote(edit.id)} changed while its edit was held up` }
+/** Records are read after the promise and not under it, so they may show what has happened since. */
+function checkNotOvertaken(readings: Reading[], ballot: bigint, outranking: Set<string>): void {
+  if (readings.some(({ locator, record }) => record === undefined && locator?.deleted === false))
+    throw new PreemptedError('a record was deleted during its edit')
+  // A version that was read before this ballot was promised is not that of a later round, whatever its writer.
+  const higher = readings.filter(({ base }) => outranks(base, ballot)).map(({ base }) => versionText(base))
+  if (higher.every((version) => outranking.has(version))) return
+  for (const version of higher) outranking.add(version)
+  throw new PreemptedError('a later edit has begun')
+}
 
-  const item = record && itemOf(record)
-  const outcome = objectionTo(edit, item)
-  if (outcome !== undefined) return { outcome, reason: '' }
-  try {
-    return contentsAfter(edit, item)
-  } catch (error) {
-    if (!(error instanceof InvalidInputError)) throw error
-    return { outcome: EditOutcome.REFUSED, reason: error.message }
+function stepFor(scope: Scope, { edit, locator, record, base }: Reading, ballot: bigint, earlier: Attempt[]): Step {
+  const { id } = edit
+  const decision = decide(edit, record, base, earlier)
+  if (decision.outcome === EditOutcome.APPLIED) {
+    const made = versionAbove(base, ballot)
+    return {
+      result: { id, outcome: EditOutcome.APPLIED, version: versionText(made), reason: '' },
+      row: newRow(scope, made, { id, ...decision.contents }),
+      attempt: { base, made },
+    }
   }
+  const result = { id, version: record ? versionText(record) : '', ...decision }
+  // An answer that rests on an unfinished write finishes it, or the next round might not see what this one has.
+  const isUnfinished = record !== undefined && (locator === undefined || compareVersions(record, locator) > 0)
+  return { result, row: isUnfinished ? record : undefined }
 }

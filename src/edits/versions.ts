@@ -4,11 +4,14 @@ import { InvalidInputError } from '../core/errors.ts'
 import { EDIT_WRITERS, type Version } from '../core/rows.ts'
 import { quote } from '../core/text.ts'
 
+/** True of a later round's version. Rarely also of one that a peer of format 1 wrote, or a peer across a partition. */
+export function outranks(base: Version, ballot: bigint): boolean {
+  return base.writer >= (EDIT_WRITERS | ballot)
+}
+
 /** Of two edits of one time, that with the higher ballot is the higher, whichever versions they read. */
 export function versionAbove(base: Version, ballot: bigint): Version {
-  const writer = EDIT_WRITERS | ballot
-  // Only a peer of format 1 can have left a plain write with a writer this high.
-  return { time: writer > base.writer ? base.time : base.time + 1n, writer }
+  return { time: outranks(base, ballot) ? base.time + 1n : base.time, writer: EDIT_WRITERS | ballot }
 }
 
 export function checkVersionText(text: unknown): asserts text is string {

@@ -10,6 +10,7 @@ import { RegionDirectory } from '../directory/region-directory.ts'
 import { Scopes } from '../directory/scopes.ts'
 import { SwarmTime } from '../directory/swarm-time.ts'
 import { Acceptor } from '../edits/acceptor.ts'
+import { Ballots } from '../edits/ballots.ts'
 import { Editor } from '../edits/editor.ts'
 import { Proposer } from '../edits/proposer.ts'
 import { Engine } from '../engine/engine.ts'
@@ -163,7 +164,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     writer,
     reader,
     editor: new Editor(net),
-    proposer: new Proposer(net, locators, reader, writer, time),
+    proposer: new Proposer(net, new Ballots(net, locators, time.clock), reader, writer),
     acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
     lister: new Lister(new Subsets(net, epochs), reader),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),

@@ -130,6 +130,7 @@ export class Link {
       (error) => {
         this.dials.delete(key)
         const failure = error instanceof UnreachableError ? error : new UnreachableError(`cannot reach ${this.peer}`)
+        failure.unsent = true
         if (this.connected) this.release(calls)
         else for (const waiting of calls) waiting.fail(failure)
       },
