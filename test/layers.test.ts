@@ -9,10 +9,11 @@ const ROWS = [
   ['core'],
   ['filter'],
   ['vhash', 'ring', 'store'],
-  ['engine'],
+  ['engine', 'fields'],
   ['directory'],
   ['epoch'],
   ['replication', 'query'],
+  ['listing', 'edits'],
   ['peer'],
   ['api'],
   ['wire', 'adapters'],
@@ -69,7 +70,7 @@ describe('the layers of src', () => {
 
   it('keep real time and chance out of the peer and all below it', () => {
     const real =
-      /\b(setTimeout|setInterval|setImmediate|Date\.now|performance\.now|Math\.random|AbortSignal\.timeout)\(|new Date\(\)|\bprocess\.\w/
+      /\b(setTimeout|setInterval|setImmediate|Date\.now|performance\.now|Math\.random|AbortSignal\.timeout)\(|new Date\(\)|\bprocess\.(?!versions\b)\w/
     const faults = simulated.flatMap(({ path, code }) => (real.test(code) ? `${path} calls ${real.exec(code)[0]}` : []))
     assert.deepEqual(faults, [])
   })
