@@ -331,7 +331,7 @@ describe("Qdrant's API", () => {
       [`PUT ${points}`, { points: [{ id: 9, vector: { '': [1, 1], bm25: { text: 'x' } } }] }, /vector .* sparse/],
       [`PUT ${points}`, { points: [{ id: 9, vector: [1, null] }] }, /vector must be an array of numbers/],
       [`PUT ${points}`, { points: [{ id: 9, vector: [1, 1e39] }] }, /too large for float32/],
-      [`PUT ${points}`, { points: CITIES, update_filter: inOslo }, /^update_filter is not supported/],
+      [`PUT ${points}`, { points: CITIES, update_mode: 'replace' }, /^update_mode must be "upsert" or/],
       [`PUT ${points}`, { batch: { ids: [8, 9], vectors: [[1, 1]] } }, /2 ids, but 1 vectors/],
       [`POST ${points}/delete`, {}, /either points or a filter/],
       [`POST ${points}/delete`, { filter: { musst: [] } }, /unknown operator "musst"/],

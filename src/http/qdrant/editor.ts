@@ -1,80 +1,159 @@
-// The library replaces whole records, so changing a part of one is a read and then a write.
+// Qdrant's writes, as the library's. What depends on a point's contents is written only to the version that was read.
+import { pause } from '../../api/calls.ts'
+import { toItems } from '../../api/input.ts'
+import { quote } from '../../core/text.ts'
+import { Turns } from '../../edits/turns.ts'
 import { compileFilter } from '../../filter/index.ts'
-import type { Filter, NewRecord, Scope, StoredRecord } from '../../index.ts'
+import type { BareRecord, Change, EditResult, Filter, NamedChange, NewRecord, Payload, Scope } from '../../index.ts'
+import { HttpError } from '../answers.ts'
 import { toRecordIds } from './ids.ts'
+import { updateOrReplace } from './old-peer-edits.ts'
 import { CHUNK_RECORDS, chunksOf, missingPoint } from './reads.ts'
 
+const MAX_TRIES = 200
+const LONGEST_PAUSE_MS = 100
+
 export type Selection = { points: string[] } | { filter: Filter }
-type Edit = (record: StoredRecord) => NewRecord
+/** A function where the change depends on the payload. */
+export type PayloadEdit = Change | ((payload: Payload) => Change)
+export const UPDATE_MODES = ['upsert', 'insert_only', 'update_only'] as const
 
-/** Makes the writes to each id take turns, so that within one server none falls between another's read and write. */
+export interface UpsertCondition {
+  mode: (typeof UPDATE_MODES)[number]
+  /** A point that exists is replaced only if it passes. */
+  filter?: Filter
+}
+
+/** Writes to the points as they were read. Resolves to the ids of those that had changed meanwhile. */
+type Attempt = (records: BareRecord[], ids: string[]) => Promise<string[]>
+
 export class Editor {
-  readonly #lastTurns = new Map<string, Promise<unknown>>()
+  /** They spare this server's requests conflicts with each other, and beside a peer of format 1 they are all there is. */
+  readonly #turns = new Turns()
 
-  async upsert(scope: Scope, records: NewRecord[]): Promise<void> {
-    const ids = await toRecordIds(
-      scope,
-      records.map(({ id }) => id),
-    )
-    await this.#inTurn(scope, ids, () => scope.upsert(records.map((record, i) => ({ ...record, id: ids[i] }))))
-  }
+  async upsert(scope: Scope, points: NewRecord[], { mode, filter }: UpsertCondition): Promise<void> {
+    const records = await withRecordIds(scope, points)
+    const byId = new Map(records.map((record) => [record.id, record]))
+    const ids = [...byId.keys()]
+    if (mode === 'upsert' && filter === undefined) return this.#inTurn(scope, ids, () => scope.upsert(records))
 
-  async delete(scope: Scope, selection: Selection): Promise<void> {
-    if ('filter' in selection)
-      return this.#eachMatch(scope, selection.filter, false, (records) => scope.delete(records.map(({ id }) => id)))
-    const ids = await toRecordIds(scope, selection.points)
-    await this.#inTurn(scope, ids, () => scope.delete(ids))
-  }
-
-  /** Changes nothing if a point that is named is missing. */
-  async edit(scope: Scope, selection: Selection, edit: Edit): Promise<void> {
-    const write = (records: StoredRecord[]): Promise<unknown> => scope.upsert(records.map(edit))
-    if ('filter' in selection) return this.#eachMatch(scope, selection.filter, true, write)
-    const ids = [...new Set(await toRecordIds(scope, selection.points))]
-    const [first = [], ...later] = chunksOf(ids)
-    await this.#inTurn(scope, ids, async () => {
-      for (const some of later) await getAll(scope, some, false)
-      for (const some of [first, ...later]) await write(await getAll(scope, some, true))
+    // One bad point refuses all, though they are written a part at a time.
+    toItems(records, scope.dimensions)
+    const passes = testOf(filter)
+    await this.#untilDone(scope, ids, async (found, asked) => {
+      const present = new Set(found.map(({ id }) => id))
+      const absent = mode === 'update_only' ? [] : asked.filter((id) => !present.has(id))
+      const changes = (mode === 'insert_only' ? [] : found.filter(passes)).map(({ id, version }) => {
+        const { vector, payload = {} } = byId.get(id) as NewRecord
+        return { id, vector, payload, ifVersion: version }
+      })
+      const { existing } = await scope.insert(absent.map((id) => byId.get(id) as NewRecord))
+      return [...existing, ...unapplied(await scope.updateMany(changes))]
     })
   }
 
-  async #eachMatch(
-    scope: Scope,
-    filter: Filter,
-    withVectors: boolean,
-    write: (records: StoredRecord[]) => Promise<unknown>,
-  ): Promise<void> {
-    const passes = compileFilter(filter)
+  async delete(scope: Scope, selection: Selection): Promise<void> {
+    if ('points' in selection) {
+      const ids = await toRecordIds(scope, selection.points)
+      return this.#inTurn(scope, ids, () => scope.delete(ids))
+    }
+    await this.#eachMatch(scope, selection.filter, async (records) => {
+      await scope.delete(records.map(({ id }) => id))
+      return []
+    })
+  }
+
+  /** Changes nothing if a point that is named is missing. */
+  async editPayloads(scope: Scope, selection: Selection, edit: PayloadEdit): Promise<void> {
+    const changeOf = typeof edit === 'function' ? edit : () => edit
+    const attempt: Attempt = async (records) => {
+      const changes = records.map(({ id, payload, version }) => ({ id, ...changeOf(payload), ifVersion: version }))
+      return unapplied(await updateOrReplace(scope, changes))
+    }
+    if ('filter' in selection) return this.#eachMatch(scope, selection.filter, attempt)
+    const ids = [...new Set(await toRecordIds(scope, selection.points))]
+    await checkPresent(scope, ids)
+    if (typeof edit === 'function') return this.#untilDone(scope, ids, attempt)
+    const changes = ids.map((id) => ({ id, ...edit }))
+    await this.#change(scope, changes)
+  }
+
+  /** Changes nothing if a point is missing. With a filter, leaves alone those that do not pass. */
+  async editVectors(scope: Scope, points: NewRecord[], filter?: Filter): Promise<void> {
+    const records = await withRecordIds(scope, points)
+    toItems(records, scope.dimensions)
+    const byId = new Map(records.map(({ id, vector }) => [id, { id, vector }]))
+    const ids = [...byId.keys()]
+    await checkPresent(scope, ids)
+    if (filter === undefined) return this.#change(scope, [...byId.values()])
+    const passes = testOf(filter)
+    await this.#untilDone(scope, ids, async (found) => {
+      const changes = found.filter(passes).map(({ id, version }) => ({ id, ...byId.get(id), ifVersion: version }))
+      return unapplied(await scope.updateMany(changes))
+    })
+  }
+
+  /** A point that has been deleted since it was found counts as changed first. */
+  async #change(scope: Scope, changes: NamedChange[]): Promise<void> {
+    for (const some of chunksOf(changes)) {
+      const ids = some.map(({ id }) => id)
+      await this.#inTurn(scope, ids, async () => unapplied(await updateOrReplace(scope, some)))
+    }
+  }
+
+  /** The filter is tested again on each version that is read. */
+  async #eachMatch(scope: Scope, filter: Filter, attempt: Attempt): Promise<void> {
+    const passes = testOf(filter)
     let from: string | undefined
     do {
       const page = await scope.page({ filter, from, limit: CHUNK_RECORDS, withVectors: false })
       const ids = page.records.map(({ id }) => id)
-      // Read again, since a record may have changed while this waited for its turn.
-      await this.#inTurn(scope, ids, async () => {
-        const records = (await scope.get(ids, { withVectors })) as StoredRecord[]
-        await write(records.filter(({ id, payload }) => passes(id, payload)))
-      })
+      await this.#untilDone(scope, ids, (records, asked) => attempt(records.filter(passes), asked))
       from = page.next
     } while (from !== undefined)
   }
 
-  /** Queues for all the ids at once, so that two requests cannot wait for each other. */
+  async #untilDone(scope: Scope, ids: string[], attempt: Attempt): Promise<void> {
+    for (const some of chunksOf(ids)) await this.#inTurn(scope, some, () => compareAndSet(scope, some, attempt))
+  }
+
   async #inTurn(scope: Scope, ids: string[], work: () => Promise<unknown>): Promise<void> {
     const keys = ids.map((id) => `${scope.name.length}:${scope.name}${id}`)
-    const turn = Promise.allSettled(new Set(keys.map((key) => this.#lastTurns.get(key)))).then(work)
-    for (const key of keys) this.#lastTurns.set(key, turn)
-    try {
-      await turn
-    } finally {
-      for (const key of keys) if (this.#lastTurns.get(key) === turn) this.#lastTurns.delete(key)
-    }
+    await this.#turns.take(keys, work)
   }
 }
 
-async function getAll(scope: Scope, ids: string[], withVectors: boolean): Promise<StoredRecord[]> {
-  const records = await scope.get(ids, { withVectors })
-  // They come in the order asked.
-  const missing = ids.find((id, i) => records[i]?.id !== id)
-  if (missing !== undefined) throw missingPoint(missing)
-  return records as StoredRecord[]
+async function compareAndSet(scope: Scope, ids: string[], attempt: Attempt): Promise<void> {
+  let left = ids
+  for (let tries = 1; tries <= MAX_TRIES; tries++) {
+    left = await attempt(await scope.get(left, { withVectors: false, withVersions: true }), left)
+    if (left.length === 0) return
+    await pause(Math.random() * Math.min(2 ** tries, LONGEST_PAUSE_MS))
+  }
+  throw new HttpError(503, `point ${quote(left[0])} was changed by other requests during each of ${MAX_TRIES} tries`)
+}
+
+/** The ids whose records were not as they had been read. Throws for an edit that was refused. */
+function unapplied(results: EditResult[]): string[] {
+  for (const result of results) if (result.outcome === 'refused') throw new HttpError(400, result.reason)
+  return results.filter(({ outcome }) => outcome !== 'applied').map(({ id }) => id)
+}
+
+function testOf(filter: Filter = {}): (record: BareRecord) => boolean {
+  const passes = compileFilter(filter)
+  return ({ id, payload }) => passes(id, payload)
+}
+
+async function withRecordIds(scope: Scope, points: NewRecord[]): Promise<NewRecord[]> {
+  const given = points.map(({ id }) => id)
+  return (await toRecordIds(scope, given)).map((id, i) => ({ ...points[i], id }))
+}
+
+async function checkPresent(scope: Scope, ids: string[]): Promise<void> {
+  for (const some of chunksOf(ids)) {
+    const records = await scope.get(some, { withVectors: false })
+    // They come in the order asked.
+    const missing = some.find((id, i) => records[i]?.id !== id)
+    if (missing !== undefined) throw missingPoint(missing)
+  }
 }

@@ -29,8 +29,8 @@ export function missingPoint(id: string): HttpError {
   return new HttpError(404, `No point with id ${quote(id).slice(1, -1)} found`)
 }
 
-export function* chunksOf(ids: string[]): Generator<string[]> {
-  for (let at = 0; at < ids.length; at += CHUNK_RECORDS) yield ids.slice(at, at + CHUNK_RECORDS)
+export function* chunksOf<T>(items: T[]): Generator<T[]> {
+  for (let at = 0; at < items.length; at += CHUNK_RECORDS) yield items.slice(at, at + CHUNK_RECORDS)
 }
 
 async function retrieve(scope: Scope, ids: string[], parts: Parts): Promise<Point[]> {

@@ -1,14 +1,14 @@
 // The operations that change points. Each has a route of its own, and a name in `points/batch`.
 import { Hono } from 'hono'
 import * as v from 'valibot'
-import { checkVector } from '../../core/checks.ts'
-import type { Json, Payload } from '../../core/json.ts'
+import type { Payload } from '../../core/json.ts'
+import type { Step } from '../../filter/key.ts'
 import type { Filter, NewRecord, Scope } from '../../index.ts'
 import { answer, COMPLETED, HttpError } from '../answers.ts'
 import { bodyOf, fields } from '../body.ts'
 import { scopeOf } from './collections.ts'
-import { Editor, type Selection } from './editor.ts'
-import { anyId, filter, newId, toRecordIds } from './ids.ts'
+import { Editor, type PayloadEdit, type Selection, UPDATE_MODES } from './editor.ts'
+import { anyId, filter, newId } from './ids.ts'
 import { exclude, key, mergeAt, payload } from './payloads.ts'
 import { keys } from './presenter.ts'
 import { ONE_DENSE_VECTOR, unnamed, vector } from './vectors.ts'
@@ -31,10 +31,20 @@ function selectionOf({ points, filter }: { points?: string[]; filter?: Filter })
   throw new HttpError(400, 'the request must have either points or a filter')
 }
 
-function editPayloads(request: { points?: string[]; filter?: Filter }, edit: (payload: Payload) => Json): Write {
+function editPayloads(request: { points?: string[]; filter?: Filter }, edit: PayloadEdit): Write {
   const selection = selectionOf(request)
-  return (editor, scope) =>
-    editor.edit(scope, selection, (record) => ({ ...record, payload: edit(record.payload) as Payload }))
+  return (editor, scope) => editor.editPayloads(scope, selection, edit)
+}
+
+function setting(added: Payload, at?: Step[]): PayloadEdit {
+  return at === undefined ? { set: added } : (old) => ({ payload: mergeAt(old, at, added) as Payload })
+}
+
+function removing(keys: Step[][]): PayloadEdit {
+  // Qdrant removes no element by its index, since a repeated request would remove another.
+  const removed = keys.filter((steps) => typeof steps.at(-1) !== 'number')
+  if (removed.every((steps) => steps.length === 1)) return { unset: removed.map(([name]) => name as string) }
+  return (old) => ({ payload: exclude(old, removed) as Payload })
 }
 
 const columns = fields({
@@ -52,44 +62,32 @@ function rowsOf({ ids, vectors, payloads }: v.InferOutput<typeof columns>): NewR
 const upserting = fields({
   points: v.optional(v.array(fields({ id: newId, vector, payload: v.optional(payload) }))),
   batch: v.optional(columns),
-  // A condition could not be kept against a write through another peer.
-  update_mode: v.optional(v.literal('upsert')),
+  update_mode: v.optional(v.picklist(UPDATE_MODES), 'upsert'),
+  update_filter: v.optional(filter),
 })
 
 const OPERATIONS = {
-  upsert: operation(upserting, ({ points, batch }) => {
+  upsert: operation(upserting, ({ points, batch, update_mode, update_filter }) => {
     const records = batch === undefined ? points : rowsOf(batch)
     if (records === undefined || (points && batch))
       throw new HttpError(400, 'the request must have either points or a batch')
-    return (editor, scope) => editor.upsert(scope, records)
+    return (editor, scope) => editor.upsert(scope, records, { mode: update_mode, filter: update_filter })
   }),
   delete: operation(fields(selecting), (request) => {
     const selection = selectionOf(request)
     return (editor, scope) => editor.delete(scope, selection)
   }),
   set_payload: operation(fields({ payload, key: v.optional(key), ...selecting }), (request) =>
-    editPayloads(request, (old) => mergeAt(old, request.key ?? [], request.payload)),
+    editPayloads(request, setting(request.payload, request.key)),
   ),
   overwrite_payload: operation(fields({ payload, ...selecting }), (request) =>
-    editPayloads(request, () => request.payload),
+    editPayloads(request, { payload: request.payload }),
   ),
-  delete_payload: operation(fields({ keys, ...selecting }), (request) => {
-    // Qdrant removes no element by its index, since a repeated request would remove another.
-    const removed = request.keys.filter((steps) => typeof steps.at(-1) !== 'number')
-    return editPayloads(request, (old) => exclude(old, removed))
-  }),
-  clear_payload: operation(fields(selecting), (request) => editPayloads(request, () => ({}))),
+  delete_payload: operation(fields({ keys, ...selecting }), (request) => editPayloads(request, removing(request.keys))),
+  clear_payload: operation(fields(selecting), (request) => editPayloads(request, { payload: {} })),
   update_vectors: operation(
-    fields({ points: v.array(fields({ id: anyId, vector })) }),
-    ({ points }) =>
-      async (editor, scope) => {
-        const given = points.map(({ id }) => id)
-        const ids = await toRecordIds(scope, given)
-        const vectors = new Map(ids.map((id, i) => [id, Float32Array.from(points[i].vector)]))
-        // Before any is stored: the editor writes a part at a time.
-        for (const [id, vector] of vectors) checkVector(vector, scope.dimensions, id)
-        await editor.edit(scope, { points: ids }, (record) => ({ ...record, vector: vectors.get(record.id) ?? [] }))
-      },
+    fields({ points: v.array(fields({ id: anyId, vector })), update_filter: v.optional(filter) }),
+    (request) => (editor, scope) => editor.editVectors(scope, request.points, request.update_filter),
   ),
 }
 
