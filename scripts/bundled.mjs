@@ -5,8 +5,9 @@ import { fileURLToPath } from 'node:url'
 import { buildSync } from 'esbuild'
 
 export function importBundled(entry) {
-  // Two folders below the root, like the sources that find files by their own address.
-  const bundle = new URL(`../node_modules/.cache/semord-bundle-${process.pid}.mjs`, import.meta.url)
+  // Two folders below the root, like the sources that find files by their own address. Not in node_modules: that
+  // may be a link, and they would then find another checkout's.
+  const bundle = new URL(`../dist/.cache/semord-bundle-${process.pid}.mjs`, import.meta.url)
   mkdirSync(new URL('.', bundle), { recursive: true })
   buildSync({
     entryPoints: [fileURLToPath(entry)],
