@@ -100,12 +100,13 @@ function toPeerStatus(peer: pb.PeerStatus, previous: pb.PeerStatus, names: Map<b
   }
 }
 
-export function toStatus({ settled, swarm, pending, peers, scopes }: pb.StatusResponse): Status {
+export function toStatus({ settled, swarm, pending, warnings, peers, scopes }: pb.StatusResponse): Status {
   const names = new Map(scopes.map(({ id, name }) => [id, name]))
   return {
     settled,
     swarm,
     pending,
+    warnings,
     peers: peers.map((peer, i) => toPeerStatus(peer, peers[(i + peers.length - 1) % peers.length], names)),
     scopes: scopes.map((scope) => ({
       name: scope.name,

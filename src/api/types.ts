@@ -266,6 +266,8 @@ export interface Status {
   swarm: string
   /** What keeps the swarm from being settled. */
   pending: string[]
+  /** Sentences about what the swarm cannot mend by itself: wrong clocks, and scopes that conflict over a name. */
+  warnings: string[]
   /** In ring order. */
   peers: PeerStatus[]
   scopes: ScopeStatus[]

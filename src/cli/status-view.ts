@@ -100,6 +100,7 @@ export function statusLines(status: Status, reach: Record<string, string> = {}):
     `Swarm ${quote(swarm)} is ${settled ? 'settled' : 'not settled'}: ${summary.join(', ')}`,
     ...pending.slice(0, PENDING_SHOWN).map((work) => `  ${work}`),
     ...(pending.length > PENDING_SHOWN ? [`  … and ${pending.length - PENDING_SHOWN} more`] : []),
+    ...status.warnings.map((warning) => `Warning: ${printable(warning)}`),
     '',
     ...peerTable(peers),
     ...damageLines(peers),

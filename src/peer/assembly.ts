@@ -9,6 +9,7 @@ import { Locators } from '../directory/locators.ts'
 import { RegionDirectory } from '../directory/region-directory.ts'
 import { Scopes } from '../directory/scopes.ts'
 import { SwarmTime } from '../directory/swarm-time.ts'
+import { Timekeeper } from '../directory/timekeeper.ts'
 import { Acceptor } from '../edits/acceptor.ts'
 import { Ballots } from '../edits/ballots.ts'
 import { Editor } from '../edits/editor.ts'
@@ -64,6 +65,7 @@ export interface Parts {
   engine: Engine
   fields: Fields
   time: SwarmTime
+  timekeeper: Timekeeper
   holdings: Holdings
   catalogue: Catalogue
   announcer: Announcer
@@ -107,6 +109,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const store = new Store(env, options.files, clock, options.sizes?.grainBytes)
 
   const time = new SwarmTime(net, store.state, clock)
+  const timekeeper = new Timekeeper(net, store.state, clock, options.clock)
   const catalogue = new Catalogue(store.state, messenger)
   const engine = new Engine(env, store, {
     graphs: options.graphs,
@@ -123,7 +126,8 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const locatorService = new LocatorService(store.locators, catalogue, holdings)
   const regions = new RegionDirectory(net, catalogue)
   const stabiliser = new Stabiliser(env, ring, router, messenger, rpc, () => ({
-    clock: time.clock.next(),
+    clock: clock.shown(),
+    wallMs: timekeeper.wallMs(),
     catalogue: catalogue.total,
     forgiven: time.forgiven,
     age: time.age(),
@@ -150,6 +154,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     engine,
     fields,
     time,
+    timekeeper,
     holdings,
     catalogue,
     announcer,

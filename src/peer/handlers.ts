@@ -41,7 +41,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     fetch: (request, { from }) => recordService.fetch(request, from),
     compare: async (request, { from }) => ({
       summaries: await repairService.compare(request, from),
-      clock: parts.time.clock.next(),
+      clock: parts.time.clock.shown(),
     }),
     diff: (request) => repairService.diff(request),
     handOver: async (request, { from }) => ({ copied: await repairService.takeOver(request, from) }),

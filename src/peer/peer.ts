@@ -76,6 +76,7 @@ export class Peer {
     const { net, store, upkeep, engine, fields, time, catalogue, stabiliser } = this.parts
     const { repairs, handOvers, janitor, rehomer, auditor, epochWatch } = this.parts
     await store.load()
+    this.parts.timekeeper.load()
     time.load()
     catalogue.load()
     const ring = store.state.read(RING)
@@ -83,10 +84,11 @@ export class Peer {
     net.ring.self.addresses = this.options.rpc.addresses()
     this.connectParts()
     const tasks = [upkeep, stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]
-    for (const task of [engine, fields, ...tasks]) task.start()
+    for (const task of [engine, fields, this.parts.timekeeper, ...tasks]) task.start()
     this.loaded = true
     for (const scope of catalogue.all()) this.tend(scope)
     if (ring !== undefined || !this.options.mustJoin) this.join()
+    else time.clock.isProvisional = !store.damage.exists
   }
 
   async stop(): Promise<void> {
@@ -126,6 +128,7 @@ export class Peer {
     stabiliser.fellBehind.on(() => holdings.lapse())
     stabiliser.received.on((peer, beat) => {
       time.clock.observe(beat.clock)
+      this.parts.timekeeper.heard(peer.id, beat.wallMs)
       time.observeAge(beat.age)
       time.forgive(beat.forgiven)
       if (beat.catalogue !== catalogue.total && !catalogue.isPulling(peer)) messenger.learnFrom(peer)
@@ -143,6 +146,7 @@ export class Peer {
   private join(): void {
     const { net, holdings, catalogue } = this.parts
     const { scheduler, timing } = net.env
+    this.parts.time.clock.isProvisional = false
     holdings.join()
     this.saveRing()
     const deadline = scheduler.now() + CATCH_UP_WAIT * timing.heartbeatMs

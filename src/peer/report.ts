@@ -27,6 +27,7 @@ export function reportOf(parts: Parts): PeerStatus {
     catalogue: catalogue.total,
     routingEntries: net.router.contacts().length,
     lost: net.ring.lostPeers().map(({ id }) => id),
+    wallOffsetMs: parts.time.clock.wallOffsetMs(),
     memoryBytes: parts.memoryBytes(),
     scopes: scopes.filter((load) => load.located + load.stored + load.audits + load.auditsDue + load.queries > 0),
   }

@@ -1,6 +1,7 @@
 import { groupBy, sum } from '../core/collections.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import { epochNumberOf } from '../directory/scope-entry.ts'
+import { clockWarnings } from '../directory/wild-clocks.ts'
 import type { PayloadIndex, ScopeLoad, ScopeStatus, StatusResponse } from '../generated/messages.ts'
 import { mostNamed } from '../query/named-keys.ts'
 import { visitAll } from '../ring/census.ts'
@@ -64,6 +65,7 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
   return {
     settled: reasons.length === 0,
     pending: reasons,
+    warnings: clockWarnings(peers),
     swarm: net.ring.swarm,
     peers: peers.map((peer) => ({
       ...peer,

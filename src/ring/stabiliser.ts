@@ -13,7 +13,7 @@ import type { Neighbour, Neighbourhood } from './neighbourhood.ts'
 import type { Router } from './router.ts'
 
 /** What the layers above the ring put into heartbeats. */
-export type Gossip = Pick<Heartbeat, 'clock' | 'catalogue' | 'forgiven' | 'age'>
+export type Gossip = Pick<Heartbeat, 'clock' | 'wallMs' | 'catalogue' | 'forgiven' | 'age'>
 
 const SILENT_PROBES = 3
 // In heartbeats.

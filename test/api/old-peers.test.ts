@@ -48,7 +48,7 @@ describe('a swarm with a peer of format 1', () => {
 })
 
 describe('a client of a peer of format 1', () => {
-  const clock = new HybridClock({ wallMs: Date.now })
+  const clock = new HybridClock({ wallMs: Date.now, elapsedMs: () => 0 })
   const labels = withLabel(withConfig([], { index: 'graph' }, clock), 'owner', 'ada', clock)
   const answers = {
     openScope: { name: 's', dimensions: 1, metric: 'l2', replicas: 1, recordsPerPeer: 1000, labels },

@@ -86,7 +86,7 @@ describe('versions', () => {
     check(fc.array(fc.tuple(fc.nat(1000), fc.bigInt(0n, 2_000_000n))), (steps) => {
       let wall = 0
       let last = 0n
-      const clock = new HybridClock({ wallMs: () => wall })
+      const clock = new HybridClock({ wallMs: () => wall, elapsedMs: () => 0 })
       for (const [now, seen] of steps) {
         wall = now
         clock.observe(seen)
