@@ -48,8 +48,9 @@ function vectorText(vector: Float32Array): string {
   return `[${Array.from(vector, float32Text).join(',')}]`
 }
 
-export function recordJson({ id, vector, payload }: StoredRecord): string {
-  return `{"id":${JSON.stringify(id)},"vector":${vectorText(vector)},"payload":${stringifyJson(payload)}}`
+export function recordJson({ id, vector, payload, version }: StoredRecord): string {
+  const more = version === undefined ? '' : `,"version":${JSON.stringify(version)}`
+  return `{"id":${JSON.stringify(id)},"vector":${vectorText(vector)},"payload":${stringifyJson(payload)}${more}}`
 }
 
 export function withShortVector(hit: Hit): object {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { printable } from '../core/text.ts'
+import { backup } from './commands/backup.ts'
 import { cluster } from './commands/cluster.ts'
 import { configure } from './commands/configure.ts'
 import { count } from './commands/count.ts'
@@ -16,16 +17,18 @@ import { keygen } from './commands/keygen.ts'
 import { leave } from './commands/leave.ts'
 import { payloadIndex } from './commands/payload-index.ts'
 import { query } from './commands/query.ts'
+import { restore } from './commands/restore.ts'
 import { retrain } from './commands/retrain.ts'
 import { scopes } from './commands/scopes.ts'
 import { start } from './commands/start.ts'
 import { status } from './commands/status.ts'
 import { train } from './commands/train.ts'
+import { update } from './commands/update.ts'
 
 const GROUPS: Record<string, Array<(program: Command) => void>> = {
   'Running peers:': [demo, start, cluster, keygen],
-  'Records:': [insert, query, get, remove, count, facet, exportRecords],
-  'Scopes:': [scopes, configure, payloadIndex, drop, retrain, train],
+  'Records:': [insert, query, get, update, remove, count, facet, exportRecords],
+  'Scopes:': [scopes, configure, payloadIndex, backup, restore, drop, retrain, train],
   'The swarm:': [status, leave, forget],
 }
 

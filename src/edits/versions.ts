@@ -14,8 +14,8 @@ export function versionAbove(base: Version, ballot: bigint): Version {
   return { time: outranks(base, ballot) ? base.time + 1n : base.time, writer: EDIT_WRITERS | ballot }
 }
 
-export function checkVersionText(text: unknown): asserts text is string {
+export function checkVersionText(text: unknown, what: string = 'ifVersion'): asserts text is string {
   if (typeof text === 'string' && /^[0-9a-f]{32}$/.test(text)) return
   const given = typeof text === 'string' ? quote(text) : String(text)
-  throw new InvalidInputError(`ifVersion must be a version that get or update has given, not ${given}`)
+  throw new InvalidInputError(`${what} must be a version that get or update has given, not ${given}`)
 }

@@ -121,7 +121,7 @@ export function headLines(text: Text): string[] {
 }
 
 /** Yields the lines that are not blank, and keeps `reading.line` current. */
-export async function* linesOf(text: Text, reading: Reading): AsyncGenerator<string> {
+export async function* linesOf(text: Pick<Text, 'chunks'>, reading: Pick<Reading, 'line'>): AsyncGenerator<string> {
   let rest = ''
   let afterReturn = false
   reading.line = 1

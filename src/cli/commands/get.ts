@@ -8,17 +8,20 @@ import { note, print } from '../output.ts'
 
 const NUMBERS_SHOWN = 8
 
-function forPeople({ id, vector, payload }: StoredRecord): string[] {
+function forPeople({ id, vector, payload, version }: StoredRecord): string[] {
   const head = Array.from(vector.subarray(0, NUMBERS_SHOWN), float32Text).join(', ')
   const rest = vector.length > NUMBERS_SHOWN ? `, … ${vector.length - NUMBERS_SHOWN} more` : ''
-  return [id, `  vector   [${head}${rest}]`, `  payload  ${stringifyJson(payload)}`]
+  const lines = [id, `  vector   [${head}${rest}]`, `  payload  ${stringifyJson(payload)}`]
+  return version === undefined ? lines : [...lines, `  version  ${version}`]
 }
 
 export function get(program: Command): void {
-  scopeCommand(program, 'get <ids...>', 'show records by id').action(async (ids: string[], flags: ScopeFlags) => {
-    const records = await withScope(flags, (scope) => scope.get(ids))
-    for (const record of records) await print(...(flags.json ? [recordJson(record)] : forPeople(record)))
-    const found = new Set(records.map((record) => record.id))
-    for (const id of new Set(ids)) if (!found.has(id)) note(`There is no record ${quote(id)}.`)
-  })
+  scopeCommand(program, 'get <ids...>', 'show records by id')
+    .option('--with-versions', 'give each record its version, for update --if-version')
+    .action(async (ids: string[], flags: ScopeFlags & { withVersions?: boolean }) => {
+      const records = await withScope(flags, (scope) => scope.get(ids, { withVersions: flags.withVersions }))
+      for (const record of records) await print(...(flags.json ? [recordJson(record)] : forPeople(record)))
+      const found = new Set(records.map((record) => record.id))
+      for (const id of new Set(ids)) if (!found.has(id)) note(`There is no record ${quote(id)}.`)
+    })
 }

@@ -29,11 +29,12 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
   replicas?: number
   recordsPerPeer?: number
   idPrefix?: string
+  ifAbsent?: boolean
   dryRun?: boolean
 }
 
 async function run(file: string, flags: InsertFlags, command: Command): Promise<void> {
-  const { scope, metric, index, tenant, replicas, recordsPerPeer, idPrefix } = flags
+  const { scope, metric, index, tenant, replicas, recordsPerPeer, idPrefix, ifAbsent } = flags
   const read = { ...flags, embed: embedsFile(command) }
   if (flags.dryRun) {
     const { dryRun } = await import('../import/dry-run.ts')
@@ -42,15 +43,23 @@ async function run(file: string, flags: InsertFlags, command: Command): Promise<
   if (scope === undefined) command.error("required option '-s, --scope <name>' not specified")
   const embedding = read.embed ? { embedder: await embedderOf(flags), model: flags.embedModel ?? '' } : undefined
   const { importFile } = await import('../import/import-file.ts')
-  const job = { file, read, idPrefix, embedding, scope, settings: { metric, index, tenant, replicas, recordsPerPeer } }
+  const job = {
+    file,
+    read,
+    idPrefix,
+    ifAbsent,
+    embedding,
+    scope,
+    settings: { metric, index, tenant, replicas, recordsPerPeer },
+  }
   const { inserted, replaced, numbered } = await withDatabase(flags, (database) =>
     readingFile(importFile(database, job)),
   )
-  const replacing = replaced > 0 ? `, and replaced ${grouped(replaced)}` : ''
+  const others = ifAbsent ? `left out ${grouped(replaced)} whose ids were taken` : `replaced ${grouped(replaced)}`
   await printResult(
     flags,
-    { inserted, replaced },
-    `Inserted ${counted(inserted, 'record')} into ${quote(scope)}${replacing}.`,
+    ifAbsent ? { inserted, existing: replaced } : { inserted, replaced },
+    `Inserted ${counted(inserted, 'record')} into ${quote(scope)}${replaced > 0 ? `, and ${others}` : ''}.`,
   )
   if (replaced > 0 && numbered && idPrefix === undefined)
     note("Rows without an id are named by the file's name and their number. --id-prefix keeps two files apart.")
@@ -64,6 +73,7 @@ export function insert(program: Command): void {
       'for rows without an id, what comes before the row number (default: "<file name>#")',
     )
     .option('--payloads <file>', "a file whose n-th row gives the n-th vector's id and payload")
+    .option('--if-absent', 'replace no record: leave out the rows whose ids have one')
     .option('--dry-run', 'check the file and show what was understood; needs no peer')
     .optionsGroup('When the scope is new:')
     .addOption(metricOption('how distance is measured (default: l2)'))

@@ -11,6 +11,7 @@ import { failure } from '../failure.ts'
 import { counted, grouped } from '../format.ts'
 import { withProgress } from '../progress.ts'
 import { takeHead } from './head.ts'
+import { ifAbsent } from './if-absent.ts'
 import { Reservoir } from './reservoir.ts'
 import { checkShape, idOf, openFile, readThrough, type VectorRow, vectorRows } from './source.ts'
 import { tenantPart } from './tenant-part.ts'
@@ -23,6 +24,8 @@ export interface ImportJob {
   file: string
   read: ReadOptions
   idPrefix?: string
+  /** Leaves out the rows whose ids have a record. They count as `replaced`. */
+  ifAbsent?: boolean
   embedding?: { embedder: Embedder; model: string }
   scope: string
   settings: Pick<ScopeOptions, 'metric' | 'index' | 'tenant' | 'replicas' | 'recordsPerPeer'>
@@ -121,7 +124,7 @@ export async function importFile(database: Database, job: ImportJob): Promise<Im
   try {
     const prepared = await prepare(database, job, await openFile(job.file, job.read))
     if (prepared === undefined) return { inserted: 0, replaced: 0, numbered: false }
-    writer = new Writer(prepared.scope)
+    writer = new Writer(job.ifAbsent ? ifAbsent(prepared.scope) : prepared.scope)
     const numbered = await store(prepared, writer, job.idPrefix)
     return { inserted: writer.inserted, replaced: writer.stored - writer.inserted, numbered }
   } catch (error) {

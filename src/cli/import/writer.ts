@@ -42,6 +42,7 @@ export class Writer {
 
   async flush(): Promise<void> {
     while (this.#waiting.length > 0 || this.#flights.length > 0) await this.#advance()
+    this.#throwIfFailed()
   }
 
   async #advance(): Promise<void> {
