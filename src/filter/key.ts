@@ -51,7 +51,8 @@ function keyFrom(steps: Step[]): PayloadKey {
 }
 
 export function keyOf(key: unknown, place: string): PayloadKey {
-  return keyFrom(parseKey(textOf(key, place), place))
+  const text = textOf(key, place)
+  return PLAIN_NAME.test(text) ? { text, steps: [text] } : keyFrom(parseKey(text, place))
 }
 
 /** The key that reaches `inner` in every element of an array, unless it would be too long. */

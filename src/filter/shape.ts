@@ -1,6 +1,6 @@
 // Checks on the shape of a filter. Each names the place of a fault, such as `filter.must[1].match`.
 import { InvalidInputError } from '../core/errors.ts'
-import { isJsonObject } from '../core/json.ts'
+import { isJsonObject, setKey } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 
 export type Fields = Record<string, unknown>
@@ -20,7 +20,11 @@ export function expected(place: string, wanted: string, value: unknown): never {
 /** The fields that are set. Qdrant's clients send null for the others, those that we do not have included. */
 export function presentFields(value: unknown, place: string): Fields {
   if (!isJsonObject(value) || value instanceof Map || value instanceof Date) expected(place, 'an object', value)
-  return Object.fromEntries(Object.entries(value).filter(([, item]) => item !== null && item !== undefined))
+  const fields: Fields = {}
+  for (const name of Object.keys(value)) {
+    if (value[name] !== null && value[name] !== undefined) setKey(fields, name, value[name])
+  }
+  return fields
 }
 
 // Qdrant has these, so its clients may send them as null.
