@@ -168,17 +168,18 @@ export class ScopeFields {
     }
     let slot = nextFrom(first)
     for (let count = 1; slot !== NO_SLOT; count++) {
-      this.refresh(slot, indexes)
-      slot = nextFrom(slot + 1)
+      const next = nextFrom(slot + 1)
+      this.refresh(slot, next, indexes)
+      slot = next
       if (slices.isOver() || count === MAX_UNMEASURED) break
     }
     for (const index of indexes) this.allowance.measure(index)
     return slot
   }
 
-  private refresh(slot: number, indexes: FieldIndex[]): void {
+  private refresh(slot: number, next: number, indexes: FieldIndex[]): void {
     const { rows } = this
-    const text = rows.ids.has(slot) ? this.records.contents.payload(rows, slot) : ''
+    const text = rows.ids.has(slot) ? this.records.contents.payload(rows, slot, next) : ''
     const payload = text === undefined ? undefined : payloadFrom(text)
     for (const index of indexes) {
       if (index.stale.has(slot))

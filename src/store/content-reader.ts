@@ -3,8 +3,9 @@ import { crc32 } from 'node:zlib'
 import { Signal } from '../core/collections.ts'
 import { bareRow, compareVersions, NO_BYTES } from '../core/rows.ts'
 import type { Row } from '../generated/messages.ts'
-import type { StoredEntry } from './entries.ts'
+import { NO_SLOT, type StoredEntry } from './entries.ts'
 import type { Log } from './log.ts'
+import { ReadAhead } from './read-ahead.ts'
 import type { RecordRows } from './record-rows.ts'
 import type { RowTable } from './row-table.ts'
 
@@ -19,11 +20,14 @@ const scratch = Buffer.allocUnsafeSlow(RUN_BYTES)
 export class ContentReader {
   /** A record's contents are not what was written. Told again each time that they are read. */
   readonly damaged = new Signal<[StoredEntry]>()
+  private readonly ahead: ReadAhead
 
   constructor(
     private readonly log: Log,
     private readonly table: RowTable<StoredEntry, RecordRows>,
-  ) {}
+  ) {
+    this.ahead = new ReadAhead(log)
+  }
 
   /** A gap stands for a record that has been replaced or removed since, or is damaged. */
   read(entries: StoredEntry[], withVectors: boolean): Array<Row | undefined> {
@@ -43,12 +47,15 @@ export class ContentReader {
     return this.checked(rows, slot, rows.columns.address[slot], into, rows.contents.print[slot])
   }
 
-  payload(rows: RecordRows, slot: number): string | undefined {
+  /** A caller that goes through many says which slot is `next`. */
+  payload(rows: RecordRows, slot: number, next: number = NO_SLOT): string | undefined {
     const { vectorBytes, payloadBytes, payloadSum } = rows.contents
     const length = payloadBytes[slot]
     if (length === 0) return ''
-    const bytes = length <= RUN_BYTES ? scratch.subarray(0, length) : Buffer.allocUnsafe(length)
     const address = rows.columns.address[slot] + vectorBytes[slot]
+    const held = next === NO_SLOT ? undefined : this.ahead.bytesAt(address, length, rows.columns.address[next])
+    if (held !== undefined && crc32(held) === payloadSum[slot]) return held.toString()
+    const bytes = length <= RUN_BYTES ? scratch.subarray(0, length) : Buffer.allocUnsafe(length)
     return this.checked(rows, slot, address, bytes, payloadSum[slot]) ? bytes.toString() : undefined
   }
 

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { mock } from 'node:test'
 import { FieldsRig, is, recordsOf, SCOPE } from './support.ts'
 
 const PADDING = 'x'.repeat(1000)
@@ -11,10 +12,34 @@ describe('payload indexes', () => {
     const made = await FieldsRig.of(users(200))
     const both = JSON.stringify({ must: [is('user', 'u1'), { key: '"day"', range: { gte: 3 } }] })
     const select = () => made.fields.select(SCOPE, both)
-    assert.ok((await made.bytesReadBy(() => made.run(Promise.all([select(), select()])))) < 200 * 1100)
+    const reads = mock.method(made.rig.store.records.contents, 'payload')
+    await made.run(Promise.all([select(), select()]))
+    assert.deepEqual(
+      reads.mock.calls.map((call) => call.arguments[1]),
+      made.rows.slots(),
+    )
     assert.deepEqual(made.keys, ['user', 'day'])
     const later = { must: is('user', 'u2'), must_not: [is('day', 2), { is_empty: { key: 'day' } }] }
     assert.equal(await made.bytesReadBy(async () => assert.deepEqual(await made.found(later), ['52', '102', '152'])), 0)
+  })
+
+  it('let other work run whenever a slice of their building is over', async () => {
+    const made = await FieldsRig.of(users(100))
+    const reads = mock.method(made.rig.store.records.contents, 'payload')
+    const seen = [0]
+    const look = () => {
+      seen.push(reads.mock.callCount())
+      if (seen.at(-1) < 100) made.scheduler.after(0, look)
+    }
+    made.scheduler.after(0, look)
+    await made.select(is('user', 'u1'))
+    await made.rig.beats(1)
+    // In this rig a slice has room for one payload. The filter and the background work have one each in a turn.
+    assert.equal(seen.at(-1), 100)
+    assert.ok(
+      seen.every((count, i) => i === 0 || count - seen[i - 1] <= 2),
+      `${seen}`,
+    )
   })
 
   it('test only the records of the narrowest condition', async () => {
