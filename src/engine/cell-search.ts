@@ -8,6 +8,7 @@ import type { Cells, Measures } from './cells.ts'
 import { Heap } from './heap.ts'
 import { OUT, OUT_COUNT, OUT_LOWER, OUT_SLOTS, PROBE, QUERY, VECTOR } from './kernel.ts'
 import type { Admits, Nearest } from './nearest.ts'
+import { Shortlist } from './shortlist.ts'
 import type { Target } from './space.ts'
 import type { Vectors } from './vectors.ts'
 
@@ -163,35 +164,23 @@ export class CellSearch {
     const { vectors, nearest, target } = this
     const { space, rows } = vectors
     const { print } = rows.contents
-    const read: Array<{ slot: number; lower: number; distance: number }> = []
-    const distances = nearest.found.map(({ distance }) => distance)
+    const shortlist = new Shortlist(nearest)
+    let last: { slot: number; lower: number; distance: number } | undefined
     candidates.order()
     while (candidates.size > 0) {
       const lower = candidates.keys[0]
-      const last = read.at(-1)
       // Equal vectors have equal bounds. All of them are offered, so that the lowest ids win, and one is read.
-      const isTie = lower === last?.lower
-      if (!isTie && distances.length >= nearest.k && lower > space.keyAt(target, distances[nearest.k - 1])) break
+      const tied = lower === last?.lower ? last : undefined
+      if (tied === undefined && lower > space.keyAt(target, shortlist.bar)) break
       const slot = candidates.pop()
-      const isTwin = isTie && print[slot] === print[last.slot]
-      if (!isTwin && !vectors.load(slot)) continue
-      const distance = isTwin ? last.distance : space.distance(target, VECTOR)
-      read.push({ slot, lower, distance })
-      keepLowest(distances, distance, nearest.k)
+      const twin = tied !== undefined && print[slot] === print[tied.slot] ? tied : undefined
+      if (twin === undefined && !vectors.load(slot)) continue
+      last = { slot, lower, distance: twin?.distance ?? space.distance(target, VECTOR) }
+      shortlist.add(slot, last.distance)
     }
     candidates.size = 0
-    // Only now, since to offer a record is to gather its row from many columns.
-    const bar = distances[nearest.k - 1] ?? Number.POSITIVE_INFINITY
-    for (const { slot, distance } of read) if (distance <= bar) nearest.offer(rows, slot, distance)
+    shortlist.hand(rows)
   }
-}
-
-/** Puts the value into a sorted list of at most `count`. */
-function keepLowest(sorted: number[], value: number, count: number): void {
-  if (sorted.length === count && value >= sorted[count - 1]) return
-  let at = Math.min(sorted.length, count - 1)
-  for (; at > 0 && sorted[at - 1] > value; at--) sorted[at] = sorted[at - 1]
-  sorted[at] = value
 }
 
 /** Under dot, estimates are best for a query about as long as the records that it will find. */

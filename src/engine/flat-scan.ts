@@ -3,6 +3,7 @@ import type { Slices } from '../core/slices.ts'
 import { vectorBytes } from '../core/vectors.ts'
 import { VECTOR } from './kernel.ts'
 import type { Nearest } from './nearest.ts'
+import { Shortlist } from './shortlist.ts'
 import { Sieve } from './sieve.ts'
 import type { Vectors } from './vectors.ts'
 
@@ -14,7 +15,7 @@ export interface Question {
 /** Multiplications between two looks at the clock. */
 const WORK_PER_READ = 2 ** 22
 
-/** Offers each of the slots that is visible to every question. One reading of the disk serves them all. */
+/** Offers each of the distinct slots that is visible to every question. One reading of the disk serves them all. */
 export async function flatScan(
   vectors: Vectors,
   slots: ArrayLike<number>,
@@ -28,11 +29,14 @@ export async function flatScan(
     return space.target(row)
   })
   const sieve = questions.length > 1 ? new Sieve(space, targets) : undefined
+  const shortlists = questions.map(({ nearest }) => new Shortlist(nearest))
+  const hand = (): void => {
+    for (const shortlist of shortlists) shortlist.hand(vectors.rows)
+  }
   let slot = 0
   const compare = (question: number): number => {
-    const { nearest } = questions[question]
-    nearest.offer(vectors.rows, slot, space.distance(targets[question], VECTOR))
-    return nearest.bar
+    shortlists[question].add(slot, space.distance(targets[question], VECTOR))
+    return shortlists[question].bar
   }
   const visit = (visited: number, vector: Uint8Array): void => {
     slot = visited
@@ -45,8 +49,11 @@ export async function flatScan(
     const limit = Math.ceil(WORK_PER_READ / (space.width * questions.length))
     for (let next = 0; next < slots.length; ) {
       next = contents.visitVectors(vectors.rows, slots, next, limit, visit)
-      if (slices.isOver()) await slices.next()
+      if (!slices.isOver()) continue
+      hand()
+      await slices.next()
     }
+    hand()
   } finally {
     sieve?.release()
     for (const { row } of targets) space.freeRow(row)
