@@ -1,4 +1,5 @@
 // What the holders' answers to one `select` or `tally` come to. Nothing here does I/O.
+import { groupBy } from '../core/collections.ts'
 import { parseJson } from '../core/json.ts'
 import { compareVersions } from '../core/rows.ts'
 import { sortableOf } from '../filter/order.ts'
@@ -16,18 +17,18 @@ export interface Stretch {
 }
 
 export function stretchOf({ arcs, departed }: Heard<SelectResponse>, ordering: Ordering): Stretch {
-  const placeOf = ({ id, value }: Selected): Place =>
-    ordering.placeOf(id, ordering.by === 'key' ? sortableOf(parseJson(value)) : undefined) as Place
+  const placeOf = ({ id, value, home }: Selected): Place =>
+    ordering.by === 'key' ? { id, value: sortableOf(parseJson(value)) } : { id, home }
   const ends = arcs.flat().flatMap(({ rows, more }) => (more ? [placeOf(rows[rows.length - 1])] : []))
   const [end] = ends.sort(ordering.compare)
 
   const agreed = new Map<string, Stretch['agreed'][number]>()
   const doubtful = new Set(departed)
   for (const answers of arcs) {
-    const versions = new Map<string, Selected[]>()
-    for (const { rows } of answers) for (const row of rows) versions.set(row.id, [...(versions.get(row.id) ?? []), row])
-    for (const [id, rows] of versions) {
-      const [row] = rows
+    const listed = ([] as Selected[]).concat(...answers.map(({ rows }) => rows))
+    for (const rows of groupBy(listed, ({ id }) => id).values()) {
+      const row = rows[0]
+      const { id } = row
       const place = placeOf(row)
       const isOneVersion = rows.every((other) => compareVersions(other, row) === 0)
       if (isOneVersion && end !== undefined && ordering.compare(place, end) >= 0) continue

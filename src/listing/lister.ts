@@ -6,13 +6,14 @@ import { FormatError, InvalidInputError } from '../core/errors.ts'
 import { type Json, type Payload, parseJson } from '../core/json.ts'
 import { BATCH_BYTES, BATCH_ROWS, MAX_FACET_VALUES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
-import { bareRow } from '../core/rows.ts'
+import { bareRow, compareVersions } from '../core/rows.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import { elementsAt } from '../filter/index.ts'
 import { leadingValue } from '../filter/order.ts'
 import type {
   FacetRequest,
   FacetResponse,
+  Item,
   Row,
   ScanRequest,
   ScanResponse,
@@ -23,9 +24,11 @@ import type {
 } from '../generated/messages.ts'
 import { itemOf, type Reader } from '../replication/reader.ts'
 import { matcherFor } from '../store/matcher.ts'
+import type { RecordStore } from '../store/record-store.ts'
 import { stretchOf, talliesOf } from './agreement.ts'
 import { FacetCounts, facetTexts } from './facets.ts'
 import { Ordering, type Place } from './ordering.ts'
+import { ownCopies } from './own-copies.ts'
 import type { Subsets } from './subsets.ts'
 
 /** Where many arcs are asked, each lists twice its even share, but at least this many. */
@@ -49,6 +52,7 @@ export class Lister {
   constructor(
     private readonly subsets: Subsets,
     private readonly reader: Reader,
+    private readonly records: RecordStore,
   ) {}
 
   async scan(scope: Scope, request: ScanRequest, signal?: AbortSignal): Promise<ScanResponse> {
@@ -80,18 +84,31 @@ export class Lister {
     const ordering = new Ordering(scope.id, request.order)
     const { listed, end } = await this.stretch(listing, ordering)
     const wanted = listed.slice(0, request.limit)
+    const found =
+      ownCopies(this.records, scope.id, wanted, request.withoutVectors) ??
+      (await this.fetch(listing, ordering, wanted, request.withoutVectors))
+    const next = listed[found.length]?.place ?? end
+    return { items: found.filter((item) => item !== undefined), next: next && ordering.cursorOf(next) }
+  }
+
+  /** As many of the leading records as fit one answer. A gap is one that has left its place since it was listed. */
+  private async fetch(
+    listing: Listing,
+    ordering: Ordering,
+    wanted: Listed[],
+    withoutVectors: boolean,
+  ): Promise<Array<Item | undefined>> {
+    const { scope, signal } = listing
     const known = new Map(wanted.flatMap(({ row }) => (row ? [[row.id, locatorOf(scope, row)] as const] : [])))
     const ids = wanted.map(({ place }) => place.id)
-    const found = await this.reader.readSome(scope, ids, known, request.withoutVectors, signal)
-
-    // A record may have changed since it was listed.
+    const found = await this.reader.readSome(scope, ids, known, withoutVectors, signal)
     const judge = judgeOf(listing, ordering)
-    const items = found.filter((item, i): item is Row => {
-      const place = item && judge(item)?.place
-      return place !== undefined && ordering.compare(place, wanted[i].place) === 0
-    })
-    const next = listed[found.length]?.place ?? end
-    return { items: items.map(itemOf), next: next && ordering.cursorOf(next) }
+    const standsAt = (record: Row, { place, row }: Listed): boolean => {
+      if (row !== undefined && compareVersions(record, row) === 0) return true
+      const now = judge(record)
+      return now !== undefined && ordering.compare(now.place, place) === 0
+    }
+    return found.map((record, i) => (record && standsAt(record, wanted[i]) ? itemOf(record) : undefined))
   }
 
   private async tally(
@@ -133,9 +150,10 @@ export class Lister {
     const heard = await this.subsets.ask(scope, filter, { method: methods.select, requestFor }, signal)
     const { agreed, doubtful, end } = stretchOf(heard, ordering)
 
-    const listed: Listed[] = agreed.map((it) => ({
-      ...it,
-      values: facet === '' ? [] : (parseJson(it.row.value) as Json[]),
+    const listed: Listed[] = agreed.map(({ place, row }) => ({
+      place,
+      row,
+      values: facet === '' ? [] : (parseJson(row.value) as Json[]),
     }))
     const isWithin = ({ place }: Listed): boolean =>
       (start === undefined || ordering.compare(place, start) >= 0) &&

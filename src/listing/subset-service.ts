@@ -50,9 +50,17 @@ interface Candidate {
 }
 
 function rowAt({ columns, open }: RecordRows, slot: number, place: Place, values: KeyValues | undefined): Selected {
-  const { time, writer, key } = columns
+  const { time, writer, key, home } = columns
   const value = place.value ? stringifyJson(place.value.value) : values ? `[${facetTexts(values.at(slot))}]` : ''
-  return { id: place.id, time: time[slot], writer: writer[slot], key: key[slot], unconfirmed: open.has(slot), value }
+  return {
+    id: place.id,
+    time: time[slot],
+    writer: writer[slot],
+    key: key[slot],
+    unconfirmed: open.has(slot),
+    value,
+    home: home[slot],
+  }
 }
 
 export class SubsetService {

@@ -171,7 +171,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     editor: new Editor(net),
     proposer: new Proposer(net, new Ballots(net, locators, time.clock), reader, writer),
     acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
-    lister: new Lister(new Subsets(net, epochs), reader),
+    lister: new Lister(new Subsets(net, epochs), reader, store.records),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),
     recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings),
     repairService: service,
