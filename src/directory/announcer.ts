@@ -2,6 +2,7 @@ import { clockwise, compareKeys, type Key, scopeKey, widthOf } from '../core/key
 import { DEFAULT_REPLICAS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { ScopeEntry } from '../generated/messages.ts'
+import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { type Group, groupOf } from '../ring/quorum.ts'
 import type { Catalogue } from './catalogue.ts'
@@ -20,12 +21,17 @@ export class Announcer {
 
   /** Resolves once a majority of the scope's home has the entry on disk, and the other peers have been told. */
   async publish(entry: ScopeEntry, signal?: AbortSignal): Promise<void> {
-    const timeoutMs = this.net.env.timing.operationMs
-    await this.net.quorum.retry(this.net.quorum.patient(signal), async () =>
-      this.net.quorum.write(await this.home(entry.name), (holder) =>
-        this.net.messenger.call(holder, methods.announce, { entry, keep: true }, timeoutMs),
-      ),
-    )
+    const { quorum, messenger, env } = this.net
+    const timeoutMs = env.timing.operationMs
+    const keep = (holder: RingPeer): Promise<unknown> =>
+      messenger.call(holder, methods.announce, { entry, keep: true }, timeoutMs)
+    await quorum.retry(quorum.patient(signal), async () => {
+      const home = await this.home(entry.name)
+      // A new epoch's body must outlast as many peers as the records do, from the start.
+      const further = home.arc.peers.slice(DEFAULT_REPLICAS, entry.replicas).filter((peer) => messenger.isUp(peer))
+      const copies = env.scheduler.waitAtMost(env.timing.callTimeoutMs, Promise.allSettled(further.map(keep)))
+      await Promise.all([quorum.write(home, keep), copies])
+    })
     await this.catalogue.merge([entry], false)
     await this.pass(entry, this.net.ring.self.token)
   }

@@ -6,7 +6,6 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import { epochNumberOf, type Scope } from '../directory/scope-entry.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { RecordStore } from '../store/record-store.ts'
-import type { Epochs } from './epochs.ts'
 
 /** A host asks for a review once this share of its records of a scope has changed. */
 const CHANGE_SHARE = 0.02
@@ -26,7 +25,6 @@ export class EpochWatch {
     private readonly records: RecordStore,
     private readonly catalogue: Catalogue,
     private readonly announcer: Announcer,
-    private readonly epochs: Epochs,
   ) {}
 
   get busy(): boolean {
@@ -98,8 +96,6 @@ export class EpochWatch {
     // To the back of the queue, whatever comes of it.
     this.due.delete(scope)
     this.due.set(scope, cause)
-    // A peer that has become part of the scope's home takes a copy of its epoch.
-    if (this.isHome(scope)) await this.epochs.active(scope)
     if ((await this.callSteward(scope, false)) && this.due.get(scope) === cause) this.due.delete(scope)
   }
 }

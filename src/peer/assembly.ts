@@ -15,6 +15,8 @@ import { Ballots } from '../edits/ballots.ts'
 import { Editor } from '../edits/editor.ts'
 import { Proposer } from '../edits/proposer.ts'
 import { Engine } from '../engine/engine.ts'
+import { Bodies } from '../epoch/bodies.ts'
+import { BodyKeeper } from '../epoch/body-keeper.ts'
 import { EpochWatch } from '../epoch/epoch-watch.ts'
 import { Epochs } from '../epoch/epochs.ts'
 import { Steward } from '../epoch/steward.ts'
@@ -72,6 +74,8 @@ export interface Parts {
   scopes: Scopes
   locatorService: LocatorService
   regions: RegionDirectory
+  bodies: Bodies
+  bodyKeeper: BodyKeeper
   epochs: Epochs
   synthesis: Synthesis
   steward: Steward
@@ -133,7 +137,8 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     age: time.age(),
   }))
 
-  const epochs = new Epochs(net, store.state, identity, announcer)
+  const bodies = new Bodies(net, store.state, announcer)
+  const epochs = new Epochs(net, store.state, identity, announcer, bodies)
   const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings)
@@ -161,11 +166,13 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     scopes: new Scopes(net, catalogue, announcer, time),
     locatorService,
     regions,
+    bodies,
+    bodyKeeper: new BodyKeeper(net, store.records, catalogue, bodies),
     epochs,
     synthesis,
     steward: new Steward(net, epochs, announcer, new Surveyor(net), synthesis),
     surveyService: new SurveyService(store.records, catalogue, holdings),
-    epochWatch: new EpochWatch(net, store.records, catalogue, announcer, epochs),
+    epochWatch: new EpochWatch(net, store.records, catalogue, announcer),
     writer,
     reader,
     editor: new Editor(net),
@@ -173,7 +180,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
     lister: new Lister(new Subsets(net, epochs), reader, store.records),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),
-    recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings),
+    recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings, bodies),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),

@@ -22,7 +22,7 @@ export class Departures {
   /** Resolves once other peers have everything that this one held. */
   leave(): Promise<void> {
     return this.leaving.join(undefined, async () => {
-      const { net, stabiliser, handOvers, catalogue, epochs, announcer } = this.parts
+      const { net, stabiliser, handOvers, catalogue, bodies, announcer } = this.parts
       const { ring, env } = net
       const hasCompany = (): boolean => ring.neighbours.some(({ liveness }) => liveness === Liveness.ALIVE)
       if (!hasCompany()) throw new UnavailableError('there is no other peer to hand the data to')
@@ -37,7 +37,8 @@ export class Departures {
       }
       // This may be the last peer to have an epoch's body.
       for (const scope of catalogue.live()) {
-        if (epochs.isKept(scope)) await env.scheduler.spawn('leave', announcer.publish(scope.entry))
+        if (scope.active.tag > 0n && bodies.has(scope, scope.active))
+          await env.scheduler.spawn('leave', announcer.publish(scope.entry))
       }
       await stabiliser.greetAll()
       // Later, so that the answer to this call gets out before the owner closes the peer.

@@ -101,7 +101,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     catalogue: (request) => catalogue.page(request),
 
     announce: (request, { from }) => announce(request, from).then(nothing),
-    body: (request) => epochs.chunk(request),
+    body: (request) => parts.bodies.chunk(request),
     review: async ({ scope: id, retrain }, { from }) => {
       const scope = await catalogue.require(id, from)
       return { settled: await (retrain ? steward.retrain(scope).then(() => false) : steward.review(scope)) }

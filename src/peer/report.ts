@@ -82,6 +82,7 @@ function pendingOf(parts: Parts): string[] {
     'finishing writes': parts.janitor.busy,
     'checking its data': parts.auditor.busy,
     'moving records to a new epoch': parts.rehomer.busy,
+    'fetching epochs': parts.bodyKeeper.busy,
     'reviewing epochs': parts.epochWatch.busy || parts.steward.busy,
     indexing: parts.engine.busy || parts.fields.busy,
     'compacting its log': parts.upkeep.busy,

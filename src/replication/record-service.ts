@@ -9,6 +9,7 @@ import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Engine } from '../engine/engine.ts'
+import type { Bodies } from '../epoch/bodies.ts'
 import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } from '../generated/messages.ts'
 import type { Store } from '../store/store.ts'
 
@@ -25,6 +26,7 @@ export class RecordService {
     private readonly engine: Engine,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
+    private readonly bodies: Bodies,
   ) {}
 
   /** Returns the rows that came without a vector and whose version is not here. */
@@ -35,6 +37,7 @@ export class RecordService {
       // This peer has checked whatever it sends itself.
       if (from !== this.self && (withVectors || row.vector.length > 0)) checkRecord(scope, row)
     }
+    await this.bodies.bringActive(scope, from)
     if (withVectors) await this.engine.room()
     // Checked after every wait, so that a peer that has begun to copy this arc from here misses nothing.
     const keys = rows.map(({ key }) => key)

@@ -87,12 +87,12 @@ export class State {
     }
   }
 
-  /** Writes a bulky value again if just one of its copies is sound. The transaction must be empty. */
+  /** Writes a bulky value again if just one of its copies is sound, and removes it if none is. The transaction must be empty. */
   mend(tx: Transaction, key: string): void {
     const found = this.values.get(key)
     if (found?.kind !== 'bulky value') return
     const sound = [0, 1].flatMap((copy) => this.readCopy(found.contents, copy) ?? [])
-    if (sound.length === 1) this.stage(tx, key, sound[0])
+    if (sound.length < COPIES) this.stage(tx, key, sound[0])
   }
 
   private readCopy({ address, payloadBytes, payloadSum }: Contents, copy: number): Uint8Array | undefined {
