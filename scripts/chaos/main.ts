@@ -11,9 +11,9 @@ import { fraction, positive } from '../sim/arguments.ts'
 import { checkHistory } from '../sim/checker.ts'
 import { checkFinalState } from '../sim/final-state.ts'
 import { describeFault, explain, type Fault, type History, type Violation } from '../sim/history.ts'
-import { excusedUntil } from '../sim/splits.ts'
-import { Summary } from '../sim/summary.ts'
-import { type ScopePlan, type Stage, Workload } from '../sim/workload.ts'
+import type { ScopePlan, Stage } from '../sim/stage.ts'
+import { describeSummary, summaryOf } from '../sim/summary.ts'
+import { Workload } from '../sim/workload.ts'
 import { Child } from './child.ts'
 
 const { graceMs, operationMs } = TIMING_PRESETS.lan
@@ -39,6 +39,8 @@ const now = (): number => performance.now()
 const history: History = {
   operations: [],
   faults: [],
+  settledAt: [],
+  setAside: [],
   replicas: {},
   sharing: flags.seed % 2 === 0,
   graceMs,
@@ -133,8 +135,8 @@ try {
   })
   await Promise.all([faults, workload.run(CLIENTS, CLIENT_PAUSE_MS, () => over)])
   console.log('Faults have stopped; waiting for the swarm to settle')
-  await sleep(Math.max(0, excusedUntil(history) - now()))
   await settle()
+  history.settledAt.push(now())
   violations.push(...(await checkFinalState(workload)).violations)
 } catch (error) {
   fail(messageOf(error))
@@ -142,7 +144,7 @@ try {
 await Promise.all(children.map((child) => child.kill()))
 
 violations.unshift(...checkHistory(history))
-console.log(new Summary().add(history).toString())
+console.log(describeSummary(summaryOf(history)))
 if (violations.length === 0) {
   console.log('No promise was broken.')
   rmSync(folder, { recursive: true })

@@ -1,5 +1,13 @@
 // Whether one answer is right, given what each id may have held while it was read.
-import { ABSENT, type FacetRead, type Read, type RecordsRead, type Stamped, type Violation } from './history.ts'
+import {
+  ABSENT,
+  type FacetRead,
+  type QueryRead,
+  type Read,
+  type RecordsRead,
+  type Stamped,
+  type Violation,
+} from './history.ts'
 import { type Fields, payloadOf, type User, valuesAt } from './payloads.ts'
 import { passes } from './selections.ts'
 
@@ -101,7 +109,8 @@ function checkOrder(read: RecordsRead, { sharing }: Truth): Violation | undefine
 }
 
 function checkComplete(read: RecordsRead, truth: Truth): Violation | undefined {
-  if (read.kind === 'query' && (!read.exact || read.partial)) return undefined
+  if (read.kind === 'query' && read.partial) return undefined
+  if (read.kind === 'query' && !read.exact) return checkFinds(read, truth)
   const test = testOf(read)
   const seen = new Set(read.found.map(({ id }) => id))
   for (const id of read.kind === 'get' ? read.ids : truth.ids) {
@@ -115,4 +124,18 @@ function checkComplete(read: RecordsRead, truth: Truth): Violation | undefined {
     return { promise: read.kind === 'query' ? 3 : 1, id, message }
   }
   return undefined
+}
+
+/** A query that is not exact may miss near records. Yet it fills its k places, and finds a record by its own vector. */
+function checkFinds(read: QueryRead, truth: Truth): Violation | undefined {
+  const test = testOf(read)
+  const there = truth.ids.filter(
+    (id) => !truth.isMoving(id) && versionsOf(id, truth).every((payload) => payload !== undefined && test(payload)),
+  )
+  if (read.found.length < Math.min(read.k, there.length))
+    return { promise: 3, message: `query gave ${read.found.length} of ${read.k} hits, though ${there.length} pass` }
+  const { own } = read
+  if (own === undefined || !there.includes(own.id) || read.found.some(({ id }) => id === own.id)) return undefined
+  if (truth.possible(own.id).some((stamp) => stamp !== own.stamp)) return undefined
+  return { promise: 3, id: own.id, message: `query does not find ${own.id} by its own vector` }
 }

@@ -1,3 +1,4 @@
+import { sum } from '../../src/core/collections.ts'
 import { StorageError } from '../../src/core/errors.ts'
 import type { Files, Random } from '../../src/core/ports.ts'
 import type { Process } from './process.ts'
@@ -34,6 +35,8 @@ class File {
 /** A folder of files that outlives its peer's processes. */
 export class Disk {
   full = false
+  /** Some of its bits have flipped, so its peer has reason to report damage. */
+  hasRotted = false
   readonly files = new Map<string, File>()
   private readonly random: Random
 
@@ -71,6 +74,28 @@ export class Disk {
           file.before.clear()
         }),
     }
+  }
+
+  /** Flips this many bits, anywhere in its files. */
+  rot(bits: number): void {
+    const files = [...this.files.values()].filter(({ size }) => size > 0)
+    for (let i = 0; i < bits && files.length > 0; i++) {
+      let at = Math.floor(this.random() * sum(files, ({ size }) => size))
+      for (const file of files) {
+        if (at >= 0 && at < file.size) file.bytes[at] ^= 1 << Math.floor(8 * this.random())
+        at -= file.size
+      }
+    }
+    this.hasRotted = true
+  }
+
+  /** Flips the lowest bit of the byte that follows the text, in about this share of the places that have it. */
+  rotAfter(text: string, share: number): void {
+    for (const { bytes, size } of this.files.values()) {
+      for (let at = bytes.indexOf(text); at >= 0 && at + text.length < size; at = bytes.indexOf(text, at + 1))
+        if (this.random() < share) bytes[at + text.length] ^= 1
+    }
+    this.hasRotted = true
   }
 
   /** Loses what was not synced: of each file, all of it as often as not, and otherwise some sectors and its end. */

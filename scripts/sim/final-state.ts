@@ -3,10 +3,11 @@ import { sampleOf } from '../../src/core/random.ts'
 import { checkAnswer, type Truth } from './answers.ts'
 import { ABSENT, type Read, type Stamped, type Violation } from './history.ts'
 import { anySelection } from './selections.ts'
-import type { Ingress, ScopePlan, Workload } from './workload.ts'
+import type { Ingress, ScopePlan } from './stage.ts'
+import type { Workload } from './workload.ts'
 
 /** Every peer scans, and makes one filtered read. These many also walk the ring, count and query, which asks every peer. */
-const THOROUGH_PEERS = 3
+const THOROUGH_PEERS = 2
 
 /**
  * Checks a swarm that has settled with all its members up and no client at work. The reads go into the history,
@@ -50,14 +51,15 @@ async function readEverywhere(
   thorough: Ingress[],
   violations: Violation[],
 ): Promise<Stamped[]> {
-  const scans = await Promise.all(peers.map((peer) => workload.scan(peer, plan)))
-  const queries = await Promise.all(thorough.map((peer) => workload.query(peer, plan, true)))
-  const counts = await Promise.all(thorough.map((peer) => workload.count(peer, plan)))
+  const scans = await Promise.all(peers.map((peer) => workload.reads.scan(peer, plan)))
+  const queries = await Promise.all(thorough.map((peer) => workload.reads.query(peer, plan, true)))
+  const nearest = await Promise.all(thorough.map((peer) => workload.reads.query(peer, plan, false)))
+  const counts = await Promise.all(thorough.map((peer) => workload.reads.count(peer, plan)))
   const filtered = await Promise.all(filteredReads(workload, plan, peers))
   const [first] = scans
   const truth = truthOf(first.found, workload.history.sharing, first.via)
 
-  for (const operation of [...scans, ...queries, ...counts, ...filtered]) {
+  for (const operation of [...scans, ...queries, ...nearest, ...counts, ...filtered]) {
     const fault = faultOf(operation, truth)
     if (fault !== undefined)
       violations.push({ ...fault, promise: 4, operation, message: `once settled, ${fault.message}` })
@@ -69,10 +71,10 @@ async function readEverywhere(
 function filteredReads(workload: Workload, plan: ScopePlan, peers: Ingress[]): Promise<Read>[] {
   const { random } = workload.stage
   const kinds = [
-    (via: Ingress) => workload.anyScan(via, plan, anySelection(random)),
-    (via: Ingress) => workload.query(via, plan, true, anySelection(random)),
-    (via: Ingress) => workload.count(via, plan, anySelection(random)),
-    (via: Ingress) => workload.facet(via, plan, anySelection(random)),
+    (via: Ingress) => workload.reads.anyScan(via, plan, anySelection(random)),
+    (via: Ingress) => workload.reads.query(via, plan, true, anySelection(random)),
+    (via: Ingress) => workload.reads.count(via, plan, anySelection(random)),
+    (via: Ingress) => workload.reads.facet(via, plan, anySelection(random)),
   ]
   const length = Math.max(peers.length, kinds.length)
   return Array.from({ length }, (_, i) => kinds[i % kinds.length](peers[i % peers.length]))
@@ -92,6 +94,7 @@ function truthOf(records: Stamped[], sharing: boolean, via: string): Truth {
 
 function faultOf(read: Read, truth: Truth): Pick<Violation, 'message' | 'id'> | undefined {
   if (read.error !== undefined) return { message: `${read.kind} fails: ${read.error}` }
+  if (read.stale) return { message: `${read.kind} is stale` }
   if (read.kind === 'query' && read.partial) return { message: 'query is partial' }
   return checkAnswer(read, truth)
 }

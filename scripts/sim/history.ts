@@ -11,6 +11,8 @@ interface Call {
   end: number
   /** Unset if it succeeded. */
   error?: string
+  /** An answer said that its peer was cut off. */
+  stale?: boolean
 }
 
 /** Each upsert of each id has a stamp of its own, from which its vector and payload follow. */
@@ -18,7 +20,12 @@ export interface Stamped {
   id: string
   /** `ABSENT` for a deletion; `GARBLED` for a record whose vector and payload do not belong together. */
   stamp: number
+  /** Those of the edits that have each set a key of it since, the latest last. Unset if there are none. */
+  marks?: number[]
 }
+
+/** The stamp of the write or edit that left a record as it is. */
+export const makerOf = ({ stamp, marks }: Stamped): number => marks?.at(-1) ?? stamp
 
 export const ABSENT = 0
 export const GARBLED = -1
@@ -32,8 +39,18 @@ export type RecordsRead =
   | (Call & { kind: 'get'; ids: string[]; found: Stamped[] })
   /** With `pageRows`, it is made of calls of `page`. */
   | (Filtered & { kind: 'scan'; order?: Order; pageRows?: number; found: Stamped[] })
+  | QueryRead
+
+export type QueryRead = Filtered & {
+  kind: 'query'
   /** An exact query asks for more hits than there are ids. */
-  | (Filtered & { kind: 'query'; exact: boolean; partial: boolean; found: Stamped[] })
+  exact: boolean
+  k: number
+  /** The record whose vector it is, where the metric makes that the nearest. */
+  own?: Stamped
+  partial: boolean
+  found: Stamped[]
+}
 
 export type FacetRead = Filtered & {
   kind: 'facet'
@@ -44,8 +61,22 @@ export type FacetRead = Filtered & {
 
 export type Read = RecordsRead | FacetRead | (Filtered & { kind: 'count'; count: number })
 
+export type Edit = Call & {
+  kind: 'edit'
+  id: string
+  /** `set` adds a mark, `replace` changes the vector and the whole payload, and `insert` needs the id to be absent. */
+  how: 'set' | 'replace' | 'insert'
+  /** Of the mark, or of the new record. */
+  stamp: number
+  /** It names the version that a `get` gave, which began at `readAt`. */
+  condition?: { maker: number; readAt: number }
+  /** Unset if it failed. */
+  outcome?: 'applied' | 'conflict' | 'missing'
+}
+
 export type Operation =
   | Read
+  | Edit
   | (Call & { kind: 'upsert' | 'delete'; records: Stamped[] })
   /** A delete by filter. */
   | (Call & { kind: 'purge'; selection: Selection })
@@ -56,8 +87,16 @@ export function isRead(operation: Operation): operation is Read {
   return 'found' in operation || operation.kind === 'count' || operation.kind === 'facet'
 }
 
+/** It has changed its record, or may yet. */
+export const mayApply = ({ outcome }: Edit): boolean => outcome === undefined || outcome === 'applied'
+
 export interface Fault {
-  kind: 'crash' | 'freeze' | 'lose' | 'partition' | 'loss' | 'full-disk' | 'join' | 'leave' | 'skew'
+  kind:
+    | ('crash' | 'stop' | 'freeze' | 'partition' | 'loss' | 'skew')
+    | ('full-disk' | 'rot' | 'wipe' | 'lose')
+    | ('join' | 'leave' | 'forget' | 'vacuum')
+    /** The peers are a swarm of their own, and cannot know that there is another. */
+    | 'apart'
   peers: string[]
   start: number
   /** Infinity until it is mended. */
@@ -68,6 +107,10 @@ export interface Fault {
 export interface History {
   operations: Operation[]
   faults: Fault[]
+  /** The times at which every fault had ended and the swarm had settled. Each ends a round. */
+  settledAt: number[]
+  /** The makers of the records that peers have moved into files, on their return from before a vacuum. */
+  setAside: number[]
   /** The copies that each scope keeps. */
   replicas: Record<string, number>
   /** How many peers the swarm began with, where that may be fewer than a scope's replicas. */
@@ -75,7 +118,7 @@ export interface History {
   /** Some records have two users. */
   sharing: boolean
   graceMs: number
-  /** For how long after a fault a query may lag behind the acknowledged writes. */
+  /** How long peers may take to notice that the network has been cut, or mended. */
   lagMs: number
   /** The most by which two peers' clocks differ. */
   skewMs: number
@@ -91,6 +134,10 @@ export interface Violation {
 
 const seconds = (ms: number): string => (ms === Infinity ? 'never' : (ms / 1000).toFixed(3))
 
+export function describeRecord({ id, stamp, marks = [] }: Stamped): string {
+  return `${id}=${[stamp || 'deleted', ...marks].join('+')}`
+}
+
 export function describeFault({ kind, peers, start, end, detail = '' }: Fault): string {
   return `${seconds(start)}..${seconds(end)} ${kind} ${peers.join(' ')} ${detail}`.trimEnd()
 }
@@ -101,7 +148,7 @@ export function describeOperation(operation: Operation, id?: string): string {
   const list = (records: Stamped[]): string => {
     const shown = records.filter((record) => id === undefined || record.id === id)
     if (shown.length > 6) return `${shown.length} records`
-    return shown.map((record) => `${record.id}=${record.stamp || 'deleted'}`).join(' ') || 'nothing'
+    return shown.map(describeRecord).join(' ') || 'nothing'
   }
   const parts = [`${seconds(start)}..${seconds(end)}`, kind, scope, `via ${via}`]
   if ('records' in operation) parts.push(list(operation.records))
@@ -112,7 +159,11 @@ export function describeOperation(operation: Operation, id?: string): string {
   if (operation.kind === 'scan' && operation.pageRows) parts.push(`in pages of ${operation.pageRows}`)
   if (operation.kind === 'query' && operation.exact) parts.push('exact')
   if (operation.kind === 'query' && operation.partial) parts.push('partial')
+  if (operation.kind === 'edit') parts.push(operation.how, describeRecord(operation))
+  if (operation.kind === 'edit' && operation.condition) parts.push(`if at ${operation.condition.maker}`)
+  if (operation.stale) parts.push('stale')
   if (error !== undefined) parts.push(`FAILED: ${error}`)
+  else if (operation.kind === 'edit') parts.push(`gave ${operation.outcome}`)
   else if ('found' in operation) parts.push(`gave ${list(operation.found)}`)
   else if (operation.kind === 'count') parts.push(`gave ${operation.count}`)
   else if (operation.kind === 'facet') parts.push(`gave ${JSON.stringify(operation.counts.map(Object.values))}`)
@@ -126,6 +177,7 @@ export function explain(history: History, { operation, id }: Partial<Violation> 
     if (other === operation) return true
     if (other.scope !== operation?.scope) return false
     if ('records' in other) return names(other.records)
+    if (other.kind === 'edit') return other.id === id
     if (other.kind === 'get') return id !== undefined && other.ids.includes(id)
     if (other.kind === 'query') return names(other.found)
     return other.kind === 'scan' ? id !== undefined : !isRead(other)
@@ -133,6 +185,7 @@ export function explain(history: History, { operation, id }: Partial<Violation> 
   return [
     'Faults:',
     ...history.faults.map((fault) => `  ${describeFault(fault)}`),
+    `Settled at ${history.settledAt.map(seconds).join(', ')}`,
     ...(operation === undefined ? [] : [id === undefined ? 'History:' : `History of ${id}:`]),
     ...history.operations.filter(bears).map((one) => `${one === operation ? '> ' : '  '}${describeOperation(one, id)}`),
   ]

@@ -1,190 +1,109 @@
-import { SemordError } from '../../src/core/errors.ts'
+// Strikes at random, but only as far as the promises reach: it never destroys a majority of a record's copies.
 import type { Cancel } from '../../src/core/ports.ts'
 import { sampleOf } from '../../src/core/random.ts'
-import type { Fault, History } from './history.ts'
+import { anyOf, below } from './draws.ts'
+import type { FaultLog } from './fault-log.ts'
+import type { Harms } from './harms.ts'
+import type { History } from './history.ts'
 import type { SimPeer } from './sim-peer.ts'
+import { splitsOf } from './splits.ts'
 import type { SimSwarm } from './swarm.ts'
 
-export const FAULTS = [
-  'crash',
-  'blackout',
-  'stop',
-  'freeze',
-  'partition',
-  'loss',
-  'full-disk',
-  'join',
-  'leave',
-  'skew',
-  'lose',
-] as const
+export const PASSING_FAULTS = ['crash', 'stop', 'freeze', 'partition', 'loss', 'full-disk', 'skew'] as const
+export const FAULTS = [...PASSING_FAULTS, 'blackout', 'join', 'leave', 'vacuum', 'lose', 'wipe', 'rot'] as const
 export type FaultName = (typeof FAULTS)[number]
 
-export const FEWEST_PEERS = 3
 export const MOST_PEERS = 32
+/** With fewer copies, one is no minority. */
+const SAFE_COPIES = 3
 /** The share of faults that outlast the grace period. */
 const LONG_SHARE = 0.2
 
-/** Does harm to a simulated swarm at random, and writes down what it did. */
 export class Nemesis {
-  private readonly swarm: SimSwarm
-  private readonly history: History
-  private readonly menders = new Set<Cancel>()
-  private readonly leaving = new Set<SimPeer>()
-  /** Faults that are over only once the swarm has settled. */
-  private lingering: Fault[] = []
-  private lostOne = false
-
-  constructor(swarm: SimSwarm, history: History) {
-    this.swarm = swarm
-    this.history = history
-  }
-
-  anySkew(): number {
-    return Math.round((this.swarm.random() - 0.5) * this.history.skewMs)
-  }
+  constructor(
+    private readonly swarm: SimSwarm,
+    private readonly history: History,
+    private readonly log: FaultLog,
+    private readonly harms: Harms,
+  ) {}
 
   strike(name: FaultName): void {
-    const { swarm } = this
-    const { random } = swarm
-    const running = swarm.members.filter((peer) => peer.running && !peer.endpoint.process.frozen)
-    const [victim] = sampleOf(running, 1, random)
-    if (victim === undefined) return
-    const spare = swarm.members.filter((peer) => peer.joined && !this.leaving.has(peer)).length > FEWEST_PEERS
-    if (name === 'crash') this.crash(sampleOf(running, random() < 0.75 ? 1 : 2, random))
-    else if (name === 'blackout') this.crash(running)
-    else if (name === 'stop') this.stop(victim)
-    else if (name === 'freeze') this.forAWhile('freeze', [victim], swarm.freeze(victim))
-    else if (name === 'partition') this.partition()
-    else if (name === 'loss') this.loss()
-    else if (name === 'full-disk') this.fillDisk(victim)
-    else if (name === 'join' && swarm.members.length < MOST_PEERS)
-      this.linger('join', swarm.add({ skewMs: this.anySkew() }))
-    else if (name === 'leave' && spare && victim.serving) this.leave(victim)
-    else if (name === 'skew') this.stepClock(victim)
-    else if (name === 'lose' && spare) this.lose(victim)
-  }
-
-  /** Ends every fault that can be undone. */
-  mend(): void {
-    for (const mend of [...this.menders]) mend()
-    this.swarm.heal()
-  }
-
-  /** Lets the swarm settle, which ends the other faults. */
-  async settle(limitMs: number): Promise<void> {
-    const { swarm } = this
-    await swarm.until(() => this.leaving.size === 0, 'a peer to leave')
-    await swarm.settle(limitMs)
-    for (const fault of this.lingering) fault.end = Math.min(fault.end, swarm.now)
-    this.lingering = []
-    this.lostOne = false
-  }
-
-  private crash(victims: SimPeer[]): void {
-    const { swarm } = this
-    const dark = swarm.random() < 0.5
-    const newAddress = swarm.random() < 0.5
-    for (const victim of victims) swarm.crash(victim, { dark })
-    const restart = (): void => {
-      for (const victim of victims) if (!victim.running && !victim.gone) victim.start({ newAddress })
+    const { swarm, harms } = this
+    const { random, members } = swarm
+    const running = members.filter((peer) => peer.running && !peer.endpoint.process.frozen)
+    if (running.length === 0) return
+    const victim = anyOf(running, random)
+    const strikes: Record<FaultName, () => unknown> = {
+      crash: () => this.forAWhile(harms.crash(sampleOf(running, random() < 0.75 ? 1 : 2, random))),
+      blackout: () => this.blackout(running),
+      stop: () => this.log.isUnder(['stop'], victim) || this.forAWhile(harms.stop([victim])),
+      freeze: () => this.forAWhile(harms.freeze(victim)),
+      partition: () => members.length > 1 && this.partition(),
+      loss: () => this.forAWhile(harms.loseMessages(0.01 + 0.14 * random())),
+      'full-disk': () => this.forAWhile(harms.fillDisk(victim)),
+      skew: () => this.history.skewMs > 0 && harms.stepClock(victim),
+      join: () => members.length < MOST_PEERS && harms.join(),
+      leave: () => this.mayLeave(victim) && harms.leave(victim),
+      vacuum: () => victim.serving && harms.vacuum(victim),
+      lose: () => this.mayDestroy() && this.lose(victim),
+      wipe: () => this.mayDestroy() && this.forAWhile(harms.wipe(victim)),
+      rot: () => this.mayDestroy() && this.rot(victim),
     }
-    this.forAWhile('crash', victims, restart, `${dark ? 'dark' : 'refusing'}${newAddress ? ', new address' : ''}`)
+    strikes[name]()
   }
 
-  private stop(victim: SimPeer): void {
-    const { process } = victim.endpoint
-    victim.stop().catch((error: unknown) => process.alive && this.swarm.errors.push(error))
-    const restart = (): void => {
-      if (victim.endpoint.process === process) this.swarm.restart(victim)
-    }
-    this.forAWhile('crash', [victim], restart, 'clean stop')
+  /** Whether one folder is a minority of every record's copies. */
+  mayDestroy(): boolean {
+    const { history, swarm } = this
+    const { ofRound } = this.log
+    const settled = swarm.members.filter(
+      ({ id }) => !ofRound.some(({ kind, peers }) => kind === 'join' && peers[0] === id),
+    )
+    if (Math.min(settled.length, ...Object.values(history.replicas)) < SAFE_COPIES || this.hasRot) return false
+    if (ofRound.some(({ kind }) => kind === 'lose' || kind === 'wipe' || kind === 'leave')) return false
+    // In a split, a write may have been taken by a single peer.
+    return !splitsOf({ ...history, faults: ofRound }, SAFE_COPIES).some(({ start }) => start <= swarm.now)
+  }
+
+  /** Rot may lie unnoticed for any time. */
+  private get hasRot(): boolean {
+    return this.swarm.members.some(({ disk }) => disk.hasRotted)
+  }
+
+  private mayLeave(victim: SimPeer): boolean {
+    const staying = this.swarm.members.filter((peer) => peer.joined && !this.log.isUnder(['leave'], peer))
+    const isHurt = this.hasRot || this.log.ofRound.some(({ kind }) => kind === 'lose' || kind === 'wipe')
+    return victim.serving && staying.includes(victim) && staying.length > (isHurt ? SAFE_COPIES : 1)
+  }
+
+  private blackout(running: SimPeer[]): void {
+    this.forAWhile(this.harms.crash(running))
+    if (this.swarm.random() < 0.2) this.harms.passTime()
   }
 
   private partition(): void {
     const { members, random } = this.swarm
-    const side = sampleOf(members, 1 + Math.floor(random() * (members.length - 1)), random)
-    const oneWay = random() < 0.3
-    this.forAWhile('partition', side, this.swarm.partition(side, { oneWay }), oneWay ? 'cannot send' : '')
+    const side = sampleOf(members, 1 + below(members.length - 1, random), random)
+    this.forAWhile(this.harms.partition(side, random() < 0.3))
   }
 
-  private loss(): void {
-    const { network, random } = this.swarm
-    network.loss = 0.01 + 0.14 * random()
-    const mend = (): void => {
-      network.loss = 0
-    }
-    this.forAWhile('loss', [], mend, `${Math.round(100 * network.loss)}%`)
-  }
-
-  private fillDisk(victim: SimPeer): void {
-    victim.disk.full = true
-    this.forAWhile('full-disk', [victim], () => {
-      victim.disk.full = false
-    })
-  }
-
-  private stepClock(victim: SimPeer): void {
-    if (this.history.skewMs === 0) return
-    victim.skewMs = this.anySkew()
-    this.note('skew', [victim], `to ${victim.skewMs} ms`).end = this.swarm.now
-  }
-
-  private leave(victim: SimPeer): void {
-    if (this.leaving.has(victim)) return
-    this.leaving.add(victim)
-    const fault = this.linger('leave', victim)
-    const left = (): void => {
-      fault.end = this.swarm.now
-    }
-    victim.database
-      .leave()
-      .then(left, (error: unknown) => error instanceof SemordError || this.swarm.errors.push(error))
-      .finally(() => this.leaving.delete(victim))
-  }
-
-  /** One at most until the swarm has settled, so that it is a minority of every key's holders. */
+  /** As often as not its folder is wiped, and it starts again as a new peer. */
   private lose(victim: SimPeer): void {
-    if (this.lostOne || Math.min(...Object.values(this.history.replicas)) < 3) return
-    this.lostOne = true
-    this.swarm.lose(victim)
-    this.linger('lose', victim)
+    const isReplaced = this.swarm.random() < 0.5
+    this.harms.lose(victim, !isReplaced)
+    if (isReplaced) this.harms.join()
   }
 
-  private linger(kind: Fault['kind'], peer: SimPeer): Fault {
-    const fault = this.note(kind, [peer])
-    this.lingering.push(fault)
-    return fault
+  /** Under a running peer, or one that is about to read its folder. */
+  private rot(victim: SimPeer): void {
+    const { random } = this.swarm
+    if (random() < 0.4) this.forAWhile(this.harms.crash([victim]))
+    this.harms.rot(victim, anyOf([1, 10, 100], random), anyOf([0, 0.25, 0.5, 0.5], random))
   }
 
-  private forAWhile(kind: Fault['kind'], peers: SimPeer[], undo: Cancel, detail?: string): void {
-    const { swarm } = this
-    const fault = this.note(kind, peers, detail)
-    const shareOfGrace = swarm.random() < LONG_SHARE ? 1 + swarm.random() : 0.7 * swarm.random() ** 2
-    const mend = (): void => {
-      cancel()
-      this.menders.delete(mend)
-      fault.end = swarm.now
-      undo()
-      // One that could not start on a full disk has been down since.
-      if (kind === 'full-disk' && !peers[0].running && !peers[0].gone && !this.isDown(peers[0])) {
-        this.history.faults.push({ ...fault, kind: 'crash', detail: 'did not start' })
-        peers[0].start()
-      }
-    }
-    const cancel = swarm.scheduler.after(shareOfGrace * swarm.timing.graceMs, mend)
-    this.menders.add(mend)
-  }
-
-  private isDown({ id }: SimPeer): boolean {
-    return this.history.faults.some(
-      ({ kind, peers, end }) => kind === 'crash' && end === Infinity && peers.includes(id),
-    )
-  }
-
-  private note(kind: Fault['kind'], peers: SimPeer[], detail?: string): Fault {
-    const fault = { kind, peers: peers.map(({ id }) => id), start: this.swarm.now, end: Infinity, detail }
-    this.history.faults.push(fault)
-    return fault
+  private forAWhile(mend: Cancel): void {
+    const { random, scheduler, timing } = this.swarm
+    const shareOfGrace = random() < LONG_SHARE ? 1 + random() : 0.7 * random() ** 2
+    scheduler.after(shareOfGrace * timing.graceMs, mend)
   }
 }

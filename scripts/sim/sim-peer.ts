@@ -51,6 +51,10 @@ export class SimPeer {
   joined = false
   /** It has left, or is lost with its disk. */
   gone = false
+  /** False if it begins a ring of its own when its folder is empty. */
+  mustJoin: boolean
+  /** Whose address it is given, in place of the oldest member's. */
+  contact: SimPeer | undefined
   /** Of the latest start. */
   peer!: Peer
   endpoint!: Endpoint
@@ -61,6 +65,7 @@ export class SimPeer {
     this.world = world
     this.number = number
     this.id = id
+    this.mustJoin = number > 0
     this.disk = new Disk(world.random)
     this.database = new Database(this.operate, async () => {})
   }
@@ -207,14 +212,14 @@ export class SimPeer {
       random: seededRandom(world.random() * 2 ** 32),
       log,
       timing: world.timing,
-      mustJoin: this.number > 0,
+      mustJoin: this.mustJoin,
       memoryBytes: () => 0,
     }
   }
 
   private seeds(endpoint: Endpoint): Contact[] {
     const { network } = this.world
-    const seed = this.world.bootstrap()?.endpoint
+    const seed = (this.contact?.gone === false ? this.contact : this.world.bootstrap())?.endpoint
     if (seed?.dispatch === undefined || !seed.process.alive || seed.process.frozen) return []
     if (network.blocks(endpoint.number, seed.number) || network.blocks(seed.number, endpoint.number)) return []
     return [{ id: seed.id, addresses: [seed.address] }]

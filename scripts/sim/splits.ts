@@ -27,10 +27,12 @@ export function splitsOf(history: History, replicas: number): Span[] {
       .filter(({ start, end }) => start < end)
   const network = faults.filter(({ kind }) => kind === 'partition' || kind === 'loss')
   const down = faults.filter(({ kind }) => kind === 'crash' || kind === 'freeze' || kind === 'lose')
+  // The others go on at once without a peer that has stopped cleanly or been forgotten.
+  const dismissed = faults.filter(({ kind }) => kind === 'stop' || kind === 'forget')
   const peers = [...new Set(down.flatMap((fault) => fault.peers))]
   // A cut in the network may prolong any peer's outage.
   const outages = peers.flatMap((peer) => pastGrace([...network, ...down.filter((one) => one.peers.includes(peer))]))
-  const splits = pastGrace(network)
+  const splits: Span[] = [...pastGrace(network), ...dismissed]
   for (const { start } of outages) {
     const ends = outages.filter((other) => other.start <= start && start < other.end).map((other) => other.end)
     const end = ends.sort((a, b) => b - a)[Math.ceil(holders / 2) - 1]
@@ -40,12 +42,6 @@ export function splitsOf(history: History, replicas: number): Span[] {
     splits.map(({ start, end }) => ({ start, end: end + lagMs })),
     0,
   )
-}
-
-/** The final state is never exempt, so it is read only after this time. */
-export function excusedUntil(history: History): number {
-  const splits = Object.values(history.replicas).flatMap((replicas) => splitsOf(history, replicas))
-  return Math.max(0, ...splits.map(({ end }) => end + 1))
 }
 
 function joined(spans: Span[], gapMs: number): Span[] {

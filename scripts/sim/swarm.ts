@@ -68,7 +68,8 @@ export class SimSwarm {
       timing: this.timing,
       bootstrap: () => this.peers.find((peer) => !peer.gone),
       log: (peer, level, fields, message) => {
-        if (level === 'error') onError(fields.stack ?? message)
+        const isExplained = peer.disk.hasRotted && fields.stack === undefined && message.includes('damaged')
+        if (level === 'error' && !isExplained) onError(fields.stack ?? message)
         log?.(`${(this.now / 1000).toFixed(3)} ${peer.id} ${level} ${message} ${JSON.stringify(fields)}`, level)
       },
     }
@@ -92,11 +93,11 @@ export class SimSwarm {
     return this.peers.filter((peer) => !peer.gone)
   }
 
-  /** Starts a new peer. Every peer is given one address: that of the oldest member. */
-  add({ skewMs = 0 } = {}): SimPeer {
+  /** Starts a new peer. Every peer is given one address: by default that of the oldest member. */
+  add(options: Partial<Pick<SimPeer, 'skewMs' | 'mustJoin' | 'contact'>> = {}): SimPeer {
     const peer = new SimPeer(this.world, this.peers.length, `p${this.peers.length}.${this.seed}`)
     this.peers.push(peer)
-    peer.skewMs = skewMs
+    Object.assign(peer, options)
     peer.start()
     return peer
   }
@@ -119,9 +120,18 @@ export class SimSwarm {
   }
 
   /** The peer and its disk never return. */
-  lose(peer: SimPeer): void {
-    peer.crash({ dark: true })
+  lose(peer: SimPeer, { dark = true } = {}): void {
+    peer.crash({ dark })
     peer.gone = true
+  }
+
+  /** Crashes the peer, and takes all from its folder but its identity. It will join through another member. */
+  wipe(peer: SimPeer): void {
+    peer.crash()
+    peer.disk.files.clear()
+    peer.joined = false
+    peer.mustJoin = true
+    peer.contact = this.members.find((other) => other !== peer && other.joined)
   }
 
   /** As SIGSTOP. Returns what thaws it. */

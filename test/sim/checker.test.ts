@@ -12,8 +12,9 @@ const get = (at, ...stamps) => call('get', at, { ids: ['a'], found: found(stamps
 const query = (at, stamps, rest) => call('query', at, { exact: true, partial: false, found: found(stamps), ...rest })
 const fault = (kind, start, end, ...peers) => ({ kind, start, end, peers })
 
-function broken(operations, faults = [], skewMs = 0) {
-  const history = { operations, faults, skewMs, sharing: true, replicas: { s: 3 }, graceMs: 100, lagMs: 20 }
+function broken(operations, faults = [], rest = {}) {
+  const settings = { skewMs: 0, sharing: true, replicas: { s: 3 }, graceMs: 100, lagMs: 20 }
+  const history = { operations, faults, settledAt: [250], setAside: [], ...settings, ...rest }
   return checkHistory(history).map(({ promise }) => promise)
 }
 
@@ -23,8 +24,15 @@ describe('the history checker', () => {
     assert.deepEqual(broken([put(0, 1), ...reads]), [1, 1, 1, 3])
   })
 
-  it('lets a query lack a record when it is partial or approximate', () => {
-    assert.deepEqual(broken([put(0, 1), query(5, [], { partial: true }), query(5, [], { exact: false })]), [])
+  it('lets a query lack a record only when it is partial', () => {
+    const near = (rest) => query(5, [], { exact: false, k: 10, ...rest })
+    assert.deepEqual(broken([put(0, 1), query(5, [], { partial: true }), near({ partial: true }), near()]), [3])
+  })
+
+  it('has a query that is not exact find a record by its own vector', () => {
+    const [a, b] = [1, 2].map((stamp) => ({ id: `r${stamp}`, stamp }))
+    const near = (own) => call('query', 5, { exact: false, k: 1, own, found: [a] })
+    assert.deepEqual(broken([call('upsert', 0, { records: [a, b] }), near(a), near(b)]), [3])
   })
 
   it('catches an update, a delete or a drop that is undone', () => {
@@ -45,25 +53,90 @@ describe('the history checker', () => {
     assert.deepEqual(broken([put(0, 1), put(0.5, 2), get(5, 1)]), [])
   })
 
-  it('lets only queries lag, and only near a fault', () => {
-    const faults = [fault('crash', 1, 10, 'p')]
-    assert.deepEqual(broken([put(0, 1), put(2, 2), query(15, [1])], faults), [])
-    assert.deepEqual(broken([put(0, 1), put(2, 2), get(15, 1), query(40, [1])], faults), [2, 2])
+  it('lets only queries lag, only behind the other side of a cut, and only until it is noticed', () => {
+    const cut = [fault('partition', 1, 70, 'p')]
+    const flaws = (read, faults = cut) => broken([put(0, 1), put(2, 2), read], faults).length
+    const across = (at) => query(at, [1], { via: 'q' })
+    assert.deepEqual(
+      [across(15), across(30), across(80), across(95)].map((read) => flaws(read)),
+      [0, 1, 0, 1],
+    )
+    assert.deepEqual([flaws(query(15, [1])), flaws({ ...get(15, 1), via: 'q' })], [1, 1])
+    assert.equal(flaws(across(15), [fault('crash', 1, 70, 'p')]), 1)
   })
 
-  it('excuses reads only while a majority has been away for about the grace period', () => {
-    const stale = (at, ...faults) => broken([put(0, 1), put(2, 2), get(at, 1)], faults).length
-    assert.equal(stale(150, fault('partition', 10, 200, 'p')), 0)
-    assert.equal(stale(150, fault('crash', 10, 200, 'p'), fault('freeze', 20, 200, 'q')), 0)
-    assert.equal(stale(150, fault('crash', 10, 200, 'p')), 1)
-    assert.equal(stale(50, fault('partition', 10, 200, 'p')), 1)
-    assert.equal(stale(250, fault('partition', 10, 200, 'p')), 1)
+  describe('in a split', () => {
+    const split = [fault('partition', 10, 60, 'p')]
+    const stale = (operation) => ({ ...operation, stale: true })
+
+    it('wants a read to be right, or to say stale', () => {
+      assert.deepEqual(broken([put(0, 1), put(20, 2), stale(get(50, 1)), get(50, 1)], split), [2])
+    })
+
+    it('wants even a stale read to reflect what came before the first fault', () => {
+      assert.deepEqual(broken([put(0, 1), put(2, 2), stale(get(50, 1))], split), [2])
+    })
+
+    it('takes no stale from a swarm to which nothing has happened', () => {
+      assert.deepEqual(broken([put(0, 1), stale(get(5, 1)), stale(get(300, 1))], split), [4, 4])
+    })
+
+    it('wants a stale write once the swarm has settled, unless it was set aside', () => {
+      const operations = [stale(put(20, 1)), get(100), get(300)]
+      assert.deepEqual([broken(operations, split), broken(operations, split, { setAside: [1] })], [[1], []])
+      assert.deepEqual(broken([put(20, 1), get(300)], split, { setAside: [1] }), [1])
+    })
+
+    it('lets an earlier write win only as far as clocks differ', () => {
+      const operations = [put(20, 1), stale(put(50, 2)), get(300, 1)]
+      assert.deepEqual(
+        [broken(operations, split, { skewMs: 50 }), broken(operations, split, { skewMs: 10 })],
+        [[], [2]],
+      )
+    })
   })
 
-  it('lets an earlier write win after a split only as far as clocks differ', () => {
-    const operations = [put(120, 1), put(150, 2), get(300, 1)]
-    assert.deepEqual(broken(operations, [fault('partition', 0, 200, 'p')], 50), [])
-    assert.deepEqual(broken(operations, [fault('partition', 0, 200, 'p')], 10), [2])
+  describe('with edits', () => {
+    const edit = (how, at, stamp, rest) => call('edit', at, { id: 'a', how, stamp, outcome: 'applied', ...rest })
+    const set = (at, stamp, rest) => edit('set', at, stamp, rest)
+    const failed = { outcome: undefined, error: 'no' }
+    const at1 = { condition: { maker: 1, readAt: 2 } }
+    const shows = (at, stamp, ...marks) => call('get', at, { ids: ['a'], found: [{ id: 'a', stamp, marks }] })
+    const holds = (...operations) => broken(operations).length === 0
+
+    it('wants every key that racing edits have set', () => {
+      const racing = [put(0, 1), set(5, 2), set(5, 3)]
+      assert.ok(holds(...racing, shows(9, 1, 2, 3)) && holds(...racing, shows(9, 1, 3, 2)))
+      assert.ok(!holds(...racing, shows(9, 1, 3)) && !holds(...racing, shows(9, 1, 2, 3), shows(11, 1, 3, 2)))
+    })
+
+    it('lets one edit win a version, and one insertion an id', () => {
+      const lost = { outcome: 'conflict' }
+      assert.ok(holds(put(0, 1), set(5, 2, at1), set(5, 3, { ...at1, ...lost })))
+      assert.ok(!holds(put(0, 1), set(5, 2, at1), set(5, 3, at1)) && !holds(put(0, 1), set(5, 2, { ...at1, ...lost })))
+      assert.ok(holds(edit('insert', 5, 1), edit('insert', 5, 2, lost)))
+      assert.ok(!holds(edit('insert', 5, 1), edit('insert', 5, 2)) && !holds(edit('insert', 5, 2, lost)))
+      assert.ok(holds(edit('insert', 5, 1), remove(5), edit('insert', 5, 2)))
+    })
+
+    it('lets no edit bring a deleted record back', () => {
+      const racing = [put(0, 1), remove(5), edit('replace', 5, 2)]
+      assert.ok(holds(...racing, get(9)) && !holds(...racing, get(9, 2)))
+      assert.ok(!holds(put(0, 1), remove(2), set(5, 2)) && !holds(put(0, 1), set(5, 2, { outcome: 'missing' })))
+    })
+
+    it('lets a failed edit apply late, but not in the place of an acknowledged one', () => {
+      const operations = [put(0, 1), set(2, 2, failed), set(5, 3)]
+      assert.ok(holds(...operations, shows(300, 1, 3, 2)) && holds(...operations, shows(300, 1, 3)))
+      assert.ok(!holds(...operations, shows(300, 1, 2)))
+      assert.ok(!holds(put(0, 1), set(2, 2, { ...at1, outcome: 'conflict' }), set(2, 3), shows(9, 1, 2)))
+    })
+
+    it('wants a stale edit to last, unless the other side has changed the record too', () => {
+      const lasts = (...rest) => broken([put(0, 1), set(20, 2, { stale: true }), ...rest], [fault('partition', 10, 60)])
+      assert.deepEqual([lasts(shows(300, 1, 2)), lasts(set(30, 3), shows(300, 1, 3))], [[], []])
+      assert.deepEqual(lasts(get(300, 1)), [2])
+    })
   })
 
   it('accepts whatever a correct register does, however its calls overlap', () => {

@@ -7,7 +7,7 @@ import { INDEX_KINDS } from '../../src/core/vectors.ts'
 describe('the simulator', () => {
   for (const index of INDEX_KINDS)
     it(`replays a seed with the ${index} index exactly, and finds the promises kept`, async () => {
-      const options = { index, peers: 3, faults: ['crash', 'freeze', 'partition'], stormMs: 5000 }
+      const options = { index, theme: 'storm', peers: 3, faults: ['crash', 'freeze', 'partition'] }
       const [first, again] = [await runSeed(1, options), await runSeed(1, options)]
       assert.deepEqual(first.violations, [])
       assert.ok(first.history.faults.length > 0)
@@ -27,18 +27,27 @@ describe('the simulator', () => {
     assert.deepEqual([hits, swarm.errors], [[{ id: 'x', distance: 5, payload: {} }], []])
   })
 
-  for (const [name, faults, replicas, tenant] of [
-    ['acknowledgement', ['crash'], 3],
-    ['tombstones', ['crash'], 3],
-    ['hand-over', ['join'], 1],
-    ['tenants', [], 1, 'user'],
-  ]) {
+  // Each gets the runs that show it soonest.
+  const calm = { faults: [], stormMs: 3000 }
+  const soonest = {
+    acknowledgement: { faults: ['crash'], stormMs: 4000, meanGapMs: 800 },
+    sync: { peers: 1, faults: ['blackout'], stormMs: 4000, meanGapMs: 800 },
+    partial: { theme: 'few-copies', replicas: 1, faults: ['crash'], stormMs: 5000 },
+    answers: { ...calm, peers: 1 },
+    tombstones: { faults: ['crash'], stormMs: 5000, meanGapMs: 800 },
+    rounds: { ...calm, theme: 'edits' },
+    checksums: { faults: ['rot'], stormMs: 3000, meanGapMs: 800 },
+    'hand-over': { replicas: 1, faults: ['join'], stormMs: 4000, meanGapMs: 1500 },
+    tenants: { ...calm, replicas: 1, tenant: 'user' },
+  }
+  for (const [name, mutate] of Object.entries(MUTATIONS)) {
     it(`catches peers with broken ${name}`, async () => {
-      const undo = MUTATIONS[name]()
+      const options = { theme: 'storm', rounds: ['storm'], peers: 3, replicas: 3, ...soonest[name] }
+      const undo = mutate()
       try {
         // Which seed shows it first shifts with every change to the peer.
-        for (let seed = 1; seed <= 20; seed++) {
-          const { violations } = await runSeed(seed, { peers: 3, faults, replicas, tenant, stormMs: 6000 })
+        for (let seed = 1; seed <= 60; seed++) {
+          const { violations } = await runSeed(seed, options)
           if (violations.some(({ promise }) => promise < 4)) return
         }
         assert.fail('no seed showed a wrong read')

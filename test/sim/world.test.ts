@@ -109,6 +109,15 @@ describe('the simulated world', () => {
       assert.ok(log.length > 0 && log.length < 4 * SECTOR && log.every((byte) => byte === 1))
     })
 
+    it('rots by single bits', () => {
+      const { disk, files } = opened()
+      for (const name of ['a', 'b']) files.write(name, 0, sectors(1, 0))
+      disk.rot(9)
+      const bits = ['a', 'b'].map((name) => [...contentsOf(files, name)].map((byte) => byte.toString(2)).join(''))
+      assert.equal(bits.join('').replaceAll('0', '').length, 9)
+      assert.ok(bits.every((ofFile) => ofFile.includes('1')))
+    })
+
     it('is not changed by a process that has ended', () => {
       const { process, files } = opened()
       files.write('a', 0, Uint8Array.of(1))

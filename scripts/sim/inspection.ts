@@ -1,0 +1,56 @@
+// What only the simulator can check, by looking into the peers and their folders.
+import { GARBLED, type History, makerOf, type Stamped, type Violation } from './history.ts'
+import { type Found, stamped, stampOf } from './records.ts'
+import type { ScopePlan } from './stage.ts'
+import type { SimSwarm } from './swarm.ts'
+
+const SET_ASIDE = /^set-aside-.*\.jsonl$/
+
+/** Has the peers whose disks have rotted read every record, as each does by itself once a day. */
+export function scrub({ members }: SimSwarm): void {
+  for (const { parts } of members.filter(({ disk }) => disk.hasRotted)) {
+    const { table, contents } = parts.store.records
+    for (const rows of table.allRows()) for (const entry of rows.present(rows.slots())) contents.bytesOf(entry)
+  }
+}
+
+/** Counts each record's copies in the peers' indexes, where `status` gives only their sum. */
+export async function checkIndexes({ members }: SimSwarm, plans: ScopePlan[], live: Stamped[][]): Promise<Violation[]> {
+  const copies = new Map<number, number>()
+  for (const { parts } of members) {
+    for (const scope of parts.catalogue.live().filter(({ id }) => parts.store.records.table.of(id).size > 0)) {
+      const index = await parts.engine.open(scope)
+      for (const slot of index.vectors.rows.slots(undefined, (slot) => index.covers(slot))) {
+        const stamp = stampOf(index.vectors.copyOf(slot) as Float32Array)
+        copies.set(stamp, (copies.get(stamp) ?? 0) + 1)
+      }
+    }
+  }
+  return live.flatMap((records, i): Violation[] => {
+    const due = Math.min(plans[i].settings.replicas, members.length)
+    const odd = records.find(({ stamp }) => copies.get(stamp) !== due)
+    if (odd === undefined) return []
+    const message = `${odd.id} of ${plans[i].name} is indexed on ${copies.get(odd.stamp) ?? 0} peers, not ${due}`
+    return [{ promise: 4, id: odd.id, message }]
+  })
+}
+
+/** Notes in the history what peers have set aside. Each must have missed a vacuum, and kept the records intact. */
+export function collectSetAside({ peers }: SimSwarm, plan: ScopePlan, history: History): Violation[] {
+  const violations: Violation[] = []
+  for (const { id, disk } of peers.filter(({ disk }) => !disk.hasRotted)) {
+    const lines = [...disk.files]
+      .filter(([name]) => SET_ASIDE.test(name))
+      .flatMap(([, { bytes, size }]) => bytes.toString('utf8', 0, size).split('\n').filter(Boolean))
+    const records = lines.map((line) => {
+      const { vector, ...rest } = JSON.parse(line) as Found
+      return stamped({ ...rest, vector: Float32Array.from(vector ?? []) }, plan, history.sharing)
+    })
+    history.setAside.push(...records.map(makerOf))
+    if (records.some(({ stamp }) => stamp === GARBLED))
+      violations.push({ promise: 1, message: `${id} has set aside a record that nobody wrote` })
+    if (records.length > 0 && !history.faults.some((fault) => fault.kind === 'vacuum' && fault.peers.includes(id)))
+      violations.push({ promise: 1, message: `${id} has set records aside, though it has missed no vacuum` })
+  }
+  return violations
+}
