@@ -44,6 +44,7 @@ export {
   InvalidInputError,
   ListenError,
   NotFoundError,
+  ScopeConflictError,
   ScopeExistsError,
   ScopeNotFoundError,
   SemordError,

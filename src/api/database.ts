@@ -3,6 +3,7 @@ import { ClosedError, ForbiddenError } from '../core/errors.ts'
 import { MAX_ID_BYTES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
+import type { ScopeInfo } from '../generated/messages.ts'
 import { ifAvailable, patiently, pause } from './calls.ts'
 import { checkOptions, flag, toConfig, toSettings } from './input.ts'
 import { toDescription, toStatus } from './output.ts'
@@ -36,22 +37,28 @@ export class Database {
       ...Object.entries(settings).filter(([, value]) => value !== 0 && value !== ''),
       ...Object.entries(config ?? {}).map(([key, value]) => [key, value || null]),
     ]
-    const open = async (): Promise<ScopeDescription> =>
-      toDescription(await this.#operate(methods.openScope, { scope: name }, options.signal))
-    const create = async (): Promise<ScopeDescription> => {
+    const open = (): Promise<ScopeInfo> => this.#operate(methods.openScope, { scope: name }, options.signal)
+    const create = async (): Promise<ScopeInfo> => {
       const method = config === undefined ? methods.createScope : methods.createConfigured
       try {
-        return toDescription(await this.#operate(method, { scope: name, settings, exclusive, config }, options.signal))
+        return await this.#operate(method, { scope: name, settings, exclusive, config }, options.signal)
       } catch (error) {
         if (!(error instanceof ForbiddenError) || exclusive) throw error
         // A reader may not create, but may name the settings of a scope that is there.
         const found = await open().catch(() => undefined)
-        if (found === undefined || given.some(([key, value]) => found[key as keyof ScopeDescription] !== value))
+        if (
+          found === undefined ||
+          given.some(([key, value]) => toDescription(found)[key as keyof ScopeDescription] !== value)
+        )
           throw error
         return found
       }
     }
-    return new Scope(this.#operate, await (given.length > 0 || exclusive ? create() : open()))
+    const info = await (given.length > 0 || exclusive ? create() : open())
+    // Each call says which scope it means, in case the name comes to stand for another.
+    const operate: Operate = (method, request, signal) =>
+      this.#operate(method, { ...request, scopeId: info.id }, signal)
+    return new Scope(operate, toDescription(info))
   }
 
   /** In order of name. */

@@ -30,6 +30,9 @@ export class ScopeNotFoundError extends coded('ERR_SCOPE_NOT_FOUND', (): SemordE
 /** The scope is there already, or is there with other settings than those asked for. */
 export class ScopeExistsError extends coded('ERR_SCOPE_EXISTS', (): SemordErrorClass => ScopeExistsError) {}
 
+/** The scope of a handle has lost its name to another, which was created apart from it. Its records are kept. */
+export class ScopeConflictError extends coded('ERR_SCOPE_CONFLICT', (): SemordErrorClass => ScopeConflictError) {}
+
 /** There is no record to update. */
 export class NotFoundError extends coded('ERR_NOT_FOUND', (): SemordErrorClass => NotFoundError) {}
 

@@ -22,13 +22,23 @@ export function formatOf({ reachable, format }: PeerStatus): number | null {
   return reachable ? format || 1 : null
 }
 
-/** `feature` is what the user asked for, as the subject of a sentence. */
-export function checkNoOldPeers(peers: PeerStatus[], feature: string): void {
-  const old = peers.filter((peer) => (formatOf(peer) ?? FORMAT) < FORMAT).map(({ peerId }) => peerId)
-  if (old.length === 0) return
+/** The PeerIds of those that are known to be old. */
+export function oldPeersAmong(peers: PeerStatus[]): string[] {
+  return peers.filter((peer) => (formatOf(peer) ?? FORMAT) < FORMAT).map(({ peerId }) => peerId)
+}
+
+/** Nothing if no peer is old. `feature` is what the user asked for, as the subject of a sentence. */
+export function oldPeersRefusal(peers: PeerStatus[], feature: string): string | undefined {
+  const old = oldPeersAmong(peers)
+  if (old.length === 0) return undefined
   const more = old.length > PEERS_NAMED ? ` and ${old.length - PEERS_NAMED} more` : ''
   const named = `${old.length === 1 ? 'peer' : 'peers'} ${old.slice(0, PEERS_NAMED).join(', ')}${more}`
-  throw new FormatError(`${feature} needs format ${FORMAT} on every peer; upgrade ${named} first`)
+  return `${feature} needs format ${FORMAT} on every peer; upgrade ${named} first`
+}
+
+export function checkNoOldPeers(peers: PeerStatus[], feature: string): void {
+  const refusal = oldPeersRefusal(peers, feature)
+  if (refusal !== undefined) throw new FormatError(refusal)
 }
 
 /** A peer that lacks a method says so by its number, and does not say who it is. Other errors pass unchanged. */

@@ -7,6 +7,7 @@ import type { Contact } from '../core/rpc.ts'
 import { type CatalogueRequest, type CatalogueResponse, ScopeEntry } from '../generated/messages.ts'
 import type { Messenger } from '../ring/messenger.ts'
 import type { State } from '../store/state.ts'
+import { conflictNameOf, isArriving, isJoined, type Standing, standingAmong, yieldOf } from './namesakes.ts'
 import { checkEntry, mergeEntries, Scope, sameEntry, scopeIdOf } from './scope-entry.ts'
 
 const ENTRIES_PER_PAGE = 512
@@ -61,18 +62,45 @@ export class Catalogue {
   }
 
   find(name: string): Scope | undefined {
-    const first = this.byName.get(name)?.find(({ entry }) => !entry.dropped)
+    const first = this.byName.get(name)?.find(({ entry, yielded }) => !entry.dropped && yielded === undefined)
     if (first !== undefined || !/^conflict-[0-9a-f]{16}$/.test(name)) return first
     const scope = this.byId.get(BigInt(`0x${name.slice(-16)}`))
     return scope?.entry.dropped ? undefined : scope
   }
 
-  /**
-   * The two sides of a partition can create one name with different settings. The first keeps the name, and the
-   * other's records stay reachable under a made-up one.
-   */
+  /** The scopes of that name that are not dropped, oldest first. */
+  namesakes(name: string): Scope[] {
+    return this.byName.get(name)?.filter(({ entry }) => !entry.dropped) ?? []
+  }
+
+  standingOf(scope: Scope): Standing {
+    return standingAmong(scope, this.namesakes(scope.name))
+  }
+
+  /** Whether records of a namesake are still to come to this scope. */
+  awaitsRecords(scope: Scope): boolean {
+    const namesakes = this.namesakes(scope.name)
+    if (namesakes.length < 2) return false
+    return namesakes.map((other) => standingAmong(other, namesakes)).some((it) => it.winner === scope && isArriving(it))
+  }
+
+  /** Whether the later scope was created after a drop that this peer has not heard of, and which may be the earlier's. */
+  mayHaveReplaced(later: Scope, { name, entry: earlier }: Scope): boolean {
+    const isKnownDrop = ({ entry }: Scope): boolean => entry.dropped && entry.generation === earlier.generation
+    return later.entry.generation > earlier.generation && !this.byName.get(name)?.some(isKnownDrop)
+  }
+
+  /** The scopes that users see. */
+  listed(): Scope[] {
+    return this.live().filter((scope) => {
+      const standing = this.standingOf(scope)
+      return standing.kind !== 'dropped' && !isJoined(standing)
+    })
+  }
+
+  /** A scope that has lost its name stays reachable under a made-up one. */
   nameOf(scope: Scope): string {
-    return this.find(scope.name) === scope ? scope.name : `conflict-${hex(scope.id)}`
+    return this.find(scope.name) === scope ? scope.name : conflictNameOf(scope)
   }
 
   nextGeneration(name: string): number {
@@ -86,6 +114,14 @@ export class Catalogue {
     const scope = this.byId.get(id)
     if (scope === undefined || scope.entry.dropped) throw new StaleEpochError('the scope has been dropped')
     return scope
+  }
+
+  /** Before an entry from that peer is merged. A scope must not pass for a rival of its dropped self, nor yield to nothing. */
+  async learnPastOf(entry: ScopeEntry, from: string): Promise<void> {
+    const to = yieldOf(entry.labels)?.to
+    const isSuccessor =
+      !this.byId.has(scopeIdOf(entry)) && entry.generation > 0 && this.namesakes(entry.name).length > 0
+    if (isSuccessor || (to !== undefined && !this.byId.has(to))) await this.pull({ id: from, addresses: [] })
   }
 
   /** Takes in whatever the entries add to what is known. */

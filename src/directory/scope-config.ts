@@ -35,12 +35,19 @@ const CHECKS: Record<Setting, (value: string) => void> = {
 const SETTINGS = Object.keys(DEFAULTS) as Setting[]
 /** No user sets this, but it is kept as a setting is. See `sharedOf`. */
 const SHARED = 'shared'
-const SETTING_BIT = 1n << 63n
+export const SETTING_BIT = 1n << 63n
 
 const labelNameOf = (setting: Setting | typeof SHARED): string => `\0${setting}`
 
-function isSetting({ name, time }: Label): boolean {
+export function isSetting({ name, time }: Label): boolean {
   return name.startsWith('\0') && time >= SETTING_BIT
+}
+
+/** False for what peers note there about the scope itself, which must not pass to another. */
+export function isSettingOrUsers(label: Label): boolean {
+  return (
+    !isSetting(label) || label.name === labelNameOf(SHARED) || SETTINGS.some((it) => label.name === labelNameOf(it))
+  )
 }
 
 /** Those that users have set, and not removed. */

@@ -6,6 +6,7 @@ import { MAX_DIMENSIONS, MAX_LABELS, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { type IndexKind, isMetric, METRICS, type Metric } from '../core/vectors.ts'
 import { type EpochRef, ScopeEntry } from '../generated/messages.ts'
+import { type Yield, yieldOf } from './namesakes.ts'
 import { type Config, configOf, sharedOf } from './scope-config.ts'
 
 /** How many of a scope's epochs its entry lists. Records of any older one are still moved, only not searched. */
@@ -15,10 +16,11 @@ interface Reading {
   entry: ScopeEntry
   config: Config
   shared: boolean | undefined
+  yielded: Yield | undefined
 }
 
 function readingOf(entry: ScopeEntry): Reading {
-  return { entry, config: configOf(entry.labels), shared: sharedOf(entry.labels) }
+  return { entry, config: configOf(entry.labels), shared: sharedOf(entry.labels), yielded: yieldOf(entry.labels) }
 }
 
 /** A scope as the catalogue has it now. The object stays the same while its entry changes. */
@@ -66,6 +68,11 @@ export class Scope {
   /** Whether some epoch may place by tenant. */
   get hasHadTenant(): boolean {
     return this.current.shared !== undefined
+  }
+
+  /** Set once it has given its name up to another scope. */
+  get yielded(): Yield | undefined {
+    return this.current.yielded
   }
 
   get active(): EpochRef {

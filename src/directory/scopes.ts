@@ -1,6 +1,12 @@
 import { checkLabel, checkScopeName, required } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
-import { ScopeExistsError, ScopeNotFoundError, StaleEpochError } from '../core/errors.ts'
+import {
+  ScopeConflictError,
+  ScopeExistsError,
+  ScopeNotFoundError,
+  StaleEpochError,
+  UnavailableError,
+} from '../core/errors.ts'
 import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import { checkNoOldPeers } from '../core/old-peers.ts'
@@ -19,8 +25,10 @@ import { visitAll } from '../ring/census.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Announcer } from './announcer.ts'
 import type { Catalogue } from './catalogue.ts'
+import { canYield, conflictText, FIXED_SETTINGS, isJoined, yielding } from './namesakes.ts'
 import { checkConfig, givenSettings, userLabels, withConfig, withLabel } from './scope-config.ts'
 import { checkEntry, epochNumberOf, type Scope } from './scope-entry.ts'
+import { becomingOne, meantBy, type ScopeRef } from './scope-ref.ts'
 import type { SwarmTime } from './swarm-time.ts'
 
 /** Finding, creating, changing and dropping scopes by name. */
@@ -34,25 +42,45 @@ export class Scopes {
     private readonly time: SwarmTime,
   ) {}
 
-  async open(name: string, signal?: AbortSignal): Promise<Scope> {
-    const known = this.catalogue.find(name)
-    if (known !== undefined) return known
-    checkScopeName(name)
-    await this.refresh(name, signal)
-    const scope = this.catalogue.find(name)
-    if (scope === undefined) throw new ScopeNotFoundError(`there is no scope ${quote(name)}`)
-    return scope
+  async open(ref: ScopeRef, signal?: AbortSignal): Promise<Scope> {
+    const { quorum } = this.net
+    const known = meantBy(ref, this.catalogue)
+    if (!(known instanceof Error)) return known
+    checkScopeName(ref.scope)
+    if (known instanceof ScopeNotFoundError) await this.refresh(ref.scope, signal)
+    return quorum.retry(quorum.reading(signal), async () => {
+      const scope = meantBy(ref, this.catalogue)
+      if (scope instanceof Error) throw scope
+      return scope
+    })
   }
 
-  /** Does the work on the scope of that name, and begins again if its epoch changes or it is made anew meanwhile. */
-  async using<T>(name: string, signal: AbortSignal | undefined, work: (scope: Scope) => Promise<T>): Promise<T> {
+  /** Does the work on the scope, and begins again if its epoch changes, or it is made anew or yields meanwhile. */
+  async using<T>(ref: ScopeRef, signal: AbortSignal | undefined, work: (scope: Scope) => Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await work(await this.open(name, signal))
+        const scope = await this.open(ref, signal)
+        const result = await work(scope)
+        if (!this.hasJoined(scope)) return result
+        throw new StaleEpochError(becomingOne(scope).message)
       } catch (error) {
         if (!(error instanceof StaleEpochError) || attempt === 3) throw error
       }
     }
+  }
+
+  /** As `using`, for work that needs all of the scope's records. */
+  usingWhole<T>(ref: ScopeRef, signal: AbortSignal | undefined, work: (scope: Scope) => Promise<T>): Promise<T> {
+    return this.using(ref, signal, async (scope) => work(await this.whole(scope, signal)))
+  }
+
+  /** As `usingWhole`, for work that must not be begun again. */
+  async once<T>(ref: ScopeRef, signal: AbortSignal | undefined, work: (scope: Scope) => Promise<T>): Promise<T> {
+    const scope = await this.whole(await this.open(ref, signal), signal)
+    const result = await work(scope)
+    if (this.hasJoined(scope))
+      throw new UnavailableError(`this may or may not have applied: ${becomingOne(scope).message}`)
+    return result
   }
 
   /** Goes through the first peer of the scope's home, so that two callers do not both create it. */
@@ -69,8 +97,10 @@ export class Scopes {
       )
       await this.catalogue.merge(entries, false)
     }
-    const scope = await this.open(request.scope, signal)
-    checkAgreement(scope, required(request.settings, 'settings'), request.config)
+    const scope = await this.open(request, signal)
+    const settings = required(request.settings, 'settings')
+    this.checkNoConflict(scope, settings)
+    checkAgreement(scope, settings, request.config)
     return scope
   }
 
@@ -87,25 +117,35 @@ export class Scopes {
   async drop(name: string, signal?: AbortSignal): Promise<void> {
     checkScopeName(name)
     await this.refresh(name, signal)
-    const { entry } = await this.open(name, signal)
-    await this.announcer.publish({ ...entry, dropped: true }, signal)
+    const scope = await this.open({ scope: name }, signal)
+    // The others first, so that none of them comes into the name.
+    const others = this.catalogue.namesakes(scope.name).map((other) => ({ other, ...this.catalogue.standingOf(other) }))
+    const changes = others
+      .filter(({ winner }) => winner === scope)
+      .flatMap(({ other, kind }): ScopeEntry[] => {
+        if (kind !== 'apart') return [{ ...other.entry, dropped: true }]
+        if (!canYield(other)) throw new ScopeConflictError(`${conflictText(other, scope)} first`)
+        return other.yielded === undefined ? [yielding(other, scope, 'apart')] : []
+      })
+    for (const entry of [...changes, { ...scope.entry, dropped: true }]) await this.announcer.publish(entry, signal)
   }
 
   async label(request: LabelRequest, signal?: AbortSignal): Promise<Scope> {
     checkLabel(request.name, request.value)
-    const scope = await this.open(request.scope, signal)
+    const scope = await this.open(request, signal)
     const labels = withLabel(scope.entry.labels, request.name, request.value, this.time.clock)
     await this.announcer.publish({ ...scope.entry, labels }, signal)
     return scope
   }
 
-  async configure({ scope: name, config }: ConfigureRequest, signal?: AbortSignal): Promise<Scope> {
+  async configure(request: ConfigureRequest, signal?: AbortSignal): Promise<Scope> {
+    const { scope: name, config } = request
     checkScopeName(name)
     checkConfig(config)
     await this.checkPeersFollow(config)
     // What has to change, and whether there is room for it, is judged by every change that has been acknowledged.
     await this.refresh(name, signal)
-    const scope = await this.open(name, signal)
+    const scope = await this.open(request, signal)
     const labels = withConfig(scope.entry.labels, config, this.time.clock)
     // Also when nothing changes: this may repeat a call that reached too few peers.
     await this.announcer.publish({ ...scope.entry, labels }, signal)
@@ -113,7 +153,7 @@ export class Scopes {
   }
 
   list(after: string): ScopeInfo[] {
-    const infos = this.catalogue.live().map((scope) => this.describe(scope))
+    const infos = this.catalogue.listed().map((scope) => this.describe(scope))
     const later = infos.filter(({ name }) => name > after).sort((a, b) => (a.name < b.name ? -1 : 1))
     return firstBatch(later.slice(0, 256), (info) => ScopeInfo.encode(info).length)
   }
@@ -121,6 +161,7 @@ export class Scopes {
   describe(scope: Scope): ScopeInfo {
     const { dimensions, metric, replicas, recordsPerPeer, labels } = scope.entry
     return {
+      id: scope.id,
       name: this.catalogue.nameOf(scope),
       dimensions,
       metric,
@@ -130,6 +171,29 @@ export class Scopes {
       labels: userLabels(labels),
       config: { ...scope.config },
     }
+  }
+
+  /** Waits a while for the records of a namesake that is becoming one with the scope. */
+  private async whole(scope: Scope, signal: AbortSignal | undefined): Promise<Scope> {
+    const { quorum } = this.net
+    if (!this.catalogue.awaitsRecords(scope)) return scope
+    return quorum.retry(quorum.reading(signal), async () => {
+      if (this.catalogue.awaitsRecords(scope)) throw becomingOne(scope)
+      return scope
+    })
+  }
+
+  private hasJoined(scope: Scope): boolean {
+    return isJoined(this.catalogue.standingOf(scope))
+  }
+
+  /** A program that asks for the settings of a scope that has lost the name is told where its records are. */
+  private checkNoConflict(scope: Scope, wanted: ScopeSettings): void {
+    const fits = (it: Scope): boolean =>
+      FIXED_SETTINGS.every((setting) => !wanted[setting] || wanted[setting] === it[setting])
+    const loser = fits(scope) ? undefined : this.catalogue.namesakes(scope.name).find(fits)
+    if (loser !== undefined && this.catalogue.standingOf(loser).kind === 'apart')
+      throw new ScopeExistsError(conflictText(loser, scope))
   }
 
   /** A peer that does not answer is no hindrance: like one that joins later, it follows once it is upgraded. */
@@ -178,7 +242,7 @@ export class Scopes {
 }
 
 function checkAgreement({ name, entry, config }: Scope, wanted: ScopeSettings, wantedConfig?: ScopeConfig): void {
-  for (const setting of ['dimensions', 'metric', 'replicas'] as const) {
+  for (const setting of FIXED_SETTINGS) {
     if (!wanted[setting] || wanted[setting] === entry[setting]) continue
     const given = quote(String(wanted[setting])).slice(1, -1)
     throw new ScopeExistsError(`scope ${quote(name)} exists with ${setting} ${entry[setting]}, not ${given}`)

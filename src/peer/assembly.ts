@@ -2,6 +2,7 @@ import { HybridClock } from '../core/hybrid-clock.ts'
 import type { Dispatch } from '../core/rpc.ts'
 import { type Env, Scheduler } from '../core/scheduler.ts'
 import { Announcer } from '../directory/announcer.ts'
+import { Arbiter } from '../directory/arbiter.ts'
 import { Catalogue } from '../directory/catalogue.ts'
 import { Holdings } from '../directory/holdings.ts'
 import { LocatorService } from '../directory/locator-service.ts'
@@ -33,6 +34,7 @@ import { LocalSearch } from '../query/local-search.ts'
 import { Planner } from '../query/planner.ts'
 import { Querier } from '../query/querier.ts'
 import { RecallAudits } from '../query/recall-audits.ts'
+import { Absorber } from '../replication/absorber.ts'
 import { Auditor } from '../replication/auditor.ts'
 import { HandOver } from '../replication/hand-over.ts'
 import { Janitor } from '../replication/janitor.ts'
@@ -72,6 +74,8 @@ export interface Parts {
   catalogue: Catalogue
   announcer: Announcer
   scopes: Scopes
+  arbiter: Arbiter
+  absorber: Absorber
   locatorService: LocatorService
   regions: RegionDirectory
   bodies: Bodies
@@ -164,6 +168,8 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     catalogue,
     announcer,
     scopes: new Scopes(net, catalogue, announcer, time),
+    arbiter: new Arbiter(net, catalogue, announcer, locators, time),
+    absorber: new Absorber(net, store, catalogue, holdings, locators, writer),
     locatorService,
     regions,
     bodies,

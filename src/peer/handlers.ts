@@ -22,6 +22,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
 
   const announce = async ({ entry: maybeEntry, until, keep }: Announcement, from: string): Promise<void> => {
     const entry = required(maybeEntry, 'entry')
+    await catalogue.learnPastOf(entry, from)
     // The body comes first: an epoch that is announced must be there to be had.
     if (keep && !entry.dropped && entry.epochs[0]?.tag) {
       await epochs.get(await catalogue.require(scopeIdOf(entry), from), entry.epochs[0], { id: from, addresses: [] })
@@ -52,39 +53,37 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     },
     peerStatus: () => reportOf(parts),
 
-    openScope: async ({ scope }, { signal }) => scopes.describe(await scopes.open(scope, signal)),
+    openScope: async (request, { signal }) => scopes.describe(await scopes.open(request, signal)),
     createScope: async (request, { signal }) => scopes.describe(await scopes.create(request, signal)),
     createConfigured: async (request, { signal }) => scopes.describe(await scopes.create(request, signal)),
     configure: async (request, { signal }) => scopes.describe(await scopes.configure(request, signal)),
     listScopes: ({ after }) => ({ scopes: scopes.list(after) }),
     dropScope: ({ scope }, { signal }) => scopes.drop(scope, signal).then(nothing),
     label: async (request, { signal }) => scopes.describe(await scopes.label(request, signal)),
-    upsert: ({ scope, items }, { signal }) => scopes.using(scope, signal, (it) => writer.upsert(it, items, signal)),
-    // Not `using`: an edit must not be begun again.
-    edit: async ({ scope, edits }, { signal }) => ({
-      results: await parts.editor.edit(await scopes.open(scope, signal), edits, signal),
-    }),
-    get: ({ scope, ids, withoutVectors }, { signal }) =>
-      scopes.using(scope, signal, (it) => reader.get(it, ids, withoutVectors, signal)),
-    delete: ({ scope, ids }, { signal }) =>
-      scopes.using(scope, signal, async (it) => ({ deleted: await writer.delete(it, ids, signal) })),
-    count: ({ scope, filter }, { signal }) =>
-      scopes.using(scope, signal, async (it) => ({ count: await lister.count(it, filter, signal) })),
-    scan: (request, { signal }) => scopes.using(request.scope, signal, (it) => lister.scan(it, request, signal)),
-    scanInOrder: (request, { signal }) => scopes.using(request.scope, signal, (it) => lister.scan(it, request, signal)),
-    facet: (request, { signal }) => scopes.using(request.scope, signal, (it) => lister.facet(it, request, signal)),
+    upsert: (request, { signal }) => scopes.using(request, signal, (it) => writer.upsert(it, request.items, signal)),
+    edit: (request, { signal }) =>
+      scopes.once(request, signal, async (it) => ({ results: await parts.editor.edit(it, request.edits, signal) })),
+    get: (request, { signal }) =>
+      scopes.usingWhole(request, signal, (it) => reader.get(it, request.ids, request.withoutVectors, signal)),
+    delete: (request, { signal }) =>
+      scopes.using(request, signal, async (it) => ({ deleted: await writer.delete(it, request.ids, signal) })),
+    count: (request, { signal }) =>
+      scopes.usingWhole(request, signal, async (it) => ({ count: await lister.count(it, request.filter, signal) })),
+    scan: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.scan(it, request, signal)),
+    scanInOrder: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.scan(it, request, signal)),
+    facet: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.facet(it, request, signal)),
     // A query is over before a cancellation could arrive, and does not pay for a signal.
-    query: (request) => scopes.using(request.scope, undefined, (it) => parts.querier.query(it, request)),
+    query: (request) => scopes.using(request, undefined, (it) => parts.querier.query(it, request)),
     prime: async (request, { from, signal }) => {
-      const scope = await scopes.open(request.scope, signal)
+      const scope = await scopes.open(request, signal)
       await parts.synthesis.prime(scope, request, from)
       return { epoch: epochNumberOf(scope.active.tag) }
     },
-    retrain: ({ scope }, { signal }) =>
-      scopes.using(scope, signal, async (it) => ({ epoch: await epochWatch.retrain(it) })),
+    retrain: (request, { signal }) =>
+      scopes.using(request, signal, async (it) => ({ epoch: await epochWatch.retrain(it) })),
     status: () => swarmStatus(net, catalogue),
     regions: async (request, { signal }) => {
-      const epoch = await epochs.active(await scopes.open(request.scope, signal))
+      const epoch = await epochs.active(await scopes.open(request, signal))
       const length = epoch.rankingModel?.regionCount ?? 1
       return { epoch: epochNumberOf(epoch.tag), regions: Array.from({ length }, (_, i) => epoch.regionRange(i)) }
     },

@@ -84,7 +84,8 @@ export class Peer {
     net.ring.self.addresses = this.options.rpc.addresses()
     this.connectParts()
     const tasks = [upkeep, stabiliser, time, ...repairs, ...handOvers, janitor, rehomer, auditor, epochWatch]
-    for (const task of [engine, fields, this.parts.timekeeper, this.parts.bodyKeeper, ...tasks]) task.start()
+    const { timekeeper, bodyKeeper, arbiter, absorber } = this.parts
+    for (const task of [engine, fields, timekeeper, bodyKeeper, arbiter, absorber, ...tasks]) task.start()
     this.loaded = true
     for (const scope of catalogue.all()) this.tend(scope)
     if (ring !== undefined || !this.options.mustJoin) this.join()

@@ -1,8 +1,11 @@
 import { groupBy, sum } from '../core/collections.ts'
+import { oldPeersRefusal } from '../core/old-peers.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
+import { canBecomeOne, conflictText } from '../directory/namesakes.ts'
 import { epochNumberOf } from '../directory/scope-entry.ts'
+import { becomingOne } from '../directory/scope-ref.ts'
 import { clockWarnings } from '../directory/wild-clocks.ts'
-import type { PayloadIndex, ScopeLoad, ScopeStatus, StatusResponse } from '../generated/messages.ts'
+import type { PayloadIndex, PeerStatus, ScopeLoad, ScopeStatus, StatusResponse } from '../generated/messages.ts'
 import { mostNamed } from '../query/named-keys.ts'
 import { visitAll } from '../ring/census.ts'
 import type { Overlay } from '../ring/overlay.ts'
@@ -18,6 +21,15 @@ function indexesOf(loads: ScopeLoad[]): PayloadIndex[] {
   return [...alike]
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([, copies]) => ({ ...copies[0], peers: copies.length, bytes: sum(copies, ({ bytes }) => bytes) }))
+}
+
+function conflictWarnings(catalogue: Catalogue, peers: PeerStatus[]): string[] {
+  return catalogue.live().flatMap((scope) => {
+    const { kind, winner } = catalogue.standingOf(scope)
+    if (kind !== 'apart') return []
+    const refusal = winner && canBecomeOne(scope, winner) && oldPeersRefusal(peers, 'that')
+    return conflictText(scope, winner) + (refusal ? `. Or let the two become one: ${refusal}` : '')
+  })
 }
 
 /** Asks every peer of the ring how it is. */
@@ -37,7 +49,7 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
     peers.flatMap(({ scopes }) => scopes),
     ({ scope }) => scope,
   )
-  const scopes = catalogue.live().map((scope): ScopeStatus => {
+  const scopes = catalogue.listed().map((scope): ScopeStatus => {
     const parts = loads.get(scope.id) ?? []
     const audits = sum(parts, (part) => part.audits)
     return {
@@ -62,10 +74,11 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
   })
   const reasons = [...pending].map(([what, count]) => `${count} ${count === 1 ? 'peer' : 'peers'}: ${what}`)
   if (scopes.some(({ draining }) => draining)) reasons.push('an epoch is draining')
+  for (const scope of catalogue.live()) if (catalogue.awaitsRecords(scope)) reasons.push(becomingOne(scope).message)
   return {
     settled: reasons.length === 0,
     pending: reasons,
-    warnings: clockWarnings(peers),
+    warnings: [...conflictWarnings(catalogue, peers), ...clockWarnings(peers)],
     swarm: net.ring.swarm,
     peers: peers.map((peer) => ({
       ...peer,

@@ -38,6 +38,7 @@ export class Querier {
     const query = queryOf(scope, request)
     this.namedKeys.note(scope, query.named.keys())
     const peers: string[] = []
+    const lacksRecords = this.catalogue.awaitsRecords(scope)
     for (let plans = 1; ; plans++) {
       const plan = await this.planner.plan(scope, query)
       const cap = capOf(query, plan)
@@ -49,8 +50,9 @@ export class Querier {
       const answer = {
         hits: trimHits(mergeHits(fanOut.answers, query.k)),
         peers,
-        partial: isOutdated || isPartial(query, plan, fanOut),
-        expectedRecall: fanOut.refusal !== undefined || plan.lacksEpoch ? 0 : expectedRecallOf(plan, fanOut, query),
+        partial: lacksRecords || isOutdated || isPartial(query, plan, fanOut),
+        expectedRecall:
+          lacksRecords || fanOut.refusal !== undefined || plan.lacksEpoch ? 0 : expectedRecallOf(plan, fanOut, query),
       }
       this.audits.consider(scope, query, answer)
       return answer
