@@ -68,6 +68,10 @@ describe("Qdrant's clients, writing through one peer and reading through another
       ],
     })
 
+    const rewritten = NOTES.map(({ id, vector }) => ({ id, vector, payload: { user: 'ada', again: true } }))
+    await reader.upsert('rest', { points: rewritten, update_mode: 'update_only', update_filter: where('user', 'ada') })
+    assert.deepEqual(await scrollIds(writer, 'rest', { filter: where('again', true) }), [IDS[0], IDS[2]].sort())
+
     await reader.setPayload('rest', { points: [IDS[1]], payload: { read: true } })
     assert.deepEqual(await writer.retrieve('rest', { ids: [IDS[1]] }), [
       { id: IDS[1], payload: { user: 'bo', read: true } },
