@@ -33,6 +33,7 @@ export type {
   Strategy,
   UpdateOptions,
   UpsertResult,
+  VacuumResult,
   Vector,
 } from './api/types.ts'
 export {
@@ -57,6 +58,7 @@ export type { Json, Payload } from './core/json.ts'
 export type { Logger } from './core/ports.ts'
 export type { Timing } from './core/timing.ts'
 export type { IndexKind, Metric } from './core/vectors.ts'
+export type { WhenCutOff } from './directory/scope-config.ts'
 export type { Condition, Filter } from './filter/index.ts'
 export { connect } from './node/connect.ts'
 export { createNode, type SemordNode } from './node/create-node.ts'

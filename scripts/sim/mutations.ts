@@ -57,7 +57,7 @@ export const MUTATIONS = {
     patch<LocatorStore['merge']>(LocatorStore, 'merge', (merge) => {
       return async function (this: LocatorStore, ...args) {
         const news = await merge.apply(this, args)
-        await this.remove(this.tombstones())
+        for (const scope of this.scopeIds()) await this.remove([...this.tombstones(scope)].flat())
         return news
       }
     }),

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { BusyError, TimeoutError, UnavailableError } from '../core/errors.ts'
+import { BusyError, InvalidInputError, TimeoutError, UnavailableError } from '../core/errors.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../core/limits.ts'
 import type { Operate } from '../core/rpc.ts'
+import { shown } from './input.ts'
 
 const FIRST_PAUSE_MS = 20
 const LONGEST_PAUSE_MS = 1000
@@ -28,6 +29,16 @@ export function patiently(operate: Operate): Operate {
       await pause(pauseMs * (0.5 + Math.random()), signal)
       waitedMs += pauseMs
     }
+  }
+}
+
+/** Calls back for each answer that says it is stale, before the caller gets that. */
+export function noticingStale(operate: Operate, onStale: () => void): Operate {
+  if (typeof onStale !== 'function') throw new InvalidInputError(`watching needs a function, not ${shown(onStale)}`)
+  return async (method, request, signal) => {
+    const response = await operate(method, request, signal)
+    if ((response as { stale?: boolean }).stale === true) onStale()
+    return response
   }
 }
 

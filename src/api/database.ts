@@ -4,11 +4,11 @@ import { MAX_ID_BYTES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
 import type { ScopeInfo } from '../generated/messages.ts'
-import { ifAvailable, patiently, pause } from './calls.ts'
+import { ifAvailable, noticingStale, patiently, pause } from './calls.ts'
 import { checkOptions, flag, toConfig, toSettings } from './input.ts'
 import { toDescription, toStatus } from './output.ts'
 import { Scope } from './scope.ts'
-import type { Abortable, ScopeDescription, ScopeOptions, Status, StatusOptions } from './types.ts'
+import type { Abortable, ScopeDescription, ScopeOptions, Status, StatusOptions, VacuumResult } from './types.ts'
 
 const FIRST_POLL_MS = 100
 const LONGEST_POLL_MS = 1000
@@ -25,6 +25,11 @@ export class Database {
       if (this.#closing !== undefined) throw new ClosedError('the database has been closed')
       return operate(method, request, signal)
     })
+  }
+
+  /** The same database. It, and each scope opened through it, calls `onStale` before a call that was stale resolves. */
+  watching(onStale: () => void): Database {
+    return new Database(noticingStale(this.#operate, onStale), () => this.close())
   }
 
   /** Opens a scope. With `dimensions` it creates one that is missing; one that exists must agree with the settings. */
@@ -105,6 +110,13 @@ export class Database {
     checkOptions(options)
     if (peerId !== undefined) checkText('the PeerId', peerId, MAX_ID_BYTES)
     await this.#operate(methods.forget, { peerId: peerId ?? '' }, options.signal)
+  }
+
+  /** Frees the disk that deletions and dropped scopes take. Fails unless every member answers or has been forgotten. */
+  async vacuum(options: Abortable = {}): Promise<VacuumResult> {
+    checkOptions(options)
+    const { deletions, scopes } = await this.#operate(methods.vacuum, {}, options.signal)
+    return { deletions, scopes }
   }
 
   /** Stops the peer, which keeps its data and its place, or ends the client's connection. */

@@ -5,6 +5,7 @@ import { stringifyJson } from '../core/json.ts'
 import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_LABEL_BYTES, MAX_REPLICAS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { INDEX_KINDS, METRICS, vectorBytes } from '../core/vectors.ts'
+import { WHEN_CUT_OFF } from '../directory/scope-config.ts'
 import { compileFilter, type Filter } from '../filter/index.ts'
 import { parseKey } from '../filter/key.ts'
 import type * as pb from '../generated/messages.ts'
@@ -19,7 +20,7 @@ import {
 } from './types.ts'
 
 export const MAX_UINT32 = 2 ** 32 - 1
-const CHANGEABLE = ['index', 'tenant']
+const CHANGEABLE = ['index', 'tenant', 'whenCutOff']
 
 /** A wrong value as it appears in a message. */
 export function shown(value: unknown): string {
@@ -166,10 +167,11 @@ export function toSettings(options: ScopeOptions): pb.ScopeSettings {
 }
 
 /** Nothing when no setting that can change is given. */
-export function toConfig({ index, tenant }: ConfigureOptions): pb.ScopeConfig | undefined {
+export function toConfig({ index, tenant, whenCutOff }: ConfigureOptions): pb.ScopeConfig | undefined {
   const config: pb.ScopeConfig = {}
   if (index !== undefined) config.index = choice('index', index, INDEX_KINDS, '')
   if (tenant !== undefined) config.tenant = tenant === null ? '' : toKey('tenant', tenant)
+  if (whenCutOff !== undefined) config.whenCutOff = choice('whenCutOff', whenCutOff, WHEN_CUT_OFF, '')
   return Object.keys(config).length === 0 ? undefined : config
 }
 

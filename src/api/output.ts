@@ -45,7 +45,7 @@ export function presenterFor(options: GetOptions): (item: pb.Item) => BareRecord
 }
 
 export function toQueryResult(response: pb.QueryResponse, withVectors: boolean): QueryResult {
-  const { hits, peers, partial, expectedRecall = null } = response
+  const { hits, peers, partial, stale = false, expectedRecall = null } = response
   return {
     hits: hits.map(({ id, distance, payload, vector }) => {
       const hit = { id, distance, payload: toPayload(payload) }
@@ -54,6 +54,7 @@ export function toQueryResult(response: pb.QueryResponse, withVectors: boolean):
     peersContacted: peers.length,
     peers,
     partial,
+    stale,
     expectedRecall,
   }
 }
@@ -61,7 +62,7 @@ export function toQueryResult(response: pb.QueryResponse, withVectors: boolean):
 export function toDescription(info: pb.ScopeInfo): ScopeDescription {
   const { name, dimensions, metric, replicas, recordsPerPeer, epoch } = info
   // A peer of format 1 leaves the settings among the labels.
-  const { index, tenant } = (info.config as Config | undefined) ?? configOf(info.labels)
+  const { index, tenant, whenCutOff } = (info.config as Config | undefined) ?? configOf(info.labels)
   const labels = userLabels(info.labels).map((label) => [label.name, label.value])
   return {
     name,
@@ -71,6 +72,7 @@ export function toDescription(info: pb.ScopeInfo): ScopeDescription {
     recordsPerPeer,
     index,
     tenant: tenant || null,
+    whenCutOff,
     epoch,
     labels: Object.fromEntries(labels),
   }
@@ -88,6 +90,9 @@ function toPeerStatus(peer: pb.PeerStatus, previous: pb.PeerStatus, names: Map<b
     reachable,
     format: formatOf(peer),
     damage: peer.damage,
+    setAside: peer.setAside,
+    cutOff: peer.cutOff,
+    missing: peer.missing,
     records,
     searches,
     routingEntries,

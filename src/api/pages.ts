@@ -7,6 +7,7 @@ import type { Operate } from '../core/rpc.ts'
 import { elementsAt } from '../filter/index.ts'
 import { keyCursor, leadingValue, parseKeyCursor, type Sortable, sortableOf } from '../filter/order.ts'
 import type * as pb from '../generated/messages.ts'
+import { noticingStale } from './calls.ts'
 import { checkOptions, choice, filterText, flag, isObject, MAX_UINT32, shown, toKey } from './input.ts'
 import { presenterFor, toPayload } from './output.ts'
 import type { BareRecord, KeyOrder, Page, PageOptions, ScanOptions } from './types.ts'
@@ -68,13 +69,16 @@ export async function pageOf(operate: Operate, scope: string, options: PageOptio
   const { limit = DEFAULT_PAGE_ROWS } = options
   checkInteger('limit', limit, 1, MAX_UINT32)
   const present = presenterFor(options)
-  const records: BareRecord[] = []
+  const page: Page<BareRecord> = { records: [] }
+  const watched = noticingStale(operate, () => {
+    page.stale = true
+  })
   // One record past the page tells whether there is a next page, and where it begins.
-  for await (const items of answersOf(operate, scope, options, Math.min(limit + 1, BATCH_ROWS))) {
+  for await (const items of answersOf(watched, scope, options, Math.min(limit + 1, BATCH_ROWS))) {
     for (const item of items) {
-      if (records.length === limit) return { records, next: cursorAt(item, options.orderBy) }
-      records.push(present(item))
+      if (page.records.length === limit) return { ...page, next: cursorAt(item, options.orderBy) }
+      page.records.push(present(item))
     }
   }
-  return { records }
+  return page
 }

@@ -7,9 +7,10 @@ import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
 import { type IndexKind, type Metric, vectorBytes } from '../core/vectors.ts'
 import { INDEX_TYPES, indexLabelOf } from '../directory/declared-indexes.ts'
+import type { WhenCutOff } from '../directory/scope-config.ts'
 import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
-import { batchesOf, mapSome } from './calls.ts'
+import { batchesOf, mapSome, noticingStale } from './calls.ts'
 import { editBatches, toEdit, toEditResult, toEdits, toInsertion, versionOrError } from './edits.ts'
 import {
   checkOptions,
@@ -70,7 +71,7 @@ export class Scope {
   readonly replicas: number
   readonly recordsPerPeer: number
   readonly #operate: Operate
-  #config: Pick<ScopeDescription, 'index' | 'tenant'>
+  #config: ScopeDescription
   /** Ends once it is too late to train the first epoch ahead of the data. */
   #priming: Promise<unknown> | undefined
 
@@ -93,6 +94,18 @@ export class Scope {
   /** As `index`. */
   get tenant(): string | null {
     return this.#config.tenant
+  }
+
+  /** As `index`. */
+  get whenCutOff(): WhenCutOff {
+    return this.#config.whenCutOff
+  }
+
+  /** A handle to the same scope that calls `onStale` before any read or write that was stale resolves. */
+  watching(onStale: () => void): Scope {
+    const watched = new Scope(noticingStale(this.#operate, onStale), this.#config)
+    watched.#priming ??= this.#priming
+    return watched
   }
 
   /** Changes settings while the scope serves. Resolves once the change is on disk; peers follow in the background. */

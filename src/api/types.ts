@@ -1,6 +1,7 @@
 import type { Payload } from '../core/json.ts'
 import type { IndexKind, Metric } from '../core/vectors.ts'
 import type { IndexType } from '../directory/declared-indexes.ts'
+import type { WhenCutOff } from '../directory/scope-config.ts'
 import type { Filter } from '../filter/index.ts'
 
 export type Vector = Float32Array | readonly number[]
@@ -18,6 +19,8 @@ export interface ConfigureOptions extends Abortable {
   index?: IndexKind
   /** The payload key that places records first, so that one tenant's lie on few peers. Null for none, the default. */
   tenant?: string | null
+  /** `refuse` has reads and writes fail where `serve`, the default, has them say that they are stale. */
+  whenCutOff?: WhenCutOff
 }
 
 export interface ScopeOptions extends ConfigureOptions {
@@ -41,6 +44,7 @@ export interface ScopeDescription {
   recordsPerPeer: number
   index: IndexKind
   tenant: string | null
+  whenCutOff: WhenCutOff
   epoch: number
   labels: Record<string, string>
 }
@@ -138,6 +142,8 @@ export interface QueryResult {
   peers: string[]
   /** A part of the scope that the query needed could not be searched. */
   partial: boolean
+  /** A peer that answered was cut off from its swarm, so the answer may lack the latest writes. */
+  stale: boolean
   /** The share of the true neighbours that this answer is estimated to hold. Null if a peer of format 1 took part. */
   expectedRecall: number | null
 }
@@ -175,6 +181,8 @@ export interface Page<Item = StoredRecord> {
   records: Item[]
   /** To pass as `from`: the id of the next record, unless the order is by a key. Absent at the end. */
   next?: string
+  /** As for a query. Absent unless it is true. */
+  stale?: boolean
 }
 
 export interface FacetOptions extends FilterOptions {
@@ -223,6 +231,11 @@ export interface PeerStatus {
   format: number | null
   /** Sentences that say what it has lost to a damaged disk. */
   damage: string[]
+  /** Sentences that name the files in which it has set records aside. */
+  setAside: string[]
+  /** Its answers are stale. `missing` has the PeerIds whose return, or `forget`, would end that. */
+  cutOff: boolean
+  missing: string[]
   /** The vectors that it stores, copies included. */
   records: number
   /** The local searches that it has served. */
@@ -278,4 +291,10 @@ export interface StatusOptions extends Abortable {
   wait?: boolean
   /** Is told each status that is seen while waiting. */
   onProgress?: (status: Status) => void
+}
+
+export interface VacuumResult {
+  /** How many deleted ids, and how many dropped scopes, it has cleared. */
+  deletions: number
+  scopes: number
 }

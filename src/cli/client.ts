@@ -5,7 +5,7 @@ import { UnreachableError } from '../core/errors.ts'
 import { DEFAULT_PORT } from '../node/options.ts'
 import { failure } from './failure.ts'
 import { jsonOption, loopback, scopeOption } from './options.ts'
-import type { OutputOptions } from './output.ts'
+import { note, type OutputOptions } from './output.ts'
 
 export interface ClientFlags extends OutputOptions {
   peer: string
@@ -52,8 +52,13 @@ export async function withDatabase<T>(
   const database = await connect(peer, { swarmKey, identity }).catch((error: unknown) => {
     throw error instanceof UnreachableError ? failure(error, ' (--peer names a peer; `semord start` runs one)') : error
   })
+  let hasWarned = false
+  const warn = (): void => {
+    if (!hasWarned) note('STALE: a peer that answered is cut off, and may lack the latest writes; see `semord status`.')
+    hasWarned = true
+  }
   try {
-    return await work(database)
+    return await work(database.watching(warn))
   } finally {
     await database.close()
   }

@@ -5,6 +5,7 @@ import { checkScopeName } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { parseJson } from '../core/json.ts'
 import { INDEX_KINDS, METRICS } from '../core/vectors.ts'
+import { WHEN_CUT_OFF } from '../directory/scope-config.ts'
 import type { Embedder } from '../embed/index.ts'
 import { compileFilter, type Filter, whereFilter } from '../filter/index.ts'
 import { FORMATS, type ReadOptions } from '../formats/types.ts'
@@ -59,6 +60,11 @@ export function keyArgument(): Argument {
 export function tenantOption(): Option {
   const description = "place records by this payload key first, so that one user's lie on few peers"
   return new Option('--tenant <key>', description).argParser(payloadKey('--tenant'))
+}
+
+export function whenCutOffOption(): Option {
+  const description = 'what a peer that is cut off does: answer and say so, or fail'
+  return new Option('--when-cut-off <what>', description).choices(WHEN_CUT_OFF)
 }
 
 export function scopeOption(): Option {

@@ -24,12 +24,13 @@ import { start } from './commands/start.ts'
 import { status } from './commands/status.ts'
 import { train } from './commands/train.ts'
 import { update } from './commands/update.ts'
+import { vacuum } from './commands/vacuum.ts'
 
 const GROUPS: Record<string, Array<(program: Command) => void>> = {
   'Running peers:': [demo, start, cluster, keygen],
   'Records:': [insert, query, get, update, remove, count, facet, exportRecords],
   'Scopes:': [scopes, configure, payloadIndex, backup, restore, drop, retrain, train],
-  'The swarm:': [status, leave, forget],
+  'The swarm:': [status, leave, forget, vacuum],
 }
 
 export function createProgram(): Command {

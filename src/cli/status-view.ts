@@ -31,10 +31,17 @@ function peerTable(peers: PeerStatus[]): string[] {
   return table(['PEER', 'TOKEN', '>ARC', '>RECORDS', 'LOAD', '>SEARCHES', '>MEMORY', '>FORMAT', 'ADDRESS'], rows)
 }
 
-function damageLines(peers: PeerStatus[]): string[] {
-  return peers
-    .filter(({ damage }) => damage.length > 0)
-    .flatMap(({ peerId, damage }) => ['', `Damage on peer ${peerId}:`, ...damage.map((loss) => `  ${printable(loss)}`)])
+function troubleLines(peers: PeerStatus[]): string[] {
+  const section = (heading: string, lines: string[]): string[] =>
+    lines.length === 0 ? [] : ['', heading, ...lines.map((line) => `  ${printable(line)}`)]
+  const missing = [...new Set(peers.flatMap((peer) => peer.missing))]
+  return [
+    ...section('Peers that are cut off wait for these; start each, or run `semord forget` with its PeerId:', missing),
+    ...peers.flatMap(({ peerId, damage }) => section(`Damage on peer ${peerId}:`, damage)),
+    ...peers.flatMap(({ peerId, setAside }) =>
+      section(`Set aside on peer ${peerId}, for \`semord insert\`:`, setAside),
+    ),
+  ]
 }
 
 function scopeTable(scopes: ScopeStatus[]): string[] {
@@ -103,7 +110,7 @@ export function statusLines(status: Status, reach: Record<string, string> = {}):
     ...status.warnings.map((warning) => `Warning: ${printable(warning)}`),
     '',
     ...peerTable(peers),
-    ...damageLines(peers),
+    ...troubleLines(peers),
     ...(scopes.length > 0 ? ['', ...scopeTable(scopes)] : []),
     ...indexLines(scopes),
     ...advised.flatMap((scope) => suggestion(scope, reach)),

@@ -91,3 +91,20 @@ export class Signal<Args extends unknown[] = []> {
     for (const listener of this.listeners) listener(...args)
   }
 }
+
+/** Work that has begun and not ended. */
+export class UnderWay {
+  private readonly running = new Set<Promise<unknown>>()
+
+  track<T>(work: Promise<T>): Promise<T> {
+    const end = (): boolean => this.running.delete(work)
+    this.running.add(work)
+    work.then(end, end)
+    return work
+  }
+
+  /** Resolves once all that is under way now has ended, however. */
+  async ended(): Promise<void> {
+    await Promise.allSettled([...this.running])
+  }
+}

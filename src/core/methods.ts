@@ -83,6 +83,7 @@ export const methods = {
   scanInOrder: define('lookup', 51, 'reader', pb.ScanRequest, pb.ScanResponse, 'bulk'),
   facet: define('lookup', 52, 'reader', pb.FacetRequest, pb.FacetResponse, 'bulk'),
   edit: define('lookup', 53, 'writer', pb.EditRequest, pb.EditResponse, 'bulk'),
+  vacuum: define('lookup', 54, 'writer', pb.Empty, pb.VacuumResponse),
 
   regionHolders: define('directory', 1, 'member', pb.RegionHoldersRequest, pb.RegionHoldersResponse),
   locate: define('directory', 2, 'member', pb.LocateRequest, pb.LocateResponse),
@@ -92,6 +93,8 @@ export const methods = {
   catalogue: define('directory', 6, 'member', pb.CatalogueRequest, pb.CatalogueResponse, 'bulk'),
   prepare: define('directory', 7, 'member', pb.PrepareRequest, pb.PrepareResponse),
   accept: define('directory', 8, 'member', pb.AcceptRequest, pb.Rows),
+  vacuumStep: define('directory', 9, 'member', pb.VacuumStepRequest, pb.VacuumStepResponse),
+  vacuumed: define('directory', 10, 'member', pb.Vacuumed, pb.Vacuumed, 'bulk'),
 
   announce: define('epoch', 1, 'member', pb.Announcement, pb.Empty),
   body: define('epoch', 2, 'member', pb.BodyRequest, pb.BodyChunk, 'bulk'),
@@ -100,6 +103,7 @@ export const methods = {
   heartbeat: define('heartbeat', 1, 'member', pb.Heartbeat, pb.Heartbeat),
   farewell: define('heartbeat', 2, 'member', pb.Farewell, pb.Empty),
   survey: define('heartbeat', 3, 'member', pb.SurveyRequest, pb.SurveyResponse, 'bulk'),
+  release: define('heartbeat', 4, 'member', pb.ReleaseRequest, pb.ReleaseResponse),
 } as const
 
 for (const [name, method] of Object.entries(methods)) method.name = name

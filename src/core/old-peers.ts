@@ -8,7 +8,7 @@ const PEERS_NAMED = 8
 const UNKNOWN_METHOD = /^\/semord\/\S+ has no method \d+ here/
 /** What users know a method as, where that is not its name. */
 const FEATURES = new Map<AnyMethod, string>([
-  [methods.createConfigured, 'the setting index or tenant'],
+  [methods.createConfigured, 'the setting index, tenant or whenCutOff'],
   [methods.scanInOrder, 'orderBy'],
   [methods.select, 'orderBy and facet'],
   [methods.tally, 'facet'],

@@ -14,11 +14,10 @@ export interface Stamp {
 export interface Stamped extends Stamp {
   scope: bigint
   id: string
-  ageMs: number
 }
 
 /** The age of every row. A peer of format 1 forgets deletions by their age, and never one of this. */
-export const AGELESS = 1e300
+const AGELESS = 1e300
 
 export { NO_BYTES }
 export const NO_KEYS: Key[] = []
@@ -53,8 +52,8 @@ export function compareStamps(a: Stamp, b: Stamp): number {
 
 /** The row without vector and payload. */
 export function bareRow(from: Stamped, stale: Key[] = NO_KEYS): Row {
-  const { scope, id, time, writer, epoch, key, deleted, ageMs } = from
-  return { scope, id, time, writer, epoch, key, deleted, stale, vector: NO_BYTES, payload: '', ageMs }
+  const { scope, id, time, writer, epoch, key, deleted } = from
+  return { scope, id, time, writer, epoch, key, deleted, stale, vector: NO_BYTES, payload: '', ageMs: AGELESS }
 }
 
 /** The higher of two locators, with every key at which either knows of a superseded copy. */

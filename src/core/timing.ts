@@ -9,7 +9,7 @@ export interface Timing {
   operationMs: number
   /** How long a silent peer keeps its place before its data is copied anew. */
   graceMs: number
-  /** For how much of the swarm's running time a deletion is remembered. */
+  /** Has no effect: deletions are remembered until a vacuum. */
   tombstoneMs: number
   /** How long owner hints and directory entries are used without being read again. */
   cacheMs: number

@@ -85,7 +85,7 @@ export class Arbiter {
     )
     const standing = this.catalogue.standingOf(scope)
     if (standing.winner !== winner || (standing.kind !== 'undecided' && standing.kind !== 'apart')) return
-    const hearsAll = peers.every(({ reachable }) => reachable) && !this.net.ring.cutOff
+    const hearsAll = peers.every(({ reachable }) => reachable) && !this.net.standing.isCutOff
     if (!hearsAll && this.catalogue.mayHaveReplaced(scope, winner)) return
     if (mayMove) env.log.info({ scope: quote(scope.name) }, 'two scopes of one name are becoming one')
     else env.log.warn({}, conflictText(scope, winner))

@@ -32,6 +32,7 @@ export class Catalogue {
   constructor(
     private readonly state: State,
     private readonly messenger: Messenger,
+    private readonly isCleared: (id: bigint) => boolean,
   ) {}
 
   /** Digest of all entries. */
@@ -51,6 +52,10 @@ export class Catalogue {
   /** Dropped ones too. */
   get(id: bigint): Scope | undefined {
     return this.byId.get(id)
+  }
+
+  isDropped(id: bigint): boolean {
+    return this.byId.get(id)?.entry.dropped || this.isCleared(id)
   }
 
   all(): Scope[] {
@@ -129,6 +134,7 @@ export class Catalogue {
     for (const entry of entries) checkEntry(entry)
     const news = entries.filter((entry) => {
       const old = this.byId.get(scopeIdOf(entry))?.entry
+      if (old === undefined && this.isCleared(scopeIdOf(entry))) return false
       return sync || old === undefined || !sameEntry(old, mergeEntries(old, entry))
     })
     const write = this.state.journal.run((tx) => {
@@ -147,6 +153,17 @@ export class Catalogue {
       // A peer whose disk is full must still follow the epochs. After a restart it learns them again.
       for (const entry of news) this.apply(this.withKnown(entry))
     })
+  }
+
+  /** For a dropped scope that a vacuum has cleared, and of which nothing else is left here. */
+  async remove(scope: Scope): Promise<void> {
+    await this.state.remove([`scope/${hex(scope.id)}`])
+    if (this.byId.get(scope.id) !== scope) return
+    this.digest.toggle(hashOf(scope), fingerprintOf(scope.entry))
+    this.byId.delete(scope.id)
+    const namesakes = (this.byName.get(scope.name) ?? []).filter((other) => other !== scope)
+    if (namesakes.length > 0) this.byName.set(scope.name, namesakes)
+    else this.byName.delete(scope.name)
   }
 
   private withKnown(entry: ScopeEntry): ScopeEntry {

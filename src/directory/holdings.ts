@@ -18,8 +18,6 @@ export class Holdings {
   readonly fellBehind = new Signal()
   /** Counts the times that this peer fell behind, so that a catch-up begun before one does not count after it. */
   lapses = 0
-  /** Set while this peer's locators may include some whose deletion the swarm has forgotten. */
-  doubtful = false
   /**
    * Set from a return after long absence until this peer has caught up and handed over: when the newest scope that it
    * knew was created. Its old claims say nothing about later ones.
@@ -40,17 +38,11 @@ export class Holdings {
   ) {
     catalogue.changed.on(({ replicas }) => this.use(replicas))
     net.ring.membersChanged.on(() => this.adopt())
-    time.returned.on(() => this.noteReturn())
     net.ring.reunited.on(() => this.noteReturn())
   }
 
   get isMember(): boolean {
     return this.member
-  }
-
-  /** Whether the table may hold rows whose deletion the swarm has forgotten. Nobody may copy from it then. */
-  isDoubtful(table: Table): boolean {
-    return table === Table.LOCATORS ? this.doubtful : this.time.doubtUpToMs !== undefined
   }
 
   /** To be called once this peer has its place in a ring, and the swarm's time. */
@@ -146,6 +138,13 @@ export class Holdings {
     return highest(entry.createdAt, this.time.forgiven)
   }
 
+  /** The swarm has gone on without this peer. */
+  noteReturn(): void {
+    if (!this.member) return
+    this.knewUpTo ??= this.catalogue.all().reduce((newest, { entry }) => highest(newest, entry.createdAt), 0n)
+    this.lapse()
+  }
+
   checkReturned(): void {
     const claimsOnlyHeld = ({ replicas, since, current }: ShelfClaims): boolean =>
       this.net.ring.held(replicas) !== undefined && since.entries().every((range) => current.covers(range))
@@ -158,12 +157,6 @@ export class Holdings {
     return this.catalogue
       .live()
       .some((scope) => scope.replicas === replicas && scope.entry.createdAt > time && since > this.wholeAfter(scope))
-  }
-
-  private noteReturn(): void {
-    if (!this.member) return
-    this.knewUpTo ??= this.catalogue.all().reduce((newest, { entry }) => highest(newest, entry.createdAt), 0n)
-    this.lapse()
   }
 
   private use(replicas: number): void {

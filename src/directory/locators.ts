@@ -11,6 +11,7 @@ import type { Overlay } from '../ring/overlay.ts'
 import { type Group, groupOf, type Patience } from '../ring/quorum.ts'
 import { listedUpTo } from './locator-service.ts'
 import type { Scope } from './scope-entry.ts'
+import type { Vacuums } from './vacuums.ts'
 
 export interface Located {
   /** By id, tombstones included. */
@@ -29,7 +30,10 @@ const isWhole = ({ whole }: { whole: boolean }): boolean => whole
 
 /** Reads and writes locators at their holders. */
 export class Locators {
-  constructor(private readonly net: Overlay) {}
+  constructor(
+    private readonly net: Overlay,
+    private readonly vacuums: Vacuums,
+  ) {}
 
   async read(scope: Scope, ids: string[], patience: Patience): Promise<Located> {
     const { quorum, messenger } = this.net
@@ -150,7 +154,7 @@ export class Locators {
 
   private async write(group: Group, rows: Row[], swept: boolean = false): Promise<Row[]> {
     const { quorum, messenger } = this.net
-    const request = { arc: group.ref, rows, swept }
+    const request = { arc: group.ref, rows, swept, vacuumed: this.vacuums.knownOf(rows[0].scope) }
     const answers = await quorum.write(group, (holder) => messenger.call(holder, methods.commit, request))
     return answers.flatMap((answer) => answer.rows)
   }

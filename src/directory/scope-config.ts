@@ -12,14 +12,18 @@ import { DEFAULT_INDEX, INDEX_KINDS, type IndexKind } from '../core/vectors.ts'
 import { parseKey } from '../filter/key.ts'
 import type { Label, ScopeConfig } from '../generated/messages.ts'
 
+export const WHEN_CUT_OFF = ['serve', 'refuse'] as const
+export type WhenCutOff = (typeof WHEN_CUT_OFF)[number]
+
 export interface Config {
   index: IndexKind
   /** A payload key, or the empty text for none. */
   tenant: string
+  whenCutOff: WhenCutOff
 }
 type Setting = keyof Config
 
-const DEFAULTS: Config = { index: DEFAULT_INDEX, tenant: '' }
+const DEFAULTS: Config = { index: DEFAULT_INDEX, tenant: '', whenCutOff: 'serve' }
 /** Each throws for a value that the setting does not take. */
 const CHECKS: Record<Setting, (value: string) => void> = {
   index: (value) => {
@@ -30,6 +34,10 @@ const CHECKS: Record<Setting, (value: string) => void> = {
     if (value === '') return
     checkText('tenant', value, MAX_LABEL_BYTES)
     parseKey(value, 'tenant')
+  },
+  whenCutOff: (value) => {
+    if (WHEN_CUT_OFF.includes(value as WhenCutOff)) return
+    throw new InvalidInputError(`whenCutOff must be one of ${WHEN_CUT_OFF.join(', ')}, not ${quote(value)}`)
   },
 }
 const SETTINGS = Object.keys(DEFAULTS) as Setting[]

@@ -27,7 +27,7 @@ import type { Announcer } from './announcer.ts'
 import type { Catalogue } from './catalogue.ts'
 import { canYield, conflictText, FIXED_SETTINGS, isJoined, yielding } from './namesakes.ts'
 import { checkConfig, givenSettings, userLabels, withConfig, withLabel } from './scope-config.ts'
-import { checkEntry, epochNumberOf, type Scope } from './scope-entry.ts'
+import { checkEntry, epochNumberOf, type Scope, scopeIdOf } from './scope-entry.ts'
 import { becomingOne, meantBy, type ScopeRef } from './scope-ref.ts'
 import type { SwarmTime } from './swarm-time.ts'
 
@@ -224,7 +224,7 @@ export class Scopes {
     if (dimensions === 0) throw new ScopeNotFoundError(`there is no scope ${quote(name)}; give dimensions to create it`)
     const entry: ScopeEntry = {
       name,
-      origin: this.time.age().origin,
+      origin: this.time.origin,
       generation: this.catalogue.nextGeneration(name),
       dimensions,
       metric: metric || 'l2',
@@ -236,6 +236,7 @@ export class Scopes {
       labels: withConfig([], config, this.time.clock),
     }
     checkEntry(entry)
+    while (this.catalogue.isDropped(scopeIdOf(entry))) entry.generation++
     await this.announcer.publish(entry)
     return entry
   }
@@ -249,7 +250,7 @@ function checkAgreement({ name, entry, config }: Scope, wanted: ScopeSettings, w
   }
   for (const [setting, value] of givenSettings(wantedConfig)) {
     if (value === config[setting]) continue
-    const shown = (text: string): string => (setting === 'index' ? text : text === '' ? 'none' : quote(text))
+    const shown = (text: string): string => (setting !== 'tenant' ? text : text === '' ? 'none' : quote(text))
     const difference = `${setting} ${shown(config[setting])}, not ${shown(value)}`
     throw new ScopeExistsError(`scope ${quote(name)} exists with ${difference}; change it with configure`)
   }

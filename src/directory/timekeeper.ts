@@ -69,7 +69,8 @@ export class Timekeeper {
     const { ring, env } = this.net
     const walls = ring.neighbours.flatMap((neighbour) => this.walls.get(neighbour) ?? [])
     const hearsAll = ring.neighbours.every((neighbour) => this.net.messenger.isUp(neighbour))
-    if (!hearsAll || walls.length < ring.neighbours.length || ring.lostPeers().length > 0) return undefined
+    if (!hearsAll || walls.length < ring.neighbours.length || ring.lostPeers('awaited', 'evicted').length > 0)
+      return undefined
     return Math.min(this.wallMs(), ...walls.map((wall) => wall + env.scheduler.now()))
   }
 

@@ -3,8 +3,10 @@
 // begun by then, and a later round reads it or overrides it: so every acknowledged edit builds on the one before.
 import { firstBatch } from '../core/collections.ts'
 import { PreemptedError, SemordError, UnavailableError } from '../core/errors.ts'
+import { highest } from '../core/keys.ts'
 import { compareVersions, type Version, versionText } from '../core/rows.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import { type Edit, EditOutcome, type EditResult, type Row } from '../generated/messages.ts'
 import type { Reader } from '../replication/reader.ts'
 import { locatorAfter, newRow, type Writer } from '../replication/writer.ts'
@@ -48,6 +50,7 @@ export class Proposer {
     private readonly ballots: Ballots,
     private readonly reader: Reader,
     private readonly writer: Writer,
+    private readonly vacuums: Vacuums,
   ) {}
 
   /** Each id comes once. The results come in the order of the edits. */
@@ -78,9 +81,11 @@ export class Proposer {
     const ids = edits.map(({ id }) => id)
     const { ballot, locators } = await this.ballots.prepare(scope, ids)
     const records = await this.reader.readLocated(scope, ids, locators, patience.signal)
+    // Above every tombstone that a vacuum may have cleared at some holders, and not at others.
+    const absent = { time: highest(scope.entry.createdAt, this.vacuums.knownOf(scope.id) + 1n), writer: 0n }
     const readings = records.map((record, i): Reading => {
       const locator = locators.get(ids[i])
-      return { edit: edits[i], locator, record, base: record ?? locator ?? { time: scope.entry.createdAt, writer: 0n } }
+      return { edit: edits[i], locator, record, base: record ?? locator ?? absent }
     })
     checkNotOvertaken(readings, ballot, outranking)
 

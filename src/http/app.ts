@@ -49,7 +49,10 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
   app.use((c, next) => {
     const database = served()?.database
     if (database === undefined) throw new HttpError(503, 'the peer is still joining its swarm')
-    c.set('database', database)
+    c.set(
+      'database',
+      database.watching(() => c.header('semord-stale', 'true')),
+    )
     return next()
   })
   app.get('/metrics', async (c) => {

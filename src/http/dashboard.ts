@@ -104,14 +104,14 @@ async function search(c: Context): Promise<Found> {
   const filter = filterOf(request.filter.trim())
   const example = await exampleFor(scope, text, filter)
   const began = performance.now()
-  const { hits, peers, partial } = await scope.query(example.vector, { k, recall, filter })
+  const { hits, peers, partial, stale } = await scope.query(example.vector, { k, recall, filter })
   const ms = performance.now() - began
   // As text, because a browser would round large integers.
   const shown = hits.map((hit) => {
     const text = printable(stringifyJson(hit.payload))
     return { ...hit, payload: text.length > PAYLOAD_SHOWN ? `${text.slice(0, PAYLOAD_SHOWN)}…` : text }
   })
-  return { like: example.id, hits: shown, peers, partial, ms }
+  return { like: example.id, hits: shown, peers, partial, stale, ms }
 }
 
 export function dashboardCalls(): Hono {

@@ -181,7 +181,7 @@ function judgeOf({ filter, facet }: Listing, ordering: Ordering): (record: Row) 
 }
 
 function locatorOf(scope: Scope, { id, time, writer, key }: Selected): Row {
-  return bareRow({ scope: scope.id, id, time, writer, key, epoch: 0n, deleted: false, ageMs: 0 })
+  return bareRow({ scope: scope.id, id, time, writer, key, epoch: 0n, deleted: false })
 }
 
 /** A holder of format 1 cannot select. The locators then serve, slowly: every payload comes to the ingress. */

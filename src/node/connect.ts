@@ -20,7 +20,13 @@ import { transportOptions } from './transport.ts'
 const CONNECT_MS = 10_000
 const OPERATION_MS = 2 * 60_000
 const LONG_OPERATION_MS = 60 * 60_000
-const LONG_OPERATIONS = new Set<AnyMethod>([methods.prime, methods.retrain, methods.leave, methods.forget])
+const LONG_OPERATIONS = new Set<AnyMethod>([
+  methods.prime,
+  methods.retrain,
+  methods.leave,
+  methods.forget,
+  methods.vacuum,
+])
 
 async function createClient(addresses: Multiaddr[], { identity, swarmKey }: ConnectOptions): Promise<Libp2p> {
   const relayed = addresses.some((address) => isRelayed(address.toString()))

@@ -122,6 +122,7 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
   await peer.start()
   cleanup.add(() => server.stop())
   await server.start()
+  cleanup.add(() => peer.sayGoodbye())
 
   await seeds.watch(peer.joined, settings.joinTimeoutMs)
   joined = true

@@ -11,6 +11,7 @@ import { RegionDirectory } from '../directory/region-directory.ts'
 import { Scopes } from '../directory/scopes.ts'
 import { SwarmTime } from '../directory/swarm-time.ts'
 import { Timekeeper } from '../directory/timekeeper.ts'
+import { Vacuums } from '../directory/vacuums.ts'
 import { Acceptor } from '../edits/acceptor.ts'
 import { Ballots } from '../edits/ballots.ts'
 import { Editor } from '../edits/editor.ts'
@@ -38,6 +39,7 @@ import { Absorber } from '../replication/absorber.ts'
 import { Auditor } from '../replication/auditor.ts'
 import { HandOver } from '../replication/hand-over.ts'
 import { Janitor } from '../replication/janitor.ts'
+import { Latecomer } from '../replication/latecomer.ts'
 import { Placer } from '../replication/placer.ts'
 import { Puller } from '../replication/puller.ts'
 import { Reader } from '../replication/reader.ts'
@@ -53,6 +55,7 @@ import type { Overlay } from '../ring/overlay.ts'
 import { Quorum } from '../ring/quorum.ts'
 import { Router } from '../ring/router.ts'
 import { Stabiliser } from '../ring/stabiliser.ts'
+import { Standing } from '../ring/standing.ts'
 import { Store } from '../store/store.ts'
 import { Upkeep } from '../store/upkeep.ts'
 import { declaredFields } from './declared-fields.ts'
@@ -70,6 +73,7 @@ export interface Parts {
   fields: Fields
   time: SwarmTime
   timekeeper: Timekeeper
+  vacuums: Vacuums
   holdings: Holdings
   catalogue: Catalogue
   announcer: Announcer
@@ -99,6 +103,7 @@ export interface Parts {
   janitor: Janitor
   rehomer: Rehomer
   auditor: Auditor
+  latecomer: Latecomer
   search: LocalSearch
   querier: Querier
   audits: RecallAudits
@@ -110,15 +115,17 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const { identity, rpc, timing, random, log } = options
   const env: Env = { scheduler: new Scheduler(options.clock, log), timing, random, log }
   const ring = new Neighbourhood(env, options.swarm, identity.peerId)
+  const standing = new Standing(ring)
   const messenger = new Messenger(env, identity.peerId, rpc, dispatch)
   const router = new Router(env, ring, messenger)
-  const net: Overlay = { env, ring, router, messenger, quorum: new Quorum(env, router, messenger) }
+  const net: Overlay = { env, ring, standing, router, messenger, quorum: new Quorum(env, router, messenger) }
   const clock = new HybridClock(options.clock)
   const store = new Store(env, options.files, clock, options.sizes?.grainBytes)
 
-  const time = new SwarmTime(net, store.state, clock)
   const timekeeper = new Timekeeper(net, store.state, clock, options.clock)
-  const catalogue = new Catalogue(store.state, messenger)
+  const time = new SwarmTime(env, store.state, clock)
+  const vacuums = new Vacuums(store, messenger)
+  const catalogue = new Catalogue(store.state, messenger, (id) => vacuums.isCleared(id))
   const engine = new Engine(env, store, {
     graphs: options.graphs,
     cellSize: options.sizes?.cell,
@@ -130,15 +137,16 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const fields = new Fields(env, store, { declaredOf: (id) => declaredFields(catalogue.get(id)) })
   const holdings = new Holdings(net, store.claims, store.damage, time, catalogue)
   const announcer = new Announcer(net, catalogue)
-  const locators = new Locators(net)
-  const locatorService = new LocatorService(store.locators, catalogue, holdings)
+  const locators = new Locators(net, vacuums)
+  const locatorService = new LocatorService(store.locators, catalogue, holdings, vacuums)
   const regions = new RegionDirectory(net, catalogue)
-  const stabiliser = new Stabiliser(env, ring, router, messenger, rpc, () => ({
+  const stabiliser = new Stabiliser(env, ring, standing, router, messenger, rpc, () => ({
     clock: clock.shown(),
     wallMs: timekeeper.wallMs(),
     catalogue: catalogue.total,
     forgiven: time.forgiven,
-    age: time.age(),
+    origin: { value: time.origin },
+    vacuumed: vacuums.digest,
   }))
 
   const bodies = new Bodies(net, store.state, announcer)
@@ -150,9 +158,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time)
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
-  const puller = new Puller(net, store, engine, catalogue, locators, time, writer)
-  const service = new RepairService(net, store, holdings, time, puller)
-  const repairParts = { net, store, catalogue, holdings, time, puller, service }
+  const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer)
+  const service = new RepairService(net, store, holdings, time, vacuums, puller)
+  const repairParts = { net, store, catalogue, holdings, time, vacuums, puller, service }
 
   return {
     memoryBytes: options.memoryBytes,
@@ -164,12 +172,13 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     fields,
     time,
     timekeeper,
+    vacuums,
     holdings,
     catalogue,
     announcer,
     scopes: new Scopes(net, catalogue, announcer, time),
     arbiter: new Arbiter(net, catalogue, announcer, locators, time),
-    absorber: new Absorber(net, store, catalogue, holdings, locators, writer),
+    absorber: new Absorber(net, store, catalogue, holdings, vacuums, locators, writer),
     locatorService,
     regions,
     bodies,
@@ -182,7 +191,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     writer,
     reader,
     editor: new Editor(net),
-    proposer: new Proposer(net, new Ballots(net, locators, time.clock), reader, writer),
+    proposer: new Proposer(net, new Ballots(net, locators, time.clock), reader, writer, vacuums),
     acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
     lister: new Lister(new Subsets(net, epochs), reader, store.records),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),
@@ -190,9 +199,10 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),
-    janitor: new Janitor(net, store, catalogue, holdings, time, writer, verifier),
-    rehomer: new Rehomer(net, store.records, catalogue, holdings, time, verifier, () => search.load() > 0),
-    auditor: new Auditor(repairParts, locators, writer, verifier),
+    janitor: new Janitor(net, store, catalogue, holdings, vacuums, writer, verifier),
+    rehomer: new Rehomer(net, store.records, catalogue, holdings, vacuums, verifier, () => search.load() > 0),
+    auditor: new Auditor(repairParts, writer, verifier),
+    latecomer: new Latecomer(repairParts, locators, verifier),
     search,
     querier: new Querier(net, catalogue, new Planner(epochs, regions), audits),
     audits,

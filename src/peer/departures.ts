@@ -73,7 +73,8 @@ export class Departures {
 
   async farewell({ peerId, forgiven }: Farewell): Promise<void> {
     const { net, time } = this.parts
-    if (peerId !== '') net.ring.dismiss(peerId)
+    if (peerId === '') net.ring.giveUpLost()
+    else net.ring.dismiss(peerId)
     net.router.cache.expire()
     time.forgive(forgiven)
   }

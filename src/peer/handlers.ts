@@ -5,9 +5,11 @@ import { epochNumberOf, scopeIdOf } from '../directory/scope-entry.ts'
 import { checkEdits } from '../edits/editor.ts'
 import type { Announcement } from '../generated/messages.ts'
 import type { Parts } from './assembly.ts'
+import type { CleanStop } from './clean-stop.ts'
 import type { Departures } from './departures.ts'
 import { reportOf } from './report.ts'
 import { swarmStatus } from './status.ts'
+import { Vacuum } from './vacuum.ts'
 
 type HandlerOf<M> =
   M extends Method<infer Req, infer Res> ? (request: Req, context: CallContext) => Res | Promise<Res> : never
@@ -16,9 +18,11 @@ export type Handlers = { [Name in keyof typeof methods]: HandlerOf<(typeof metho
 const nothing = (): Record<string, never> => ({})
 
 /** Which part answers which call. */
-export function handlersOf(parts: Parts, departures: Departures): Handlers {
+export function handlersOf(parts: Parts, departures: Departures, cleanStop: CleanStop): Handlers {
   const { net, catalogue, scopes, epochs, steward, epochWatch, writer, reader, recordService, repairService } = parts
-  const { locatorService, lister } = parts
+  const { locatorService, lister, vacuums } = parts
+  const { underWay } = net.quorum
+  const vacuum = new Vacuum(parts)
 
   const announce = async ({ entry: maybeEntry, until, keep }: Announcement, from: string): Promise<void> => {
     const entry = required(maybeEntry, 'entry')
@@ -49,7 +53,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     propose: async ({ scope: id, edits }, { from, signal }) => {
       const scope = await catalogue.require(id, from)
       checkEdits(scope, edits)
-      return { results: await parts.proposer.run(scope, edits, signal) }
+      return { results: await underWay.track(parts.proposer.run(scope, edits, signal)) }
     },
     peerStatus: () => reportOf(parts),
 
@@ -60,13 +64,16 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     listScopes: ({ after }) => ({ scopes: scopes.list(after) }),
     dropScope: ({ scope }, { signal }) => scopes.drop(scope, signal).then(nothing),
     label: async (request, { signal }) => scopes.describe(await scopes.label(request, signal)),
-    upsert: (request, { signal }) => scopes.using(request, signal, (it) => writer.upsert(it, request.items, signal)),
+    upsert: (request, { signal }) =>
+      scopes.using(request, signal, (it) => underWay.track(writer.upsert(it, request.items, signal))),
     edit: (request, { signal }) =>
       scopes.once(request, signal, async (it) => ({ results: await parts.editor.edit(it, request.edits, signal) })),
     get: (request, { signal }) =>
       scopes.usingWhole(request, signal, (it) => reader.get(it, request.ids, request.withoutVectors, signal)),
     delete: (request, { signal }) =>
-      scopes.using(request, signal, async (it) => ({ deleted: await writer.delete(it, request.ids, signal) })),
+      scopes.using(request, signal, async (it) => ({
+        deleted: await underWay.track(writer.delete(it, request.ids, signal)),
+      })),
     count: (request, { signal }) =>
       scopes.usingWhole(request, signal, async (it) => ({ count: await lister.count(it, request.filter, signal) })),
     scan: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.scan(it, request, signal)),
@@ -89,6 +96,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     },
     leave: () => departures.leave().then(nothing),
     forget: ({ peerId }) => departures.forget(peerId).then(nothing),
+    vacuum: () => vacuum.run(),
 
     regionHolders: (request, { from }) => parts.regions.answer(request, from),
     locate: (request, { from }) => locatorService.locate(request, from),
@@ -98,6 +106,11 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
     list: (request, { from }) => locatorService.list(request, from),
     registerScope: async (request) => ({ entries: [await scopes.register(request)] }),
     catalogue: (request) => catalogue.page(request),
+    vacuumStep: (request) => vacuum.step(request),
+    vacuumed: (request) => {
+      vacuums.learn(request)
+      return vacuums.describe()
+    },
 
     announce: (request, { from }) => announce(request, from).then(nothing),
     body: (request) => parts.bodies.chunk(request),
@@ -108,6 +121,7 @@ export function handlersOf(parts: Parts, departures: Departures): Handlers {
 
     heartbeat: (request, { from }) => parts.stabiliser.answer(request, from),
     farewell: (request) => departures.farewell(request).then(nothing),
+    release: async ({ peerIds }) => ({ released: await cleanStop.release(peerIds) }),
     survey: (request, { from }) => parts.surveyService.answer(request, from),
   }
 }

@@ -3,7 +3,7 @@ import { hex } from '../core/keys.ts'
 import { FORMAT, MAX_ID_BYTES } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import { Liveness, type PeerStatus, type ScopeLoad } from '../generated/messages.ts'
+import { Liveness, type PeerStatus, type ScopeLoad, Table } from '../generated/messages.ts'
 import { answeringHolders, toMember } from '../ring/arc.ts'
 import type { Parts } from './assembly.ts'
 
@@ -29,6 +29,13 @@ export function reportOf(parts: Parts): PeerStatus {
     lost: net.ring.lostPeers().map(({ id }) => id),
     emptied: catalogue.live().flatMap((scope) => (parts.absorber.hasEmptied(scope) ? scope.id : [])),
     wallOffsetMs: parts.time.clock.wallOffsetMs(),
+    unforgotten: net.ring.lostPeers('awaited', 'evicted').map(({ id }) => id),
+    cutOff: net.standing.isCutOff,
+    missing: net.standing.isCutOff ? net.standing.missing() : [],
+    setAside: store.setAside.list().map(({ name, scope }) => {
+      const records = `records of scope ${quote(catalogue.get(scope)?.name ?? hex(scope))}`
+      return `${records} from before a vacuum, which no other peer knew, are in log/${name} of its data folder`
+    }),
     memoryBytes: parts.memoryBytes(),
     scopes: scopes.filter((load) => load.located + load.stored + load.audits + load.auditsDue + load.queries > 0),
   }
@@ -72,7 +79,9 @@ function pendingOf(parts: Parts): string[] {
   const states: Record<string, boolean> = {
     joining: !holdings.isMember,
     leaving: ring.leaving,
-    'waiting for a neighbour': ring.neighbours.some(({ liveness }) => liveness !== Liveness.ALIVE),
+    'waiting for a neighbour':
+      net.standing.hasStrangers || ring.neighbours.some(({ liveness }) => liveness !== Liveness.ALIVE),
+    'cut off, so answers are stale (bring the missing peers back, or run forget)': net.standing.isCutOff,
     'catching up': holdings.isMember && !current,
     'lacking data of peers that are gone (bring them back, or run forget)':
       current && !store.damage.exists && holdings.lacksData(),
@@ -81,7 +90,7 @@ function pendingOf(parts: Parts): string[] {
     'comparing copies': parts.repairs.some(({ busy }) => busy),
     'handing data over': parts.handOvers.some(({ busy }) => busy),
     'finishing writes': parts.janitor.busy,
-    'checking its data': parts.auditor.busy,
+    'checking its data': parts.auditor.busy || parts.vacuums.isBehind(Table.RECORDS),
     'moving records to a new epoch': parts.rehomer.busy,
     'moving records to a scope of the same name': parts.absorber.busy,
     'fetching epochs': parts.bodyKeeper.busy,

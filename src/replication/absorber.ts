@@ -10,7 +10,8 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { Row } from '../generated/messages.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
+import { type Row, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { StoredEntry } from '../store/entries.ts'
 import type { Store } from '../store/store.ts'
@@ -30,6 +31,7 @@ export class Absorber {
     private readonly store: Store,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
+    private readonly vacuums: Vacuums,
     private readonly locators: Locators,
     private readonly writer: Writer,
   ) {}
@@ -46,7 +48,7 @@ export class Absorber {
   start(): void {
     const { scheduler, timing } = this.net.env
     const loop = scheduler.loop('absorb', timing.heartbeatMs, async () => {
-      if (!this.holdings.isMember) return
+      if (!this.holdings.isMember || this.vacuums.isBehind(Table.RECORDS)) return
       for (const [scope, cause] of [...this.due]) await scheduler.spawn('absorb', this.absorb(scope, cause))
     })
     const consider = (scope: Scope | undefined): void => {
@@ -67,8 +69,8 @@ export class Absorber {
     const { winner } = this.catalogue.standingOf(loser)
     if (winner === undefined) return void this.due.delete(loser)
     const { records, locators } = this.store
-    const deletions = locators.tombstones().filter((row) => row.scope === loser.id && isUsersDeletion(row))
-    for (const some of chunks(deletions, BATCH_ROWS)) await this.moveDeletions(winner, some)
+    for (const batch of locators.tombstones(loser.id))
+      for (const some of chunks(batch.filter(isUsersDeletion), BATCH_ROWS)) await this.moveDeletions(winner, some)
 
     const rows = records.table.of(loser.id)
     // Whether a write that is under way counts is for the janitor to settle.

@@ -60,8 +60,7 @@ export class HandOver {
     for (const range of outside.entries()) {
       for (const claimed of shelf.since.entries(range))
         for (const arc of await router.arcsOver(claimed)) arcs.set(arc.end, arc)
-      const places = rows.shelf(shelf.replicas).flatMap((some) => some.slots(range).map((slot) => some.places[slot]))
-      for (const place of places) {
+      for (const place of rows.placesIn(shelf.replicas, range)) {
         const arc = router.known(place) ?? (await router.resolve(place))
         arcs.set(arc.end, arc)
       }
@@ -97,7 +96,7 @@ export class HandOver {
     if (!copied || holdsSome() || claimed !== String(since.entries(arc).map(Object.values))) return false
 
     // The claim goes first: after a crash, rows without a claim do no harm, but a claim without its rows would.
-    const given = rows.shelf(replicas).flatMap((some) => some.entries(arc))
+    const given = rows.entriesIn(replicas, arc)
     since.remove(arc)
     await this.store.claims.save()
     await this.store.remove(table, given, () => !holdsSome())

@@ -1,11 +1,12 @@
 import { chunks, groupBy } from '../core/collections.ts'
+import { UnavailableError } from '../core/errors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import { Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Entry } from '../store/entries.ts'
+import type { Entry, Locator } from '../store/entries.ts'
 import { locatorRow } from '../store/locator-store.ts'
 import type { Store } from '../store/store.ts'
 import type { Verifier } from './verifier.ts'
@@ -33,7 +34,7 @@ export async function forEachScope<E extends Entry>(
   return failures === 0
 }
 
-/** Finishes what a write left undone, and forgets old deletions. */
+/** Finishes what a write left undone. */
 export class Janitor {
   private readonly firstSeen = new WeakMap<Entry, number>()
   private readonly checked = new WeakSet<Entry>()
@@ -43,7 +44,7 @@ export class Janitor {
     private readonly store: Store,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
-    private readonly time: SwarmTime,
+    private readonly vacuums: Vacuums,
     private readonly writer: Writer,
     private readonly verifier: Verifier,
   ) {}
@@ -55,9 +56,18 @@ export class Janitor {
   start(): void {
     const { scheduler, timing } = this.net.env
     scheduler.loop('confirm', timing.heartbeatMs, () => this.confirm())
-    scheduler.loop('sweep', timing.heartbeatMs, () => this.sweep())
-    const expiryMs = Math.max(timing.heartbeatMs, Math.min(timing.tombstoneMs / 10, 600 * timing.heartbeatMs))
-    scheduler.loop('expire', expiryMs, () => this.expire())
+    scheduler.loop('sweep', timing.heartbeatMs, () => this.sweep(this.waiting(this.store.locators.unswept)))
+  }
+
+  /** Without the usual wait. Fails if a record could not be checked. */
+  async finishAll(): Promise<void> {
+    const { records, locators } = this.store
+    await this.sweep([...locators.unswept])
+    const done = await forEachScope(this.net, this.catalogue, [...records.unconfirmed], async (scope, entries) => {
+      for (const batch of records.batches(entries, 4 * scope.dimensions))
+        await this.verifier.verify(scope, batch, () => false)
+    })
+    if (!done) throw new UnavailableError('a write could not be finished')
   }
 
   /** For how long this has been seen waiting. A write under way is left alone for a while. */
@@ -68,7 +78,7 @@ export class Janitor {
   }
 
   private waiting<E extends Entry>(entries: ReadonlySet<E>): E[] {
-    if (!this.holdings.isMember || this.time.doubtUpToMs !== undefined) return []
+    if (!this.holdings.isMember || this.vacuums.isBehind(Table.RECORDS)) return []
     const waitMs = this.net.messenger.stretch(this.net.env.timing.callTimeoutMs)
     return [...entries].filter((entry) => this.waitedMs(entry) >= waitMs)
   }
@@ -92,10 +102,10 @@ export class Janitor {
     })
   }
 
-  private async sweep(): Promise<void> {
+  private async sweep(unswept: Locator[]): Promise<void> {
     const { locators } = this.store
     const { quorum, env } = this.net
-    await forEachScope(this.net, this.catalogue, this.waiting(locators.unswept), async (scope, entries) => {
+    await forEachScope(this.net, this.catalogue, unswept, async (scope, entries) => {
       for (const batch of chunks(entries, ROWS_AT_ONCE)) {
         const rows = batch.filter((entry) => locators.unswept.has(entry)).map(locatorRow)
         await env.scheduler.spawn(
@@ -104,16 +114,5 @@ export class Janitor {
         )
       }
     })
-  }
-
-  /** Where locators may be missing, their holder may yet return with what a tombstone stands against. */
-  private async expire(): Promise<void> {
-    const expired = this.store.locators.tombstones(this.time.expiredBeforeMs).filter((locator) => {
-      if (locator.stale.length > 0) return false
-      const scope = this.catalogue.get(locator.scope)
-      const arc = this.net.ring.arcAt(locator.home)
-      return scope !== undefined && arc !== undefined && this.holdings.isWhole(Table.LOCATORS, scope, arc)
-    })
-    await this.store.remove(Table.LOCATORS, expired)
   }
 }

@@ -9,7 +9,7 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import { checkRows } from '../directory/locator-service.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import type { Engine } from '../engine/engine.ts'
 import { type DiffResponse, type Row, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
@@ -41,7 +41,7 @@ export class Puller {
     private readonly engine: Engine,
     private readonly catalogue: Catalogue,
     private readonly locators: Locators,
-    private readonly time: SwarmTime,
+    private readonly vacuums: Vacuums,
     private readonly writer: Writer,
   ) {}
 
@@ -50,7 +50,8 @@ export class Puller {
   }
 
   /** Resolves once each of the source's rows is on this peer's disk, or is known to be superseded. */
-  async pull(source: Contact, shelf: Shelf, { digest, claims }: ShelfSummary, depth: Depth): Promise<void> {
+  async pull(source: Contact, shelf: Shelf, summary: ShelfSummary, depth: Depth): Promise<void> {
+    const { digest, claims } = summary
     const own = this.store.table(shelf.table).digest(shelf.replicas, shelf).total
     const seeksRemovals = depth === 'thorough' && shelf.table === Table.RECORDS && claims.length > 0
     if (digest === own || (digest === 0n && !seeksRemovals)) return
@@ -58,13 +59,15 @@ export class Puller {
     this.queues.set(shelf.table, queue)
     if (queue.length >= MAX_WAITING) throw new UnavailableError('this peer has too many ranges to copy')
     queue.length++
-    const turn = queue.tail.then(() => this.copy(source, shelf, depth, seeksRemovals)).finally(() => queue.length--)
+    const turn = queue.tail
+      .then(() => this.copy(source, shelf, summary, depth, seeksRemovals))
+      .finally(() => queue.length--)
     queue.tail = turn.catch(() => {})
     await turn
   }
 
   /** The source's rows in the buckets where it differs from the digest given. */
-  async *differences(
+  private async *differences(
     source: Contact,
     shelf: Shelf,
     buckets: () => Uint8Array,
@@ -78,13 +81,23 @@ export class Puller {
     }
   }
 
-  private async copy(source: Contact, shelf: Shelf, depth: Depth, seeksRemovals: boolean): Promise<void> {
+  private async copy(
+    source: Contact,
+    shelf: Shelf,
+    { vacuumed }: ShelfSummary,
+    depth: Depth,
+    seeksRemovals: boolean,
+  ): Promise<void> {
+    const checkSource = (): void => {
+      if ((vacuumed ?? this.vacuums.digest) !== this.vacuums.digest)
+        throw new UnavailableError('there has been a vacuum since the comparison')
+    }
     const table = this.store.table(shelf.table)
     const buckets = (): Uint8Array => table.digest(shelf.replicas, shelf).bytes()
     for await (const page of this.differences(source, shelf, buckets, depth === 'routine')) {
       const news = page.rows.filter((row) => {
         const mine = table.get(row.scope, row.id)
-        if (mine === undefined) return !this.time.hasExpired(row)
+        if (mine === undefined) return !row.deleted || row.time > this.vacuums.clearing
         // A lower row at another key tells of a superseded copy, which may be known to nobody else.
         return (
           compareStamps(row, mine) > 0 ||
@@ -93,7 +106,7 @@ export class Puller {
         )
       })
       for (const rows of groupBy(news, (row) => row.scope).values()) {
-        for (const some of chunks(rows, ROWS_AT_ONCE)) await this.take(source, shelf.table, some)
+        for (const some of chunks(rows, ROWS_AT_ONCE)) await this.take(source, shelf.table, some, checkSource)
       }
       if (seeksRemovals) await this.checkUnlisted(shelf, page)
     }
@@ -115,14 +128,15 @@ export class Puller {
     }
   }
 
-  private async take(source: Contact, table: Table, rows: Row[]): Promise<void> {
+  private async take(source: Contact, table: Table, rows: Row[], checkSource: () => void): Promise<void> {
     try {
       const newest = highest(0n, ...rows.map(({ epoch }) => epoch))
       const scope = await this.catalogue.require(checkRows(rows), source.id, table === Table.RECORDS ? newest : 0n)
+      checkSource()
       if (table === Table.LOCATORS) await this.store.locators.merge(rows)
       else await this.takeRecords(source, scope, rows)
     } catch (error) {
-      if (!(error instanceof StaleEpochError && this.catalogue.get(rows[0].scope)?.entry.dropped)) throw error
+      if (!(error instanceof StaleEpochError && this.catalogue.isDropped(rows[0].scope))) throw error
     }
   }
 

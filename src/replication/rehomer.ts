@@ -2,7 +2,8 @@ import { contains } from '../core/keys.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
+import { Table } from '../generated/messages.ts'
 import { answeringHolders } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { StoredEntry } from '../store/entries.ts'
@@ -28,7 +29,7 @@ export class Rehomer {
     private readonly records: RecordStore,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
-    private readonly time: SwarmTime,
+    private readonly vacuums: Vacuums,
     private readonly verifier: Verifier,
     private readonly isServing: () => boolean,
   ) {}
@@ -49,7 +50,7 @@ export class Rehomer {
       if (after && scope && after.epoch < scope.active.tag) this.due.add(scope)
     })
     scheduler.loop('rehome', timing.heartbeatMs, async () => {
-      if (!this.holdings.isMember || this.time.doubtUpToMs !== undefined) return
+      if (!this.holdings.isMember || this.vacuums.isBehind(Table.RECORDS)) return
       for (const scope of [...this.due]) await scheduler.spawn('rehome', this.rehome(scope))
     })
   }

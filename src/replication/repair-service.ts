@@ -7,6 +7,7 @@ import { bareRow } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import {
   type Claim,
   type CompareRequest,
@@ -17,7 +18,7 @@ import {
   type ShelfSummary,
   Table,
 } from '../generated/messages.ts'
-import { fromMember, toMember } from '../ring/arc.ts'
+import { fromMember, holdersOf, toMember } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Locator, StoredEntry } from '../store/entries.ts'
 import { locatorRow } from '../store/locator-store.ts'
@@ -41,6 +42,7 @@ export class RepairService {
     private readonly store: Store,
     private readonly holdings: Holdings,
     private readonly time: SwarmTime,
+    private readonly vacuums: Vacuums,
     private readonly puller: Puller,
   ) {}
 
@@ -51,35 +53,50 @@ export class RepairService {
   async compareWith(peer: Contact, shelves: Shelf[]): Promise<ShelfSummary[]> {
     const { ring, messenger } = this.net
     const from = ring.leaving ? undefined : toMember(ring.self)
-    const request = { from, shelves, digests: shelves.map((shelf) => this.digestOf(shelf)), age: this.time.age() }
+    const digests = shelves.map((shelf) => this.digestOf(shelf))
+    const request = { from, shelves, digests, vacuumed: this.vacuums.digest }
     const { summaries, clock } = await messenger.call(peer, methods.compare, request)
     this.time.clock.observe(clock)
     checkInteger('the number of summaries', summaries.length, shelves.length, shelves.length)
+    await this.vacuums.agreeWith(peer, summaries[0]?.vacuumed)
     return summaries
   }
 
-  async compare({ from, shelves, digests, age }: CompareRequest, caller: string): Promise<ShelfSummary[]> {
+  /** Copies all that the other holders have of this peer's arcs. Fails unless each of them answers. */
+  async pullAll(): Promise<void> {
+    const { ring } = this.net
+    for (const { table, replicas } of this.holdings.shelvesInUse()) {
+      for (const arc of ring.heldArcs(replicas)) {
+        const shelf = { table, replicas, start: arc.start, end: arc.end }
+        for (const holder of holdersOf(arc, replicas).filter((peer) => peer !== ring.self))
+          await this.copy(holder, shelf)
+      }
+    }
+  }
+
+  async compare({ from, shelves, digests, vacuumed }: CompareRequest, caller: string): Promise<ShelfSummary[]> {
     const { ring } = this.net
     checkInteger('the number of shelves', shelves.length, 0, MAX_SHELVES)
     for (const { replicas } of shelves) checkInteger('replicas', replicas, 1, MAX_REPLICAS)
-    this.time.observeAge(age)
+    await this.vacuums.agreeWith({ id: caller, addresses: from?.addresses ?? [] }, vacuumed)
     // From here on, this peer refuses writes that leave the caller out; and those it has taken are waited for.
     if (from !== undefined && ring.get(caller) === undefined)
       ring.heard(fromMember(ring.swarm, { ...from, id: caller }))
     await this.store.journal.barrier()
     const damagedAt = this.store.damage.latest
     return shelves.map((shelf, i) => {
-      if (this.holdings.isDoubtful(shelf.table)) return { digest: 0n, claims: [], doubtful: true, damagedAt }
+      const always = { damagedAt, vacuumed: this.vacuums.digest }
+      if (this.vacuums.isBehind(shelf.table)) return { ...always, digest: 0n, claims: [], doubtful: true }
       const digest = this.digestOf(shelf)
       if (digest !== digests[i]) this.mismatch.emit(shelf.table)
       const claims = this.store.claims.of(shelf.table, shelf.replicas).since.entries(shelf)
       const { knewUpTo } = this.holdings
       return {
+        ...always,
         digest,
         claims: claims.map(({ start, end, value }) => ({ start, end, since: value })),
         doubtful: false,
         knewUpTo,
-        damagedAt,
       }
     })
   }
@@ -87,7 +104,7 @@ export class RepairService {
   diff(request: DiffRequest): DiffResponse {
     const shelf = required(request.shelf, 'shelf')
     checkInteger('replicas', shelf.replicas, 1, MAX_REPLICAS)
-    if (this.holdings.isDoubtful(shelf.table)) throw new UnavailableError('this peer is checking what it missed')
+    this.checkNotBehind(shelf.table)
     const table = this.store.table(shelf.table)
     const { listed, nextBucket } = table
       .digest(shelf.replicas, shelf)
@@ -105,9 +122,7 @@ export class RepairService {
     const source = fromMember(this.net.ring.swarm, { ...required(request.from, 'sender'), id: caller })
     return this.takeOvers.join(`${caller} ${Object.values(shelf)}`, async () => {
       const damagedAt = this.store.damage.latest
-      const [summary] = await this.compareWith(source, [shelf])
-      if (summary.doubtful) throw new UnavailableError('the sender is checking what it missed')
-      await this.puller.pull(source, shelf, summary, 'thorough')
+      const summary = await this.copy(source, shelf)
       const current = this.store.claims.of(shelf.table, shelf.replicas).current.covers(shelf)
       if (!current && this.wouldHideLoss(shelf, summary)) throw new UnavailableError('this peer is catching up')
       await this.takeClaims(shelf, new Map([[source, summary]]), damagedAt)
@@ -141,6 +156,18 @@ export class RepairService {
       changed = true
     }
     if (changed) await claims.save()
+  }
+
+  private async copy(source: Contact, shelf: Shelf): Promise<ShelfSummary> {
+    const [summary] = await this.compareWith(source, [shelf])
+    this.checkNotBehind(shelf.table)
+    if (summary.doubtful) throw new UnavailableError(`peer ${source.id} is checking what it missed`)
+    await this.puller.pull(source, shelf, summary, 'thorough')
+    return summary
+  }
+
+  private checkNotBehind(table: Table): void {
+    if (this.vacuums.isBehind(table)) throw new UnavailableError('this peer is checking what it missed')
   }
 
   /** A peer that was away cannot make up for what is missing of a scope that was created meanwhile. */

@@ -5,6 +5,7 @@ import type { Loop } from '../core/scheduler.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import type { Claim, Shelf, ShelfSummary, Table } from '../generated/messages.ts'
 import { type Arc, holdersOf, isSilent, type RingPeer, refTo } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
@@ -43,6 +44,7 @@ export interface RepairParts {
   catalogue: Catalogue
   holdings: Holdings
   time: SwarmTime
+  vacuums: Vacuums
   puller: Puller
   service: RepairService
 }
@@ -139,9 +141,9 @@ export class Repair {
   }
 
   private async round(): Promise<void> {
-    const { net, store, holdings, service } = this.parts
+    const { net, store, holdings, vacuums, service } = this.parts
     const { scheduler } = net.env
-    if (!holdings.isMember || holdings.isDoubtful(this.table)) return
+    if (!holdings.isMember || vacuums.isBehind(this.table)) return
     const routine = this.isRoundDue()
     const tasks = this.tasks(routine)
     const began = scheduler.now()
@@ -218,7 +220,7 @@ export class Repair {
 }
 
 /** How far back the claims reach on every key of the arc. */
-export function reachOf(claims: Claim[], arc: Arc): bigint | undefined {
+function reachOf(claims: Claim[], arc: Arc): bigint | undefined {
   const map = new RangeMap()
   for (const claim of claims) map.lower(claim, claim.since)
   return map.highest(arc)

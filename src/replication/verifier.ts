@@ -20,7 +20,11 @@ export class Verifier {
    * Removes the records that are superseded and confirms those that stand. Of the rest, and of those that stand but
    * were placed by an older epoch, it writes again the ones that `rewrite` picks, which finishes or moves them.
    */
-  async verify(scope: Scope, entries: StoredEntry[], rewrite: (entry: StoredEntry) => boolean): Promise<void> {
+  verify(scope: Scope, entries: StoredEntry[], rewrite: (entry: StoredEntry) => boolean): Promise<void> {
+    return this.net.quorum.underWay.track(this.check(scope, entries, rewrite))
+  }
+
+  private async check(scope: Scope, entries: StoredEntry[], rewrite: (entry: StoredEntry) => boolean): Promise<void> {
     const { quorum } = this.net
     const ids = entries.map(({ id }) => id)
     const { found } = await this.locators.read(scope, ids, quorum.brief())

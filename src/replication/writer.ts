@@ -3,7 +3,7 @@ import { StaleEpochError } from '../core/errors.ts'
 import type { Key } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
-import { AGELESS, bareRow, mergeLocators, type Version, writerOf } from '../core/rows.ts'
+import { bareRow, mergeLocators, type Version, writerOf } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
@@ -178,7 +178,7 @@ export class Writer {
 }
 
 function placeless(scope: Scope, { time, writer }: Version, id: string): Row {
-  return bareRow({ scope: scope.id, id, time, writer, epoch: 0n, key: 0n, deleted: false, ageMs: AGELESS })
+  return bareRow({ scope: scope.id, id, time, writer, epoch: 0n, key: 0n, deleted: false })
 }
 
 /** A record that has no key yet. */

@@ -20,6 +20,8 @@ export function isNetworkFailure(error: unknown): boolean {
 export class Messenger {
   /** A peer has failed to answer in time. */
   readonly doubted = new Signal<[Contact]>()
+  /** A peer that is cut off has answered. */
+  readonly answeredStale = new Signal()
   /** Run before a StaleEpochError reaches the caller, so that its next attempt knows what that peer knows. */
   learnFrom: (peer: Contact) => Promise<void> = async () => {}
   private readonly down = new Map<string, { peer: Contact; since: number }>()
@@ -46,6 +48,7 @@ export class Messenger {
       const limitMs = this.stretch(timeoutMs ?? (IMPATIENT.has(method) ? 1 : 3) * timing.callTimeoutMs)
       const response = await this.rpc.call(peer, method, request, { timeoutMs: limitMs })
       this.down.delete(peer.id)
+      if ((response as { stale?: boolean }).stale === true) this.answeredStale.emit()
       if (!method.bulk && (timeoutMs === undefined || IMPATIENT.has(method)))
         this.timed(peer.id, scheduler.now() - began)
       return response

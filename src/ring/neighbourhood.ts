@@ -19,7 +19,12 @@ export interface Neighbour extends RingPeer {
   awaited?: boolean
   /** It was silent or gone, and has not been told so yet. */
   missed: boolean
+  /** This side of the swarm went on without it, and has not told it so yet. */
+  evicted?: boolean
 }
+
+/** A peer is awaited if this one was cut off when it evicted it. */
+type Loss = 'awaited' | 'evicted' | 'given up'
 
 /**
  * A peer's successor and predecessor lists. Both are read off one set, sorted by token, so that they cannot
@@ -31,7 +36,7 @@ export class Neighbourhood {
   readonly membersChanged = new Signal()
   /** As above, or a neighbour's liveness or addresses have changed. */
   readonly viewChanged = new Signal()
-  /** A peer that was lost together with half of the neighbourhood is back. */
+  /** An awaited peer is back. */
   readonly reunited = new Signal()
   /** Clockwise from this peer: successors first, predecessors last. */
   neighbours: Neighbour[] = []
@@ -41,7 +46,7 @@ export class Neighbourhood {
   changedAt: number
   leaving = false
   /** Evicted peers. They are tried now and then, which is how two rings find each other again. */
-  private readonly lost = new Map<string, { peer: RingPeer; enMasse: boolean }>()
+  private readonly lost = new Map<string, { peer: RingPeer; loss: Loss }>()
   /** Peers that said farewell, and until when hearsay about them is ignored. */
   private readonly departed = new Map<string, number>()
   private members: bigint | undefined
@@ -65,19 +70,15 @@ export class Neighbourhood {
     return nearest(this.neighbours)
   }
 
-  lostPeers(): RingPeer[] {
-    return [...this.lost.values()].map(({ peer }) => peer)
+  /** All of them, or those of some kinds. */
+  lostPeers(...losses: Loss[]): RingPeer[] {
+    const wanted = [...this.lost.values()].filter(({ loss }) => losses.length === 0 || losses.includes(loss))
+    return wanted.map(({ peer }) => peer)
   }
 
-  /** This peer lost half of its neighbourhood at once, and not all of those are back or given up. */
-  get cutOff(): boolean {
-    return [...this.lost.values()].some(({ enMasse }) => enMasse)
-  }
-
-  /** Whether this peer and the neighbours that answer are more than half of the neighbourhood. */
-  get amongMajority(): boolean {
-    const alive = this.neighbours.filter(({ liveness }) => liveness === Liveness.ALIVE).length
-    return 2 * (alive + 1) > this.neighbours.length + 1
+  /** The neighbours are all the other peers of the ring. */
+  get isWhole(): boolean {
+    return this.neighbours.length < 2 * LIST_LENGTH
   }
 
   heldArcs(replicas: number): Arc[] {
@@ -97,12 +98,14 @@ export class Neighbourhood {
   heard(peer: RingPeer): void {
     if (peer.id === this.self.id) return
     this.departed.delete(peer.id)
-    if (this.lost.get(peer.id)?.enMasse) this.reunited.emit()
+    const loss = this.lost.get(peer.id)?.loss
+    if (loss === 'awaited') this.reunited.emit()
     const wasLost = this.lost.delete(peer.id)
+    const evicted = wasLost && loss !== 'awaited'
     const known = this.get(peer.id)
     const vouchedAt = this.env.scheduler.now()
     if (known === undefined)
-      this.neighbours.push({ ...peer, liveness: Liveness.ALIVE, silentSince: 0, vouchedAt, missed: wasLost })
+      this.neighbours.push({ ...peer, liveness: Liveness.ALIVE, silentSince: 0, vouchedAt, missed: wasLost, evicted })
     else {
       known.load = peer.load
       known.vouchedAt = vouchedAt
@@ -110,6 +113,7 @@ export class Neighbourhood {
       if (known.awaited && isSilent(known)) this.awaitRest()
       known.awaited = false
       known.missed ||= wasLost
+      known.evicted ||= evicted
       known.liveness = Liveness.ALIVE
       known.addresses = peer.addresses
     }
@@ -163,18 +167,24 @@ export class Neighbourhood {
   }
 
   /** Evicts the neighbours whose grace period is over. */
-  expire(): void {
+  expire(isAwaited: (id: string) => boolean): void {
     const now = this.env.scheduler.now()
     for (const [id, until] of this.departed) if (until <= now) this.departed.delete(id)
     const gone = this.neighbours.filter((peer) => isSilent(peer) && now - peer.silentSince >= this.env.timing.graceMs)
     if (gone.length === 0) return
-    const enMasse = !this.amongMajority
-    for (const peer of gone) {
-      this.env.log.warn({ peer: peer.id }, 'a neighbour stayed silent; its data will be copied anew')
-      this.lost.set(peer.id, { peer, enMasse })
-    }
+    for (const { id } of gone)
+      this.env.log.warn({ peer: id }, 'a neighbour stayed silent; its data will be copied anew')
+    this.evict(
+      gone.map(({ id }) => id),
+      isAwaited,
+    )
+  }
+
+  evict(ids: string[], isAwaited: (id: string) => boolean): void {
+    for (const peer of this.neighbours.filter(({ id }) => ids.includes(id)))
+      this.lost.set(peer.id, { peer, loss: isAwaited(peer.id) ? 'awaited' : 'evicted' })
     for (const id of [...this.lost.keys()].slice(0, -MAX_LOST)) this.lost.delete(id)
-    this.neighbours = this.neighbours.filter((peer) => !gone.includes(peer))
+    this.neighbours = this.neighbours.filter(({ id }) => !ids.includes(id))
     this.update()
   }
 
@@ -186,10 +196,16 @@ export class Neighbourhood {
     this.update()
   }
 
-  /** Stops counting the lost peers as a part of the swarm that may be running elsewhere. */
   giveUpLost(): void {
-    for (const entry of this.lost.values()) entry.enMasse = false
+    for (const entry of this.lost.values()) entry.loss = 'given up'
     this.viewChanged.emit()
+  }
+
+  /** A member that was never cut off has vouched for this side. */
+  stopAwaitingLost(): void {
+    const awaited = [...this.lost.values()].filter(({ loss }) => loss === 'awaited')
+    for (const entry of awaited) entry.loss = 'evicted'
+    if (awaited.length > 0) this.viewChanged.emit()
   }
 
   setLeaving(leaving: boolean): void {
@@ -203,15 +219,20 @@ export class Neighbourhood {
   }
 
   save(): StoredRing {
-    const lost = [...this.lost.values()].map(({ peer, enMasse }) => ({ member: toMember(peer), enMasse }))
+    const lost = [...this.lost.values()].map(({ peer, loss }) => ({
+      member: toMember(peer),
+      awaited: loss === 'awaited',
+      givenUp: loss === 'given up',
+    }))
     return { neighbours: this.neighbours.map((peer) => toMember(peer)), lost }
   }
 
   restore({ neighbours, lost }: StoredRing): void {
     this.hearsay(neighbours.map((member) => ({ ...member, liveness: Liveness.UNVERIFIED })))
     for (const neighbour of this.neighbours) neighbour.awaited = true
-    for (const { member, enMasse } of lost) {
-      if (member !== undefined) this.lost.set(member.id, { peer: fromMember(this.swarm, member), enMasse })
+    for (const { member, awaited, givenUp } of lost) {
+      const loss = awaited ? 'awaited' : givenUp ? 'given up' : 'evicted'
+      if (member !== undefined) this.lost.set(member.id, { peer: fromMember(this.swarm, member), loss })
     }
   }
 

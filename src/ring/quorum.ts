@@ -1,4 +1,4 @@
-import { allDone } from '../core/collections.ts'
+import { allDone, UnderWay } from '../core/collections.ts'
 import {
   BusyError,
   MovedError,
@@ -43,6 +43,11 @@ function isPassing(error: unknown): boolean {
 
 /** Reads and writes at the holders of keys, through changes of the ring. */
 export class Quorum {
+  /** Writes, and their calls to holders. A vacuum waits for them. */
+  readonly underWay = new UnderWay()
+  /** Run when too few holders answer. Resolves to whether the ring has changed for it. */
+  makeRoom: (group: Group) => Promise<boolean> = async () => false
+
   constructor(
     private readonly env: Env,
     private readonly router: Router,
@@ -119,7 +124,7 @@ export class Quorum {
 
   /** Resolves once a majority has done it, and the other holders that are up have had a fair chance to. */
   write<T>(group: Group, call: (holder: RingPeer) => Promise<T>): Promise<T[]> {
-    return this.gather(group, majorityOf(group.holders.length), true, call)
+    return this.gather(group, majorityOf(group.holders.length), true, (holder) => this.underWay.track(call(holder)))
   }
 
   /** Resolves to enough answers that one of them has seen every acknowledged write. */
@@ -181,6 +186,15 @@ export class Quorum {
             finish,
           )
         }
+      }
+      // The only copy is better waited for.
+      if (group.holders.length > 1 && group.holders.filter((peer) => !isSilent(peer)).length < needed) {
+        const moved = (hasChanged: boolean): void => {
+          if (!hasChanged) return
+          this.router.cache.expire(group.arc)
+          reject(new MovedError('a holder has stopped'))
+        }
+        scheduler.spawn('make room', this.makeRoom(group).then(moved))
       }
       for (const holder of group.holders) {
         call(holder)

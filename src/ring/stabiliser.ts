@@ -11,11 +11,13 @@ import { fromMember, isSilent, type RingPeer, toMember } from './arc.ts'
 import { isNetworkFailure, type Messenger } from './messenger.ts'
 import type { Neighbour, Neighbourhood } from './neighbourhood.ts'
 import type { Router } from './router.ts'
+import type { Standing } from './standing.ts'
 
 /** What the layers above the ring put into heartbeats. */
-export type Gossip = Pick<Heartbeat, 'clock' | 'wallMs' | 'catalogue' | 'forgiven' | 'age'>
+export type Gossip = Pick<Heartbeat, 'clock' | 'wallMs' | 'catalogue' | 'forgiven' | 'origin' | 'vacuumed'>
 
 const SILENT_PROBES = 3
+const POLLS_PER_BEAT = 50
 // In heartbeats.
 const ROUND_ROBIN_PERIOD = 4
 const FINGER_PERIOD = 10
@@ -41,6 +43,7 @@ export class Stabiliser {
   constructor(
     private readonly env: Env,
     private readonly ring: Neighbourhood,
+    private readonly standing: Standing,
     private readonly router: Router,
     private readonly messenger: Messenger,
     private readonly rpc: Rpc,
@@ -54,7 +57,11 @@ export class Stabiliser {
     this.lastTickAt = scheduler.now()
     this.beats = scheduler.loop('heartbeat', timing.heartbeatMs, () => this.beat())
     this.ring.viewChanged.on(() => this.beats?.wake())
-    this.messenger.doubted.on(({ id }) => this.dispute(this.ring.get(id)))
+    for (const signal of [this.standing.changed, this.standing.strangerCame]) signal.on(() => this.tellAll())
+    this.messenger.doubted.on(({ id }) => {
+      this.standing.noteFailure(id)
+      this.dispute(this.ring.get(id))
+    })
 
     let ticks = 0
     let fingersDue = true
@@ -85,14 +92,33 @@ export class Stabiliser {
     const now = this.env.scheduler.now()
     if (now - this.lastTickAt < this.env.timing.heartbeatMs + this.env.timing.callTimeoutMs) return
     this.lastTickAt = now
+    this.standing.doubtAll()
+    this.tellAll()
     this.fellBehind.emit()
   }
 
-  /** Exchanges heartbeats with all neighbours now. */
-  async greetAll(): Promise<void> {
+  /** Exchanges heartbeats with all neighbours now, or with those that pass the test. */
+  async greetAll(test: (peer: RingPeer) => boolean = () => true): Promise<void> {
     await Promise.allSettled(
-      this.ring.neighbours.map((peer) => this.exchanges.joinNext(peer.id, () => this.send(peer))),
+      this.ring.neighbours.filter(test).map((peer) => this.exchanges.joinNext(peer.id, () => this.send(peer))),
     )
+  }
+
+  /** After a failed call: waits until a majority has been heard, or this peer has found that it is cut off. */
+  settleDoubt(): Promise<void> {
+    const { scheduler, timing } = this.env
+    return this.exchanges.join('doubt', async () => {
+      const deadline = scheduler.now() + this.messenger.stretch(timing.callTimeoutMs)
+      for (let turn = 0; this.standing.isInDoubt && scheduler.now() < deadline; turn++) {
+        if (turn % POLLS_PER_BEAT === 0)
+          for (const peer of this.ring.neighbours) if (!isSilent(peer)) this.exchange(peer)
+        await scheduler.sleep(timing.heartbeatMs / POLLS_PER_BEAT)
+      }
+    })
+  }
+
+  private tellAll(): void {
+    for (const peer of this.ring.neighbours) this.dispute(peer)
   }
 
   private beat(): void {
@@ -100,12 +126,14 @@ export class Stabiliser {
     this.checkForPause()
     this.lastTickAt = scheduler.now()
     this.ring.self.addresses = this.rpc.addresses()
-    this.ring.expire()
+    this.ring.expire((id) => this.standing.isCutOff && this.standing.isOnRoll(id))
     const answering = this.ring.neighbours.filter((peer) => !isSilent(peer))
     const unsure = answering.filter(({ id, liveness }) => liveness === Liveness.UNVERIFIED || this.disputed.has(id))
     this.disputed.clear()
     // The predecessor calls on its own, so it is given longer.
     const adjacent = [this.ifDue(answering[0], 0.5), this.ifDue(answering.at(-1), 2)]
+    // One that is under way may say what is no longer so.
+    for (const { id } of unsure) if (this.exchanges.has(id)) this.disputed.add(id)
     for (const peer of new Set([...adjacent, ...unsure])) this.exchange(peer)
   }
 
@@ -178,7 +206,10 @@ export class Stabiliser {
       this.take(await this.messenger.call(peer, methods.heartbeat, request), peer.id)
     } catch (error) {
       const known = this.ring.get(peer.id)
-      if (known !== undefined) known.missed ||= request.missedYou
+      if (known !== undefined) {
+        known.missed ||= request.missedYou
+        known.evicted ||= request.evictedYou
+      }
       // It may have told us new addresses while the call to the old ones was failing.
       if (String(known?.addresses) === String(addresses)) this.ring.suspect(peer.id)
       if (!isNetworkFailure(error)) this.env.log.debug({ peer: peer.id }, `heartbeat refused: ${messageOf(error)}`)
@@ -191,8 +222,8 @@ export class Stabiliser {
     const seen = known && this.seen.get(known)
     // What it said may count for more now than it did then: as a replacement for a neighbour, or to vouch for one.
     const wanted = seen === undefined || seen.oursThen !== ring.view || ring.neighbours.some(isSilent)
-    const missedYou = known?.missed ?? false
-    if (known?.liveness === Liveness.ALIVE) known.missed = false
+    const { missed: missedYou = false, evicted: evictedYou = false } = known ?? {}
+    if (known?.liveness === Liveness.ALIVE) known.missed = known.evicted = false
     if (known) this.contact.set(known, { at: this.env.scheduler.now(), toldView: ring.view })
     return {
       ...this.gossip(),
@@ -202,6 +233,8 @@ export class Stabiliser {
       seenView: wanted ? 0n : seen.theirs,
       neighbours: seen?.acknowledged === ring.view ? [] : ring.describe(),
       missedYou,
+      evictedYou,
+      standing: this.standing.said,
       leaving: ring.leaving,
     }
   }
@@ -215,8 +248,12 @@ export class Stabiliser {
     // First, so that the clock has caught up before a change of the ring is stamped with it.
     this.received.emit(peer, beat)
     if (beat.missedYou) this.fellBehind.emit()
+    const isRunning = this.standing.hear(from, beat.standing, beat.clock)
     if (beat.leaving) ring.dismiss(from)
-    else ring.heard(peer)
+    else if (isRunning) ring.heard(peer)
+    else ring.suspect(from)
+    this.standing.update()
+    if (!isRunning) return peer
     if (beat.neighbours.length > 0) for (const other of ring.hearsay(beat.neighbours)) this.dispute(other)
 
     const known = ring.get(from)

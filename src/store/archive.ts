@@ -6,7 +6,7 @@ import type { Slices } from '../core/slices.ts'
 
 const PIECE_BYTES = 1024 * 1024
 const PREFIX_BYTES = 16
-const DRAFT = '.new'
+export const DRAFT = '.new'
 
 /** Memory as it lies. Numbers have the machine's byte order, and a file from another kind fails its first checksum. */
 export type Section = ArrayBufferView

@@ -24,7 +24,7 @@ const CODES = 32
 export const PREFIX_BYTES = 10
 const MAX_HEAD_BYTES = 2 ** 23 - 1
 const KEPT_BUFFER_BYTES = 1024 * 1024
-const ROW_BYTES = 57
+const ROW_BYTES = 49
 const CONTENTS_BYTES = 24
 const LENGTH_BYTES = 2
 
@@ -98,11 +98,9 @@ export class ChangeWriter {
   }
 
   private row(row: Locator | StoredEntry): void {
-    const { scope, home, time, writer, epoch, key, ageMs, id } = row
+    const { scope, home, time, writer, epoch, key, id } = row
     this.word(scope).word(home).word(time).word(writer).word(epoch).word(key)
-    this.view.setFloat64(this.length, ageMs, true)
-    this.view.setUint8(this.length + 8, Number(row instanceof StoredEntry ? row.confirmed : row.deleted))
-    this.length += 9
+    this.view.setUint8(this.length++, Number(row instanceof StoredEntry ? row.confirmed : row.deleted))
     this.text(id)
   }
 
@@ -207,7 +205,6 @@ class HeadReader {
       writer: this.word(),
       epoch: this.word(),
       key: this.word(),
-      ageMs: this.bytes.readDoubleLE(this.take(8)),
       flag: this.bytes[this.take(1)] === 1,
       id: this.text(),
       deleted: false,

@@ -63,11 +63,28 @@ export class Damage {
     this.isUnsaved = true
   }
 
+  /** A page of them has failed its checksum. `flush` saves that. */
+  loseTombstones(scope: bigint): void {
+    this.env.log.error({}, 'a page of deletions is damaged on this disk')
+    this.renounceLocators(replicasOf(scope))
+    this.lost.unknown = true
+    this.lost.noticedAt = this.latest
+  }
+
+  /** Takes back the claims on a shelf of locators, some of which are about to go. `flush` saves that. */
+  renounceLocators(replicas: number): void {
+    this.latest = this.clock.next()
+    this.claims.of(Table.LOCATORS, replicas).renounce(WHOLE_RING, this.latest)
+    this.isUnsaved = true
+  }
+
   /** To be called before anything that would keep the next start from coming upon the same loss. */
   async flush(): Promise<void> {
-    if (!this.isUnsaved) return
-    await this.save()
-    this.isUnsaved = false
+    while (this.isUnsaved) {
+      const { latest } = this
+      await this.save()
+      this.isUnsaved &&= this.latest !== latest
+    }
   }
 
   /** Other copies have made up for the loss, or it has been given up. */

@@ -13,7 +13,6 @@ export class Entry implements Stamped {
   readonly epoch: bigint
   readonly key: Key
   readonly deleted: boolean
-  readonly ageMs: number
   /** The id's dense number in its scope and table, once it is there. It is given to another id when this one goes. */
   slot: number = NO_SLOT
   /** Where the log has a locator, or a record's contents. */
@@ -31,7 +30,6 @@ export class Entry implements Stamped {
     this.epoch = row.epoch
     this.key = row.key
     this.deleted = row.deleted
-    this.ageMs = row.ageMs
   }
 }
 

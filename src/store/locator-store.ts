@@ -1,11 +1,13 @@
+import { chunks, groupBy } from '../core/collections.ts'
 import { type Key, locatorKey } from '../core/keys.ts'
-import { bareRow, compareStamps, mergeLocators, NO_KEYS, type Stamped } from '../core/rows.ts'
+import { BATCH_ROWS } from '../core/limits.ts'
+import { bareRow, compareStamps, mergeLocators } from '../core/rows.ts'
 import type { Row } from '../generated/messages.ts'
-import { locatorBytes } from './changes.ts'
 import { Locator } from './entries.ts'
+import type { Graves } from './graves.ts'
 import type { Journal, Transaction } from './journal.ts'
-import { RowTable } from './row-table.ts'
-import { ScopeRows } from './scope-rows.ts'
+import { LocatorTable } from './locator-table.ts'
+import type { ScopeRows } from './scope-rows.ts'
 
 export function locatorRow(locator: Locator): Row {
   return bareRow(locator, locator.stale)
@@ -15,36 +17,31 @@ function same(a: Row | Locator, b: Row | Locator): boolean {
   return compareStamps(a, b) === 0 && a.stale.length === b.stale.length
 }
 
-class LocatorRows extends ScopeRows<Locator> {
-  get logBytes(): number {
-    return this.size * locatorBytes(0) + this.ids.textBytes
-  }
+function isResting({ columns, open }: ScopeRows<Locator>, slot: number): boolean {
+  return columns.deleted[slot] === 1 && !open.has(slot)
+}
 
-  get places(): BigUint64Array {
-    return this.columns.home
+function* joined(pages: Iterable<Locator[]>): Generator<Locator[]> {
+  let batch: Locator[] = []
+  for (const page of pages) {
+    if (batch.push(...page) < BATCH_ROWS) continue
+    yield batch
+    batch = []
   }
-
-  protected isOpen({ stale }: Locator): boolean {
-    return stale.length > 0
-  }
-
-  protected entryOf(row: Stamped, home: Key): Locator {
-    return new Locator(row, home, NO_KEYS)
-  }
+  if (batch.length > 0) yield batch
 }
 
 /** The locators that this peer holds. */
 export class LocatorStore {
-  readonly table: RowTable<Locator>
+  readonly table: LocatorTable
 
   constructor(
     private readonly journal: Journal,
+    readonly graves: Graves,
     seed: number,
   ) {
-    this.table = new RowTable<Locator>(
-      (scope) => new LocatorRows(scope, seed),
-      ({ home }) => home,
-    )
+    this.table = new LocatorTable(seed, graves)
+    graves.damaged.on(() => this.table.forgetDigests())
   }
 
   /** Locators that know of superseded copies. */
@@ -52,11 +49,59 @@ export class LocatorStore {
     return this.table.open
   }
 
-  /** The tombstones written before the swarm had that age. */
-  tombstones(beforeAgeMs: number = Number.POSITIVE_INFINITY): Locator[] {
-    return this.table.allRows().flatMap((rows) => {
-      const { deleted, ageMs } = rows.columns
-      return rows.entries(undefined, (slot) => deleted[slot] === 1 && ageMs[slot] < beforeAgeMs)
+  scopeIds(): Set<bigint> {
+    return new Set([...this.table.scopeIds(), ...this.graves.scopeIds()])
+  }
+
+  hasTombstones(scope: bigint): boolean {
+    return this.graves.pagesOf(scope) > 0 || this.resting(scope).length > 0
+  }
+
+  /** A scope's tombstones, in batches. The table may change between two of them. */
+  *tombstones(scope: bigint): Generator<Locator[]> {
+    const rows = this.table.of(scope)
+    const isDeleted = (slot: number): boolean => rows.columns.deleted[slot] === 1
+    for (const slots of chunks(rows.slots(undefined, isDeleted), BATCH_ROWS))
+      yield rows.present(slots.filter(isDeleted))
+    yield* joined(this.table.buried(scope))
+  }
+
+  /** Removes a scope's tombstones up to that time, but for those that know of superseded copies. Yields them. */
+  async *clearTombstones(scope: bigint, upTo: bigint): AsyncGenerator<Locator[]> {
+    const isDue = (locator: Locator | undefined): boolean => locator !== undefined && locator.time <= upTo
+    for (const slots of chunks(this.resting(scope), BATCH_ROWS)) {
+      const rows = this.table.of(scope)
+      const due = rows.present(slots.filter((slot) => isResting(rows, slot))).filter(isDue)
+      await this.remove(due)
+      yield due
+    }
+    for (const graves of joined(this.graves.pages(scope))) {
+      const due = graves.filter(isDue)
+      if (due.length === 0) continue
+      await this.journal.runAlone((tx) => {
+        this.graves.change(tx, scope, [], due)
+        tx.effects.push(() => this.table.forgetDigests())
+      })
+      yield due.filter(({ id }) => this.table.of(scope).get(id) === undefined)
+    }
+  }
+
+  /** The slots of a scope's tombstones that are in memory, and whose superseded copies are gone. */
+  resting(scope: bigint): number[] {
+    const rows = this.table.of(scope)
+    return rows.slots(undefined, (slot) => isResting(rows, slot))
+  }
+
+  /** Moves those of the slots' rows that are still at rest from memory to pages. */
+  bury(scope: bigint, slots: number[]): Promise<void> {
+    return this.journal.runAlone((tx) => {
+      const rows = this.table.of(scope)
+      const tombstones = rows.present(slots.filter((slot) => isResting(rows, slot)))
+      this.graves.change(tx, scope, tombstones, [])
+      for (const tombstone of tombstones) {
+        tx.add({ kind: 'locator gone', scope, id: tombstone.id })
+        tx.effects.push(() => this.table.evict(tombstone))
+      }
     })
   }
 
@@ -90,11 +135,16 @@ export class LocatorStore {
 
   /** Removes those of the locators that have not been replaced meanwhile. */
   remove(locators: Locator[]): Promise<void> {
-    return this.journal.run((tx) => {
-      for (const locator of locators) {
-        const { scope, id } = locator
-        const now = this.table.staged(tx, scope, id)
-        if (now === undefined || compareStamps(now, locator) !== 0) continue
+    return this.journal.runAlone((tx) => {
+      const unchanged = locators.filter((locator) => {
+        const now = this.table.get(locator.scope, locator.id)
+        return now !== undefined && compareStamps(now, locator) === 0
+      })
+      const buried = unchanged.filter(({ scope, id }) => this.graves.get(scope, id) !== undefined)
+      // Graves go first, so that a crash halfway uncovers none.
+      for (const [scope, some] of groupBy(buried, ({ scope }) => scope)) this.graves.change(tx, scope, [], some)
+      if (buried.length > 0) tx.effects.push(() => this.table.forgetDigests())
+      for (const { scope, id } of unchanged.filter((it) => this.table.of(it.scope).get(it.id) !== undefined)) {
         tx.add({ kind: 'locator gone', scope, id })
         this.table.stage(tx, scope, id, undefined)
       }

@@ -8,7 +8,7 @@ import type { ScopeRows } from './scope-rows.ts'
 
 const MAX_DIGESTS = 64
 
-/** The rows of one table, without vectors and payloads, in memory: at most one for each scope and id. */
+/** The rows of one table, without vectors and payloads: at most one for each scope and id. */
 export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>> {
   /** A row has been added, replaced or removed, on disk and here. */
   readonly changed = new Signal<[before: E | undefined, after: E | undefined]>()
@@ -34,10 +34,10 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
   }
 
   get(scope: bigint, id: string): E | undefined {
-    return this.of(scope).get(id)
+    return this.of(scope).get(id) ?? this.onDisk(scope, id)
   }
 
-  /** To be read, and not kept: a scope that has been empty has other rows afterwards. */
+  /** The rows in memory. To be read, and not kept: a scope that has been empty has other rows afterwards. */
   of(scope: bigint): Rows {
     if (this.latest?.scope !== scope) this.latest = this.scopes.get(scope)
     return this.latest ?? this.none
@@ -68,27 +68,41 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
         digest.toggle(entry.home, fingerprintOf(entry))
       })
     }
+    for (const entry of this.shelfOnDisk(replicas, range)) digest.toggle(entry.home, fingerprintOf(entry))
     if (this.digests.size >= MAX_DIGESTS) this.digests.clear()
     this.digests.set(name, { replicas, range, digest })
     return digest
   }
 
-  /** How many rows of a range each bucket of its digest has. */
+  /** About how many rows of a range each bucket of its digest has. */
   bucketSizes(replicas: number, range: Range): Uint32Array {
     const sizes = new Uint32Array(BUCKETS)
     for (const rows of this.shelf(replicas)) {
       const bucketOf = rows.buckets()
       rows.forEach(range, (slot) => sizes[bucketOf(slot)]++)
     }
-    return sizes
+    // Homes are hashes, so one bucket stands for all.
+    const onDisk = [...this.shelfOnDisk(replicas, range, new Set([0]))].length
+    return sizes.map((size) => size + onDisk)
   }
 
   inBuckets(replicas: number, range: Range, buckets: Uint8Array): E[] {
     const wanted = new Set(buckets)
-    return this.shelf(replicas).flatMap((rows) => {
+    if (wanted.size === 0) return []
+    const inMemory = this.shelf(replicas).flatMap((rows) => {
       const bucketOf = rows.buckets()
-      return wanted.size === 0 ? [] : rows.entries(range, (slot) => wanted.has(bucketOf(slot)))
+      return rows.entries(range, (slot) => wanted.has(bucketOf(slot)))
     })
+    return [...inMemory, ...this.shelfOnDisk(replicas, range, wanted)]
+  }
+
+  entriesIn(replicas: number, range: Range): E[] {
+    return [...this.shelf(replicas).flatMap((rows) => rows.entries(range)), ...this.shelfOnDisk(replicas, range)]
+  }
+
+  *placesIn(replicas: number, range: Range): Generator<Key> {
+    yield* this.shelf(replicas).flatMap((rows) => rows.slots(range).map((slot) => rows.places[slot]))
+    for (const entry of this.shelfOnDisk(replicas, range)) yield this.placeOf(entry)
   }
 
   forgetDigests(): void {
@@ -114,15 +128,20 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
     if (after !== undefined) rows.put(after, before)
     else if (before !== undefined) rows.remove(before)
     else return
-    if (rows.size === 0) {
-      this.scopes.delete(scope)
-      this.latest = undefined
-    }
+    this.dropIfEmpty(rows)
     if (before !== undefined) this.open.delete(before)
     if (after !== undefined && rows.open.has(after.slot)) this.open.add(after)
-    if (before !== undefined) this.toggle(before)
-    if (after !== undefined) this.toggle(after)
+    if (this.digests.size > 0) {
+      for (const entry of [before ?? this.onDisk(scope, id), after]) if (entry !== undefined) this.toggle(entry)
+    }
     this.changed.emit(before, after)
+  }
+
+  /** Frees the memory of a row that `onDisk` has from now on. To the table's users, nothing changes. */
+  evict(entry: E): void {
+    const rows = this.of(entry.scope)
+    rows.remove(entry)
+    this.dropIfEmpty(rows)
   }
 
   /** Notes that the log has the same row at a later address too. */
@@ -145,6 +164,21 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
     this.latest = undefined
   }
 
+  /** A table may keep some rows out of memory. */
+  protected onDisk(_scope: bigint, _id: string): E | undefined {
+    return undefined
+  }
+
+  protected shelfOnDisk(_replicas: number, _range: Range, _buckets?: ReadonlySet<number>): Iterable<E> {
+    return []
+  }
+
+  private dropIfEmpty(rows: Rows): void {
+    if (rows.size > 0) return
+    this.scopes.delete(rows.scope)
+    this.latest = undefined
+  }
+
   /** Null stands for a removal. */
   private stagedIn(tx: Transaction, scope: bigint): Map<string, E | null> {
     const scopes = tx.staged<bigint, Map<string, E | null>>(this)
@@ -152,7 +186,6 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
   }
 
   private toggle(entry: E): void {
-    if (this.digests.size === 0) return
     const replicas = replicasOf(entry.scope)
     const place = this.placeOf(entry)
     let fingerprint: bigint | undefined

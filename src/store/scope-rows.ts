@@ -17,7 +17,6 @@ export abstract class ScopeRows<E extends Entry> {
     writer: new BigUint64Array(),
     epoch: new BigUint64Array(),
     key: new BigUint64Array(),
-    ageMs: new Float64Array(),
     address: new Float64Array(),
     deleted: new Uint8Array(),
   }
@@ -51,7 +50,7 @@ export abstract class ScopeRows<E extends Entry> {
   at(slot: number, id?: string): E {
     const open = this.open.get(slot)
     if (open !== undefined) return open
-    const { home, time, writer, epoch, key, ageMs, address, deleted } = this.columns
+    const { home, time, writer, epoch, key, address, deleted } = this.columns
     const row = {
       scope: this.scope,
       id: id ?? this.ids.at(slot),
@@ -60,7 +59,6 @@ export abstract class ScopeRows<E extends Entry> {
       epoch: epoch[slot],
       key: key[slot],
       deleted: deleted[slot] === 1,
-      ageMs: ageMs[slot],
     }
     const entry = this.entryOf(row, home[slot], slot)
     entry.slot = slot
@@ -72,14 +70,13 @@ export abstract class ScopeRows<E extends Entry> {
   put(entry: E, before: E | undefined): void {
     const slot = before?.slot ?? this.ids.add(entry.id)
     if (before === undefined) growColumns(this.columns, slot + 1)
-    const { home, time, writer, epoch, key, ageMs, address, deleted } = this.columns
+    const { home, time, writer, epoch, key, address, deleted } = this.columns
     entry.slot = slot
     home[slot] = entry.home
     time[slot] = entry.time
     writer[slot] = entry.writer
     epoch[slot] = entry.epoch
     key[slot] = entry.key
-    ageMs[slot] = entry.ageMs
     address[slot] = entry.address
     deleted[slot] = Number(entry.deleted)
     if (this.isOpen(entry)) this.open.set(slot, entry)

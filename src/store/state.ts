@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib'
-import { sum } from '../core/collections.ts'
+import { Signal, sum } from '../core/collections.ts'
+import { NO_BYTES } from '../core/rows.ts'
 import { type Change, recordHeadBytes } from './changes.ts'
 import type { Contents } from './entries.ts'
 import type { Journal, Transaction } from './journal.ts'
@@ -10,19 +11,25 @@ export type Value = Extract<Change, { kind: 'value' | 'bulky value' }>
 
 /** Values under this prefix stay on the disk. Other peers have them too. */
 export const BULKY = 'epoch/'
-/** Every value is written twice, since a scope's records are of no use without its entry and its epoch. */
+/** So do these, which are many and are written once. */
+export const PAGES = 'graves/'
+/** Every other value is written twice, since a scope's records are of no use without its entry and its epoch. */
 const COPIES = 2
 
 const addressOf = (value: Value): number => (value.kind === 'value' ? value.address : value.contents.address)
 
 function logBytesOf(value: Value): number {
   const head = recordHeadBytes(value.key.length)
-  return COPIES * (head + (value.kind === 'value' ? value.value.length : value.contents.payloadBytes))
+  const copies = value.key.startsWith(PAGES) ? 1 : COPIES
+  return copies * (head + (value.kind === 'value' ? value.value.length : value.contents.payloadBytes))
 }
 
 /** All that a peer stores besides rows, as values by key: the catalogue, epochs, and its own place in the swarm. */
 export class State {
   readonly values = new Map<string, Value>()
+  readonly pageChanged = new Signal<[key: string, isThere: boolean]>()
+  /** A page has failed its checksum. It is gone from memory, and stays in the log until the next checkpoint. */
+  readonly pageDamaged = new Signal<[key: string]>()
 
   constructor(
     readonly journal: Journal,
@@ -37,7 +44,12 @@ export class State {
   read(key: string): Uint8Array | undefined {
     const found = this.values.get(key)
     if (found?.kind !== 'bulky value') return found?.value
-    return this.readCopy(found.contents, 0) ?? this.readCopy(found.contents, 1)
+    if (!key.startsWith(PAGES)) return this.readCopy(found.contents, 0) ?? this.readCopy(found.contents, 1)
+    const page = this.readCopy(found.contents, 0)
+    if (page !== undefined) return page
+    this.apply({ kind: 'value gone', key })
+    this.pageDamaged.emit(key)
+    return undefined
   }
 
   /** In order. */
@@ -78,12 +90,18 @@ export class State {
   apply(change: StateChange): void {
     if (change.kind === 'value gone') this.values.delete(change.key)
     else this.values.set(change.key, change)
+    if (change.key.startsWith(PAGES)) this.pageChanged.emit(change.key, change.kind !== 'value gone')
+  }
+
+  clear(): void {
+    for (const key of [...this.values.keys()]) this.apply({ kind: 'value gone', key })
   }
 
   /** Writes again, at the end of the log, the values that lie before an address. The transaction must be empty. */
   copyBefore(tx: Transaction, address: number): void {
     for (const value of this.values.values()) {
-      if (addressOf(value) < address) this.stage(tx, value.key, this.read(value.key))
+      const bytes = addressOf(value) < address ? this.read(value.key) : null
+      if (bytes !== null && this.values.has(value.key)) this.stage(tx, value.key, bytes)
     }
   }
 
@@ -104,6 +122,12 @@ export class State {
     if (value === undefined) {
       tx.add({ kind: 'value gone', key })
       return { kind: 'value gone', key }
+    }
+    if (key.startsWith(PAGES)) {
+      const contents = { address: 0, vectorBytes: 0, print: 0, payloadBytes: value.length, payloadSum: crc32(value) }
+      const change: Value = { kind: 'bulky value', key, contents }
+      tx.add(change, NO_BYTES, value)
+      return change
     }
     if (key.startsWith(BULKY)) {
       // One copy takes a vector's place, and the other a payload's. A second head follows them.

@@ -1,6 +1,7 @@
 import { chunks } from '../core/collections.ts'
 import { FormatError, messageOf, StorageError } from '../core/errors.ts'
 import type { HybridClock } from '../core/hybrid-clock.ts'
+import { RING_SIZE } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
 import type { Files } from '../core/ports.ts'
 import { compareStamps } from '../core/rows.ts'
@@ -13,12 +14,14 @@ import { CHECKPOINT, checkpointSections, loadCheckpoint, type Tables } from './c
 import { Claims } from './claims.ts'
 import { Damage } from './damage.ts'
 import type { Entry, Locator, StoredEntry } from './entries.ts'
+import { Graves } from './graves.ts'
 import { Journal } from './journal.ts'
 import { LocatorStore } from './locator-store.ts'
 import { Log } from './log.ts'
 import { RecordStore } from './record-store.ts'
 import { replay } from './replay.ts'
 import type { RowTable } from './row-table.ts'
+import { SetAside } from './set-aside.ts'
 import { State } from './state.ts'
 
 /** Less than this is not worth a file of its own, a checkpoint or a compaction. */
@@ -33,6 +36,7 @@ export class Store {
   readonly records: RecordStore
   readonly claims: Claims
   readonly damage: Damage
+  readonly setAside: SetAside
   /** Of the checkpoint that the next start will use. */
   checkpointed = { address: 0, size: 0 }
   /** The log has lost entries, and every start will come upon that until there is a new checkpoint. */
@@ -49,10 +53,15 @@ export class Store {
     this.log = new Log(files, grainBytes)
     this.journal = new Journal(this.log, env.scheduler)
     this.state = new State(this.journal, this.log)
-    this.locators = new LocatorStore(this.journal, seed)
+    this.locators = new LocatorStore(this.journal, new Graves(this.state, Graves.pageBytesFor(grainBytes)), seed)
     this.records = new RecordStore(this.journal, this.log, seed)
+    this.setAside = new SetAside(files)
     this.claims = new Claims(this.state)
     this.damage = new Damage(env, clock, this.state, this.claims, this.records)
+    this.locators.graves.damaged.on((scope) => {
+      this.damage.loseTombstones(scope)
+      this.owesCheckpoint = true
+    })
   }
 
   /** How much of the log is needed; the rest is what has been replaced or removed. */
@@ -106,7 +115,7 @@ export class Store {
   }
 
   scopeIds(): Set<bigint> {
-    return new Set([...this.locators.table.scopeIds(), ...this.records.table.scopeIds()])
+    return new Set([...this.locators.scopeIds(), ...this.records.table.scopeIds()])
   }
 
   async purge(scope: bigint): Promise<void> {
@@ -116,6 +125,7 @@ export class Store {
         for (const slots of chunks(rows.slots(), BATCH_ROWS)) await this.remove(table, rows.present(slots))
       }
     }
+    for await (const _ of this.locators.clearTombstones(scope, RING_SIZE)) this.env.scheduler.throwIfStopped()
   }
 
   private get tables(): Tables {
@@ -145,7 +155,7 @@ export class Store {
       this.files.remove(CHECKPOINT)
       this.locators.table.clear()
       this.records.table.clear()
-      this.state.values.clear()
+      this.state.clear()
       return undefined
     }
   }

@@ -1,11 +1,13 @@
-// The store's background work: checkpoints, so that starts are quick; compaction, so that the disk does not fill;
-// and a slow reading of everything, so that damage is found while other copies can still make up for it.
+// The store's background work: checkpoints, so that starts are quick; burials, so that tombstones leave memory;
+// compaction, so that the disk does not fill; and a slow reading of everything, so that damage is found while other
+// copies can still make up for it.
 import { chunks } from '../core/collections.ts'
+import { compareKeys } from '../core/keys.ts'
 import type { Env } from '../core/scheduler.ts'
 import type { Entry } from './entries.ts'
 import type { Transaction } from './journal.ts'
 import type { ScopeRows } from './scope-rows.ts'
-import { BULKY } from './state.ts'
+import { BULKY, PAGES } from './state.ts'
 import type { Store } from './store.ts'
 
 /** The log is compacted while it has more than this much dead space for each byte that is needed. */
@@ -14,6 +16,8 @@ const COPY_BYTES = 256 * 1024
 /** The log may grow by this many times the checkpoint's size before the next: under writes, at rest, and at a stop. */
 const TAIL = { busy: 8, quiet: 1 / 4, stopping: 1 / 256 }
 const MIN_BUSY_TAIL_GRAINS = 256
+const TOMBSTONES_PER_PAGE = 4
+const BURIED_AT_ONCE = 1024
 
 // In heartbeats.
 const SCRUB_DELAY = 30
@@ -22,6 +26,8 @@ const SCRUB_BYTES_PER_BEAT = 2 * 1024 * 1024
 
 export class Upkeep {
   private seenEnd = 0
+  /** For each scope, about how many tombstones at rest are in memory. */
+  private readonly unburied = new Map<bigint, number>()
   private latestRound: Promise<unknown> = Promise.resolve()
 
   /** `alongside` saves whatever else is derived from the log. */
@@ -39,6 +45,15 @@ export class Upkeep {
 
   start(): void {
     const { scheduler, timing } = this.env
+    const { locators } = this.store
+    for (const scope of locators.table.scopeIds()) {
+      const { length } = locators.resting(scope)
+      if (length > 0) this.unburied.set(scope, length)
+    }
+    locators.table.changed.on((_, after) => {
+      if (after?.deleted && after.stale.length === 0)
+        this.unburied.set(after.scope, (this.unburied.get(after.scope) ?? 0) + 1)
+    })
     scheduler.loop('upkeep', timing.heartbeatMs, () => {
       const round = this.round()
       this.latestRound = round.catch(() => {})
@@ -62,6 +77,7 @@ export class Upkeep {
     this.seenEnd = log.end
     await log.syncBounds()
     if (this.store.owesCheckpoint) await this.store.checkpoint()
+    await this.bury(isQuiet)
     // No further than the present end, in case what is counted as dead space is not.
     for (const end = log.end; this.busy && log.start < end; ) if (!(await this.compactOldest())) break
     const isDue = isQuiet
@@ -69,6 +85,24 @@ export class Upkeep {
       : this.hasTailOver(TAIL.busy, MIN_BUSY_TAIL_GRAINS * grainBytes)
     if (isDue) await this.store.checkpoint()
     if (isDue || isQuiet) await this.alongside()
+  }
+
+  /** A burial writes every page that it touches, so under writes it waits for a few tombstones to a page. */
+  private async bury(isQuiet: boolean): Promise<void> {
+    const { locators, grainBytes } = this.store
+    for (const [scope, count] of this.unburied) {
+      const enough = Math.max(grainBytes / 256, TOMBSTONES_PER_PAGE * locators.graves.pagesOf(scope))
+      if (count < (isQuiet ? grainBytes / 4096 : enough)) continue
+      const rows = locators.table.of(scope)
+      const { home } = rows.columns
+      const slots = locators.resting(scope).sort((a, b) => compareKeys(home[a], home[b]))
+      for (const some of chunks(slots, BURIED_AT_ONCE)) {
+        await locators.bury(scope, some)
+        await this.env.scheduler.sleep(0)
+      }
+      this.unburied.set(scope, (this.unburied.get(scope) as number) - count)
+      if (this.unburied.get(scope) === 0) this.unburied.delete(scope)
+    }
   }
 
   private hasTailOver(share: number, leastBytes: number): boolean {
@@ -136,10 +170,11 @@ export class Upkeep {
       await journal.runAlone((tx) => state.mend(tx, key))
       await this.rest()
     }
+    for (const key of state.keys(PAGES)) await this.rest(state.read(key)?.length)
   }
 
-  private rest(): Promise<void> {
-    return this.env.scheduler.sleep((COPY_BYTES / SCRUB_BYTES_PER_BEAT) * this.env.timing.heartbeatMs)
+  private rest(bytes: number = COPY_BYTES): Promise<void> {
+    return this.env.scheduler.sleep((bytes / SCRUB_BYTES_PER_BEAT) * this.env.timing.heartbeatMs)
   }
 }
 

@@ -101,7 +101,7 @@ describe('versions', () => {
     const small = fc.bigInt(0n, 3n)
     const row = fc.record({ time: small, writer: small, epoch: small, key: small, deleted: fc.boolean() })
     check(fc.array(row, { minLength: 1, maxLength: 6 }), (stamps) => {
-      const rows = stamps.map((stamp) => bareRow({ ...stamp, scope: 3n, id: 'a', ageMs: 0 }))
+      const rows = stamps.map((stamp) => bareRow({ ...stamp, scope: 3n, id: 'a' }))
       const [forwards, backwards] = [rows, rows.toReversed()].map((some) => some.reduce(mergeLocators))
       assert.deepEqual({ ...forwards, stale: [] }, { ...backwards, stale: [] })
       const known = forwards.deleted ? forwards.stale : [forwards.key, ...forwards.stale]

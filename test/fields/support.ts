@@ -92,6 +92,6 @@ export class FieldsRig {
 
   rowOf(id, payload, vector = new Uint8Array(4)) {
     const stamp = { time: BigInt(++this.version), writer: 7n, epoch: 0n, key: 1n, deleted: false }
-    return { scope: SCOPE, id, ...stamp, stale: [], vector, payload: stringifyJson(payload), ageMs: 0 }
+    return { scope: SCOPE, id, ...stamp, stale: [], vector, payload: stringifyJson(payload) }
   }
 }

@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict'
-import { sum } from '../../src/core/collections.ts'
-import { assertHolds, idsOf, measureQueries } from '../support/contents.ts'
+import { assertHolds, idsOf, measureQueries, renamed } from '../support/contents.ts'
 import { assertHealed, DIMENSIONS, filledSwarm, inRingOrder, onFirstCall, statusOf } from '../support/simulated.ts'
 import { clusteredRecords } from '../support/swarm.ts'
 
 const vectorsOf = (records) => records.map(({ vector }) => vector)
-const renamed = (records, prefix) => records.map((record) => ({ ...record, id: prefix + record.id }))
 
 describe('a simulated swarm under faults', () => {
   it('goes on answering while a peer is frozen for 15 s, and moves no data', async () => {
@@ -202,81 +200,4 @@ describe('a simulated swarm under faults', () => {
       assert.ok(kill.happened)
     })
   }
-
-  describe('whose deletions are remembered for two minutes', () => {
-    const timing = { graceMs: 10_000, tombstoneMs: 120_000, heartbeatMs: 2000 }
-
-    it('takes none back from a peer that was away for longer', async () => {
-      const { swarm, scope, records } = await filledSwarm(5, 60, { timing })
-      swarm.crash(swarm.peers[4])
-      await scope.delete(idsOf(records.slice(30)))
-      await swarm.runFor(200_000)
-      assert.equal(swarm.peers[0].parts.store.locators.tombstones().length, 0)
-      swarm.restart(swarm.peers[4])
-      await assertHealed(swarm, records.slice(0, 30))
-    })
-
-    it('takes none back from a peer whose disk was full for longer, nor shows them meanwhile', async () => {
-      const { swarm, scope, records } = await filledSwarm(3, 20, { timing })
-      const through = await swarm.peers[2].database.scope('s')
-      swarm.peers[2].disk.full = true
-      await scope.delete(idsOf(records.slice(10)))
-      assert.deepEqual(idsOf((await through.query(records[0].vector, { k: 20 })).hits), idsOf(records.slice(0, 10)))
-      await scope.retrain()
-      await swarm.runFor(200_000)
-      assert.equal((await statusOf(swarm)).scopes[0].draining, false)
-      await assertHolds(swarm.peers[2].database, 's', records.slice(0, 10))
-      swarm.heal()
-      await assertHealed(swarm, records.slice(0, 10))
-    })
-
-    it('keeps what a peer wrote while it was cut off for longer', async () => {
-      const { swarm, scope, records } = await filledSwarm(3, 20, { timing })
-      const alone = await swarm.peers[2].database.scope('s')
-      await swarm.runFor(30_000)
-      const mend = swarm.partition([swarm.peers[2]])
-      await swarm.runFor(30_000)
-      await alone.upsert(renamed(records.slice(0, 5), 'offline'))
-      await scope.delete(idsOf(records.slice(10)))
-      await swarm.runFor(200_000)
-      mend()
-      await assertHealed(swarm, [...records.slice(0, 10), ...renamed(records.slice(0, 5), 'offline')])
-    })
-
-    it('loses nothing when it is all off for longer, and one peer returns long before the rest', async () => {
-      const { swarm, scope, records } = await filledSwarm(5, 60, { timing })
-      await scope.delete(idsOf(records.slice(50)))
-      for (const peer of swarm.peers) swarm.crash(peer)
-      await swarm.runFor(1_000_000)
-      swarm.restart(swarm.peers[0])
-      await swarm.runFor(200_000)
-      swarm.heal()
-      await assertHealed(swarm, records.slice(0, 50))
-    })
-
-    it('levels off through 50 rounds of adding and deleting 1,000 records', async () => {
-      const { swarm, scope } = await filledSwarm(1, 0, { timing, encode: false })
-      const { parts, disk } = swarm.peers[0]
-      const { store } = parts
-      const rowCount = () =>
-        sum([...store.locators.table.allRows(), ...store.records.table.allRows()], ({ size }) => size)
-      const records = clusteredRecords(1000, DIMENSIONS)
-      const sizes = []
-      for (let round = 0; round < 50; round++) {
-        await scope.upsert(renamed(records, `${round}`))
-        await scope.delete(idsOf(renamed(records, `${round}`)))
-        await swarm.runFor(30_000)
-        sizes.push(rowCount())
-      }
-      assert.ok(Math.max(...sizes) <= 6000, `${sizes}`)
-      await swarm.runFor(200_000)
-      assert.equal(rowCount(), 0)
-      const otherKeys = store.state.keys('').filter((key) => !/^(peer|scope)\//.test(key))
-      assert.deepEqual(otherKeys, [])
-      const index = await parts.engine.open(parts.catalogue.find('s'))
-      assert.deepEqual([index.waiting.size, index.index.cells.size], [0, 0])
-      const files = [...disk.files].map(([name, { size }]) => ({ name, size }))
-      assert.ok(sum(files, ({ size }) => size) < 4 * store.grainBytes, JSON.stringify(files))
-    })
-  })
 })

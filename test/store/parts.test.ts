@@ -75,7 +75,7 @@ describe("the log's entries", () => {
   const address = fc.maxSafeNat().map((n) => Math.floor(n / 2))
   const plain = (fields) => fc.record(fields, { noNullPrototype: true })
   const kind = fc.constant
-  const stamp = { scope: word, id: text, time: word, writer: word, epoch: word, key: word, ageMs: fc.nat() }
+  const stamp = { scope: word, id: text, time: word, writer: word, epoch: word, key: word }
   const contents = plain({ address, vectorBytes: count, print: count, payloadBytes: count, payloadSum: count })
   const locator = fc.tuple(plain({ ...stamp, deleted: fc.boolean() }), word, fc.array(word))
   const record = fc.tuple(plain({ ...stamp, deleted: fc.constant(false) }), word, contents, fc.boolean())

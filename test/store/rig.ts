@@ -23,7 +23,7 @@ export function rowOf(id: string, version: number, scope = SCOPES[0]): Row {
   const payload = random() < 0.2 ? '' : JSON.stringify({ id, version, text: 'é'.repeat(200 * random()) })
   const key = BigInt(Math.floor(random() * 2 ** 53)) << 11n
   const stamp = { time: BigInt(version), writer: 7n, epoch: 0n, key, deleted: false }
-  return { scope, id, ...stamp, stale: [], vector, payload, ageMs: version }
+  return { scope, id, ...stamp, stale: [], vector, payload, ageMs: 1e300 }
 }
 
 export class Rig {

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 
 export const idsOf = (records) => records.map(({ id }) => id).sort()
+export const renamed = (records, prefix) => records.map((record) => ({ ...record, id: prefix + record.id }))
 
 /** The scope holds just these records, whichever way it is read. */
 export async function assertHolds(database, name, records) {

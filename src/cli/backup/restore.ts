@@ -18,7 +18,7 @@ import type { BackupFile } from './reader.ts'
 
 const RECORDS_AT_ONCE = 256
 /** They are left unsaid, so that a swarm with a peer of format 1 takes a backup of its own. */
-const DEFAULTS: Partial<Settings> = { index: DEFAULT_INDEX, tenant: null }
+const DEFAULTS: Partial<Settings> = { index: DEFAULT_INDEX, tenant: null, whenCutOff: 'serve' }
 
 export interface Checked {
   head: Head

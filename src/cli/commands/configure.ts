@@ -2,24 +2,27 @@ import type { Command } from 'commander'
 import { InvalidInputError } from '../../core/errors.ts'
 import { quote } from '../../core/text.ts'
 import type { IndexKind } from '../../core/vectors.ts'
+import type { WhenCutOff } from '../../directory/scope-config.ts'
 import { type ScopeFlags, scopeCommand, withScope } from '../client.ts'
-import { indexOption, tenantOption } from '../options.ts'
+import { indexOption, tenantOption, whenCutOffOption } from '../options.ts'
 import { printResult } from '../output.ts'
 
 interface ConfigureFlags extends ScopeFlags {
   index?: IndexKind
+  whenCutOff?: WhenCutOff
   /** False for `--no-tenant`. */
   tenant?: string | false
 }
 
 async function run(flags: ConfigureFlags): Promise<void> {
-  const { index } = flags
+  const { index, whenCutOff } = flags
   const tenant = flags.tenant === false ? null : flags.tenant
-  if (index === undefined && tenant === undefined)
-    throw new InvalidInputError('give a setting to change: --index, --tenant or --no-tenant')
-  const description = await withScope(flags, (scope) => scope.configure({ index, tenant }))
+  if (index === undefined && tenant === undefined && whenCutOff === undefined)
+    throw new InvalidInputError('give a setting to change: --index, --tenant, --no-tenant or --when-cut-off')
+  const description = await withScope(flags, (scope) => scope.configure({ index, tenant, whenCutOff }))
   const tenancy = description.tenant === null ? 'no tenant' : `the tenant ${quote(description.tenant)}`
-  const line = `Scope ${quote(flags.scope)} has the index ${description.index} and ${tenancy}. Peers follow in the background.`
+  const refusal = description.whenCutOff === 'refuse' ? ', and refuses calls when cut off' : ''
+  const line = `Scope ${quote(flags.scope)} has the index ${description.index} and ${tenancy}${refusal}. Peers follow in the background.`
   await printResult(flags, description, line)
 }
 
@@ -28,5 +31,6 @@ export function configure(program: Command): void {
     .addOption(indexOption('how each peer searches its records'))
     .addOption(tenantOption())
     .option('--no-tenant', 'place records by their vectors alone')
+    .addOption(whenCutOffOption())
     .action(run)
 }

@@ -18,6 +18,7 @@ import {
   metricOption,
   scopeOption,
   tenantOption,
+  whenCutOffOption,
 } from '../options.ts'
 import { note, printResult } from '../output.ts'
 
@@ -26,6 +27,7 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
   metric?: ScopeOptions['metric']
   index?: ScopeOptions['index']
   tenant?: string
+  whenCutOff?: ScopeOptions['whenCutOff']
   replicas?: number
   recordsPerPeer?: number
   idPrefix?: string
@@ -34,7 +36,7 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
 }
 
 async function run(file: string, flags: InsertFlags, command: Command): Promise<void> {
-  const { scope, metric, index, tenant, replicas, recordsPerPeer, idPrefix, ifAbsent } = flags
+  const { scope, metric, index, tenant, whenCutOff, replicas, recordsPerPeer, idPrefix, ifAbsent } = flags
   const read = { ...flags, embed: embedsFile(command) }
   if (flags.dryRun) {
     const { dryRun } = await import('../import/dry-run.ts')
@@ -50,7 +52,7 @@ async function run(file: string, flags: InsertFlags, command: Command): Promise<
     ifAbsent,
     embedding,
     scope,
-    settings: { metric, index, tenant, replicas, recordsPerPeer },
+    settings: { metric, index, tenant, whenCutOff, replicas, recordsPerPeer },
   }
   const { inserted, replaced, numbered } = await withDatabase(flags, (database) =>
     readingFile(importFile(database, job)),
@@ -79,6 +81,7 @@ export function insert(program: Command): void {
     .addOption(metricOption('how distance is measured (default: l2)'))
     .addOption(indexOption(`how each peer searches its records (default: ${DEFAULT_INDEX})`))
     .addOption(tenantOption())
+    .addOption(whenCutOffOption())
     .option('--replicas <n>', `copies of each record (default: ${DEFAULT_REPLICAS})`, integer(1, MAX_REPLICAS))
     .option(
       '--records-per-peer <n>',

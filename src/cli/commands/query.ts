@@ -65,8 +65,8 @@ async function answer(scope: Scope, vector: Vector, options: QueryOptions): Prom
 
 function show(flags: QueryFlags, found: Answer, heading: string[] = []): Promise<void> {
   if (!flags.json) return print(...heading, ...forPeople(found, flags.offset))
-  const { hits, peersContacted, partial, expectedRecall, ms, peers } = found
-  return printJson({ hits: hits.map(withShortVector), peersContacted, partial, expectedRecall, ms, peers })
+  const { hits, peersContacted, partial, stale, expectedRecall, ms, peers } = found
+  return printJson({ hits: hits.map(withShortVector), peersContacted, partial, stale, expectedRecall, ms, peers })
 }
 
 async function storedVector(scope: Scope, id: string): Promise<Vector> {

@@ -28,7 +28,7 @@ export interface ImportJob {
   ifAbsent?: boolean
   embedding?: { embedder: Embedder; model: string }
   scope: string
-  settings: Pick<ScopeOptions, 'metric' | 'index' | 'tenant' | 'replicas' | 'recordsPerPeer'>
+  settings: Pick<ScopeOptions, 'metric' | 'index' | 'tenant' | 'whenCutOff' | 'replicas' | 'recordsPerPeer'>
 }
 
 export interface Imported extends UpsertResult {

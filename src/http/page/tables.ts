@@ -107,5 +107,9 @@ export function showHits(found: Found | undefined): void {
   }
   const near = found.like === undefined ? '' : ` near ${found.like}`
   const summary = `${plural(rows.length, 'hit')}${near}, from ${plural(found.peers.length, 'peer')} in ${found.ms.toFixed(1)} ms.`
-  showOutcome(found.partial ? `${summary} Partial: a part of the scope could not be searched.` : summary, found.partial)
+  const caveats = [
+    ...(found.partial ? ['Partial: a part of the scope could not be searched.'] : []),
+    ...(found.stale ? ['Stale: a peer that answered is cut off.'] : []),
+  ]
+  showOutcome([summary, ...caveats].join(' '), caveats.length > 0)
 }

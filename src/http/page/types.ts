@@ -29,5 +29,6 @@ export interface Found {
   hits: { id: string; distance: number; payload: string }[]
   peers: string[]
   partial: boolean
+  stale: boolean
   ms: number
 }
