@@ -10,7 +10,7 @@ import { restoreScope } from '../../src/cli/backup/restore.ts'
 import { UnavailableError } from '../../src/index.ts'
 import { assertFails, launch, semord } from '../support/cli.ts'
 import { byId } from '../support/format-1.ts'
-import { clusteredRecords, startSwarm } from '../support/swarm.ts'
+import { clusteredRecords, startSwarm, waitFor } from '../support/swarm.ts'
 
 const NAME = '../notes\n\u001b[0m é'
 const SETTINGS = {
@@ -20,6 +20,7 @@ const SETTINGS = {
   recordsPerPeer: 100,
   index: 'graph',
   tenant: 'cluster',
+  whenCutOff: 'refuse',
 }
 const ODD = {
   id: 'a "b"\r\n\u2028😀',
@@ -164,6 +165,36 @@ describe('backup and restore', () => {
       assert.deepEqual(await readdir(pathOf('kept')), ['last.gz'])
       assert.equal(await readFile(pathOf('kept/last.gz'), 'utf8'), 'the last one')
     } finally {
+      await small.close()
+    }
+  })
+
+  it('save what a peer that is cut off has only when asked to', async () => {
+    const small = await startSwarm(1, { timing: { heartbeatMs: 100, graceMs: 2000 } })
+    const other = launch([
+      'start',
+      '--json',
+      `--data=${small.dataOf(1)}`,
+      '--listen=/ip4/127.0.0.1/tcp/0',
+      `--bootstrap=${small.address}`,
+    ])
+    try {
+      const scope = await small.nodes[0].scope('s', { dimensions: 4 })
+      await other.firstJson()
+      await waitFor(async () => (await small.nodes[0].status({ wait: true })).peers.length === 2)
+      await scope.upsert(records)
+      other.child.kill('SIGKILL')
+      await waitFor(async () => (await scope.page()).stale)
+      const args = ['backup', '-', '--scope', 's', '--peer', small.address]
+      const refused = await semord(args)
+      assert.deepEqual([refused.code, refused.stdout], [1, ''])
+      assert.match(refused.stderr, /the backup would be stale; --allow-stale .* \(no backup was made\)/)
+      const allowed = await semord([...args, '--allow-stale'])
+      assert.deepEqual([allowed.code, allowed.json().at(-1).records], [0, 302])
+      assert.match(allowed.stderr, /^STALE/)
+    } finally {
+      other.child.kill('SIGKILL')
+      await other.ended
       await small.close()
     }
   })

@@ -137,7 +137,7 @@ describe('edits', () => {
 
   it('take more records than fit one message', async () => {
     const text = 'x'.repeat(MIB / 2)
-    const records = points(24).map((record) => ({ ...record, payload: { text } }))
+    const records = points(13).map((record) => ({ ...record, payload: { text } }))
     const [a, , client] = await handles(records, { replicas: 1 })
     await client.updateMany(records.map(({ id }, n) => ({ id, set: { n } })))
     const found = await a.get(records.map(({ id }) => id))

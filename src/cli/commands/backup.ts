@@ -15,6 +15,7 @@ import { stopRequested } from '../stopping.ts'
 
 interface BackupFlags extends ScopeFlags {
   overwrite?: boolean
+  allowStale?: boolean
 }
 
 type Sink = (text: AsyncIterable<string>, signal: AbortSignal) => Promise<void>
@@ -35,9 +36,13 @@ function toFile(path: string, zipped: boolean): Sink {
   }
 }
 
+function refuseStale(): never {
+  throw new Error('the backup would be stale; --allow-stale saves what the peers that answer have')
+}
+
 /** Resolves to the number of records. */
-async function backUp(database: Database, name: string, sink: Sink): Promise<number> {
-  const scope = await database.scope(name)
+async function backUp(database: Database, { scope: name, allowStale }: BackupFlags, sink: Sink): Promise<number> {
+  const scope = await (allowStale ? database : database.watching(refuseStale)).scope(name)
   const description = (await database.scopes()).find((found) => found.name === name)
   if (description === undefined) throw new ScopeNotFoundError(`there is no scope ${quote(name)}`)
   const stopping = new AbortController()
@@ -59,7 +64,7 @@ async function backUp(database: Database, name: string, sink: Sink): Promise<num
 async function run(file: string, flags: BackupFlags): Promise<void> {
   const { scope, overwrite = false } = flags
   const sink = file === '-' ? toStandardOutput : toFile(await targetOf(file, overwrite), /\.gz$/i.test(file))
-  const records = await withDatabase(flags, (database) => backUp(database, scope, sink))
+  const records = await withDatabase(flags, (database) => backUp(database, flags, sink))
   const done = `Backed up ${counted(records, 'record')} of ${quote(scope)}`
   if (file === '-') note(`${done}.`)
   else await printResult(flags, { file, scope, records }, `${done} to ${quote(file)}.`)
@@ -68,5 +73,6 @@ async function run(file: string, flags: BackupFlags): Promise<void> {
 export function backup(program: Command): void {
   scopeCommand(program, 'backup <file>', 'save a scope whole while it serves; .gz compresses; - is standard output')
     .option('--overwrite', 'replace the file if it exists, once the new one is complete')
+    .option('--allow-stale', 'go on though a peer that answers is cut off, and may lack the latest writes')
     .action(run)
 }
