@@ -17,6 +17,7 @@ export class Child {
   frozen = false
   readonly data: string
   private process: ChildProcess | undefined
+  private isEnding = false
   private readonly onDeath: (message: string) => void
 
   /** `onDeath` is told when the process ends by itself. */
@@ -40,15 +41,15 @@ export class Child {
     })
     closeSync(log)
     this.process = child
+    this.isEnding = false
     const line = await new Promise<string>((resolve, reject) => {
       createInterface(child.stdout as Readable).once('line', resolve)
       child.once('error', reject)
       child.once('exit', (code, signal) => {
         const message = `a peer ended with ${signal ?? `exit code ${code}`}; see ${this.data}.log`
         reject(new Error(message))
-        if (this.process !== child) return
         this.process = undefined
-        this.onDeath(message)
+        if (!this.isEnding) this.onDeath(message)
       })
     })
     const { peerId, addresses } = JSON.parse(line) as { peerId: string; addresses: string[] }
@@ -57,17 +58,26 @@ export class Child {
   }
 
   /** `kill -9`. The signal is sent before this first waits. */
-  async kill(): Promise<void> {
-    const { process: child, link } = this
-    this.process = undefined
-    this.link = undefined
-    this.frozen = false
-    if (child?.kill('SIGKILL')) await once(child, 'exit')
-    await link?.database.close()
+  kill(): Promise<void> {
+    return this.end('SIGKILL')
+  }
+
+  /** A clean stop. */
+  stop(): Promise<void> {
+    return this.end('SIGTERM')
   }
 
   freeze(frozen: boolean): void {
     this.frozen = frozen
     this.process?.kill(frozen ? 'SIGSTOP' : 'SIGCONT')
+  }
+
+  private async end(signal: NodeJS.Signals): Promise<void> {
+    const { process: child, link } = this
+    this.isEnding = true
+    this.link = undefined
+    this.frozen = false
+    if (child?.kill(signal)) await once(child, 'exit')
+    await link?.database.close()
   }
 }

@@ -1,22 +1,25 @@
 // Where the promises ask less of a call than that it reflect, and be reflected by, all others. Every such case is here.
-import { ABSENT, type History, isRead, type Operation } from './history.ts'
+import { ABSENT, type Fault, type History, type Operation } from './history.ts'
 import { overlaps, type Span, splitsOf } from './splits.ts'
 
 export class Allowances {
   private readonly splits: Span[]
+  private readonly apart: Fault[]
+  private readonly cuts: Fault[]
 
   constructor(
     private readonly history: History,
     scope: string,
   ) {
     this.splits = splitsOf(history, history.replicas[scope])
+    this.apart = history.faults.filter(({ kind }) => kind === 'apart')
+    this.cuts = history.faults.filter(({ kind }) => kind === 'partition' || kind === 'loss')
   }
 
   /** Whether the call went to peers that may have been out of touch with the rest. */
   isAside(call: Operation): boolean {
     if (call.stale || this.isUntold(call)) return true
-    const apart = this.history.faults.filter(({ kind, peers }) => kind === 'apart' && peers.includes(call.via))
-    return apart.some((fault) => overlaps(fault, call))
+    return this.apart.some((fault) => fault.peers.includes(call.via) && overlaps(fault, call))
   }
 
   /** From when on every answer that is not `stale` must reflect the write, or its record of that stamp. */
@@ -43,9 +46,9 @@ export class Allowances {
    */
   mayLack(read: Operation, write: Operation): boolean {
     if (read.kind !== 'query' || write.start > read.end) return false
-    const { faults, lagMs } = this.history
-    return faults.some((fault) => {
-      if ((fault.kind !== 'partition' && fault.kind !== 'loss') || !overlaps(fault, write)) return false
+    const { lagMs } = this.history
+    return this.cuts.some((fault) => {
+      if (!overlaps(fault, write)) return false
       const unnoticed = { start: fault.start, end: fault.start + lagMs }
       const mending = { start: fault.end, end: fault.end + lagMs }
       if (fault.kind === 'loss') return overlaps(read, { start: fault.start, end: mending.end })
@@ -66,10 +69,8 @@ export class Allowances {
 
   /** A drop, and a call that fails, have no way to say `stale`. */
   private isUntold(call: Operation): boolean {
-    const canTell = TELLS && call.kind !== 'drop' && (call.error === undefined || isRead(call))
+    if (call.kind !== 'drop' && call.error === undefined) return false
     const settled = this.history.settledAt.findLast((at) => at <= call.start) ?? -Infinity
-    return !canTell && this.splits.some((split) => split.start >= settled && overlaps(split, call))
+    return this.splits.some((split) => split.start >= settled && overlaps(split, call))
   }
 }
-
-const TELLS = false

@@ -166,10 +166,10 @@ class ScopeChecker {
   private truthFor(read: Read): Truth {
     const { allowances } = this
     const horizon = allowances.horizonOf(read)
-    const isUnderWay = ({ by }: Write): boolean =>
+    const isUnderWay = ({ by, start, due }: Write): boolean =>
       by !== undefined &&
-      by.start <= read.end &&
-      ((by.error === undefined ? allowances.overOf(by) : by.end) >= horizon || allowances.mayLack(read, by))
+      start <= read.end &&
+      ((due === Infinity ? by.end : due) >= horizon || allowances.mayLack(read, by))
     const possible = new Map<string, number[]>()
     for (const id of read.kind === 'get' ? read.ids : this.writes.keys()) {
       const stamps = this.visibleTo(read, id).map(({ stamp }) => stamp)

@@ -1,25 +1,29 @@
 // What can be done to a simulated swarm. Each is written into the history; those that last return what ends them.
 import { SemordError } from '../../src/core/errors.ts'
-import { methods } from '../../src/core/methods.ts'
 import type { Cancel } from '../../src/core/ports.ts'
 import type { FaultLog } from './fault-log.ts'
-import type { Fault } from './history.ts'
+import type { Fault, History } from './history.ts'
 import type { SimPeer } from './sim-peer.ts'
 import type { SimSwarm } from './swarm.ts'
 
 const DAY_MS = 86_400_000
+/** A peer that has been off for longer does not believe its wall clock about it. */
+const BELIEVED_DAYS = 7
 
 export class Harms {
   /** Calls of the operator that are under way. */
   readonly errands = new Set<Promise<unknown>>()
   /** The time that has passed while every peer was off. It costs no virtual time, and shows on the wall clocks. */
   private offMs = 0
+  private readonly skewMs: number
 
   constructor(
     private readonly swarm: SimSwarm,
     private readonly log: FaultLog,
-    private readonly skewMs: number,
-  ) {}
+    private readonly history: History,
+  ) {
+    this.skewMs = history.skewMs
+  }
 
   anySkew(): number {
     return this.offMs + Math.round((this.swarm.random() - 0.5) * this.skewMs)
@@ -112,7 +116,7 @@ export class Harms {
 
   vacuum(via: SimPeer): Promise<boolean> {
     const away = this.swarm.members.filter((peer) => this.log.ofRound.some((fault) => isForgetting(fault, peer)))
-    return this.errand(this.log.note('vacuum', away, `via ${via.id}`), via.operate(methods.status, {}))
+    return this.errand(this.log.note('vacuum', away, `via ${via.id}`), via.database.vacuum())
   }
 
   stepClock(victim: SimPeer): void {
@@ -125,6 +129,8 @@ export class Harms {
     if (this.swarm.members.some((peer) => peer.running)) return
     const days = Math.ceil(365 * this.swarm.random() ** 3)
     this.offMs += days * DAY_MS
+    // Peers then go on from their own last times until all have met, so a side that starts later is behind.
+    if (days >= BELIEVED_DAYS) this.history.skewMs = days * DAY_MS
     for (const peer of this.swarm.peers) peer.skewMs += days * DAY_MS
     this.log.note('skew', this.swarm.members, `${days} days pass`).end = this.swarm.now
   }

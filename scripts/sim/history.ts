@@ -109,7 +109,7 @@ export interface History {
   faults: Fault[]
   /** The times at which every fault had ended and the swarm had settled. Each ends a round. */
   settledAt: number[]
-  /** The makers of the records that peers have moved into files, on their return from before a vacuum. */
+  /** The stamps written to the ids that peers have moved into files, on their return from before a vacuum. */
   setAside: number[]
   /** The copies that each scope keeps. */
   replicas: Record<string, number>

@@ -1,5 +1,5 @@
 // What only the simulator can check, by looking into the peers and their folders.
-import { GARBLED, type History, makerOf, type Stamped, type Violation } from './history.ts'
+import { ABSENT, GARBLED, type History, type Operation, type Stamped, type Violation } from './history.ts'
 import { type Found, stamped, stampOf } from './records.ts'
 import type { ScopePlan } from './stage.ts'
 import type { SimSwarm } from './swarm.ts'
@@ -46,11 +46,21 @@ export function collectSetAside({ peers }: SimSwarm, plan: ScopePlan, history: H
       const { vector, ...rest } = JSON.parse(line) as Found
       return stamped({ ...rest, vector: Float32Array.from(vector ?? []) }, plan, history.sharing)
     })
-    history.setAside.push(...records.map(makerOf))
+    history.setAside.push(...records.flatMap((record) => versionsOf(record, history)))
     if (records.some(({ stamp }) => stamp === GARBLED))
       violations.push({ promise: 1, message: `${id} has set aside a record that nobody wrote` })
     if (records.length > 0 && !history.faults.some((fault) => fault.kind === 'vacuum' && fault.peers.includes(id)))
       violations.push({ promise: 1, message: `${id} has set records aside, though it has missed no vacuum` })
   }
   return violations
+}
+
+/** The stamps of all writes of the record's id, since it has taken the place of those on its side. */
+function versionsOf({ id, stamp }: Stamped, { operations }: History): number[] {
+  const stampsIn = (call: Operation): number[] =>
+    ('records' in call ? call.records : call.kind === 'edit' ? [call] : [])
+      .filter((written) => written.id === id && written.stamp !== ABSENT)
+      .map((written) => written.stamp)
+  const scope = operations.find((call) => stampsIn(call).includes(stamp))?.scope
+  return operations.filter((call) => call.scope === scope).flatMap(stampsIn)
 }

@@ -112,7 +112,7 @@ async function run(seed: number): Promise<Result> {
     seed,
     failure,
     summary: summaryOf(outcome.history),
-    paths: paths.take(outcome),
+    paths: paths.take(outcome.history),
     cpuMs: (user + system) / 1000,
   }
 }

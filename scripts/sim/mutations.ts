@@ -7,6 +7,7 @@ import { LocalSearch } from '../../src/query/local-search.ts'
 import { Querier } from '../../src/query/querier.ts'
 import { Puller } from '../../src/replication/puller.ts'
 import { Quorum } from '../../src/ring/quorum.ts'
+import { Standing } from '../../src/ring/standing.ts'
 import { ContentReader } from '../../src/store/content-reader.ts'
 import { LocatorStore } from '../../src/store/locator-store.ts'
 import { Log } from '../../src/store/log.ts'
@@ -42,6 +43,9 @@ export const MUTATIONS = {
         return { ...(await query.apply(this, args)), partial: false }
       }
     }),
+
+  /** No answer says `stale`. */
+  stale: () => patch<Standing['watch']>(Standing, 'watch', () => () => () => false),
 
   /** Only an exact search finds anything. */
   answers: () =>

@@ -72,7 +72,7 @@ function castOf(seed: number, { theme = themeOf(seed), log: print, prepare, ...g
     ...{ peers, sharing, graceMs, lagMs, skewMs },
   }
   const log = new FaultLog(swarm, history)
-  const harms = new Harms(swarm, log, skewMs)
+  const harms = new Harms(swarm, log, history)
   const stage = {
     random: seededRandom(~seed),
     now: () => swarm.now,

@@ -74,7 +74,7 @@ export const THEMES = {
   }),
   meeting: (random) => ({
     peers: anyOf([1, 2, 3, 3], random),
-    rounds: [anyOf(['absence', 'absence'] as const, random)],
+    rounds: [anyOf(['absence', 'meeting', 'meeting'] as const, random)],
     clients: 2,
   }),
   large: (random) => ({

@@ -73,9 +73,11 @@ export class Recorder {
     details: T,
     call: (scope: Scope, options: Abortable, details: T) => Promise<unknown>,
   ): Promise<T & Operation> {
-    return this.record(via, plan, details, async (options, operation) =>
-      call(await this.open(via, plan, options), options, operation),
-    )
+    return this.record(via, plan, details, async (options, operation) => {
+      const scope = await this.open(via, plan, options)
+      const watched = scope.watching(() => Object.assign(operation, { stale: true }))
+      return call(watched, options, operation)
+    })
   }
 
   private async open({ database }: Ingress, { name }: ScopePlan, { signal }: Abortable): Promise<Scope> {

@@ -33,6 +33,7 @@ describe('the simulator', () => {
     acknowledgement: { faults: ['crash'], stormMs: 4000, meanGapMs: 800 },
     sync: { peers: 1, faults: ['blackout'], stormMs: 4000, meanGapMs: 800 },
     partial: { theme: 'few-copies', replicas: 1, faults: ['crash'], stormMs: 5000 },
+    stale: { theme: 'absence', rounds: ['absence'] },
     answers: { ...calm, peers: 1 },
     tombstones: { faults: ['crash'], stormMs: 5000, meanGapMs: 800 },
     rounds: { ...calm, theme: 'edits' },
