@@ -1,5 +1,4 @@
 import type { ArchiveReader, Section } from '../store/archive.ts'
-import type { SlotSet } from '../store/slot-set.ts'
 import type { Admits, Nearest } from './nearest.ts'
 
 /**
@@ -33,14 +32,14 @@ export interface Approximate {
   step(): boolean
   /**
    * Offers what it finds. False if a record that it found was replaced meanwhile: the new version may be as near.
-   * `among`, if it is known, has every slot that is admitted.
+   * `among`, if it is known, lists in order every slot that is admitted.
    */
   search(
     query: Float32Array,
     effort: number,
     nearest: Nearest,
     admits?: Admits,
-    among?: SlotSet,
+    among?: Uint32Array,
   ): boolean | Promise<boolean>
   /** Nothing may change until the last has been taken. */
   sections(): Iterable<Section>

@@ -1,7 +1,6 @@
 import { chunks } from '../core/collections.ts'
 import type { Random } from '../core/ports.ts'
 import type { ArchiveReader, Section } from '../store/archive.ts'
-import type { SlotSet } from '../store/slot-set.ts'
 import type { Approximate } from './approximate.ts'
 import type { Cell } from './cell.ts'
 import { CellSearch, type Reach } from './cell-search.ts'
@@ -13,8 +12,10 @@ import type { Vectors } from './vectors.ts'
 /** No cell is split below this size. */
 export const CELL_SIZE = 128
 const TOP_EFFORT = 13
-/** A search reads a few vectors for each hit, and ranks all cells, each at a small share of the cost of a read. */
-const SCANNED = { least: 128, perHit: 4, perCell: 1 / 32 }
+/** Among fewer records than this, the codes rule out too few to pay for themselves. */
+const SCANNED = { least: 24, perHit: 3 }
+/** Up to this many listed records for each cell, to go to each one's code is quicker than to rank and scan the cells. */
+const ONE_BY_ONE_PER_CELL = 1
 const CELLS_PER_SECTION = 64
 
 function reachAt(effort: number): Reach {
@@ -45,7 +46,7 @@ export class CellIndex implements Approximate {
   }
 
   scanLimit(k: number): number {
-    return SCANNED.least + SCANNED.perHit * k + SCANNED.perCell * this.cells.all.length
+    return SCANNED.least + SCANNED.perHit * k
   }
 
   async open(saved: ArchiveReader | undefined): Promise<void> {
@@ -96,9 +97,14 @@ export class CellIndex implements Approximate {
     return this.cells.step()
   }
 
-  search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits, among?: SlotSet): boolean {
-    if (this.cells.size > 0)
-      new CellSearch(this.cells, this.vectors, query, nearest, admits).run(reachAt(effort), among)
+  search(query: Float32Array, effort: number, nearest: Nearest, admits?: Admits, among?: Uint32Array): boolean {
+    const { cells } = this
+    if (cells.size === 0) return true
+    const search = new CellSearch(cells, this.vectors, query, nearest, admits)
+    const reach = reachAt(effort)
+    if (among !== undefined && among.length <= ONE_BY_ONE_PER_CELL * cells.all.length)
+      search.runOver(among, reach.doubt)
+    else search.run(reach, among)
     return true
   }
 

@@ -2,7 +2,7 @@
 // has gone `depth` times as far down that order as its best candidates lay, on average. Where near records keep turning
 // up, as in data with no structure, it never stops. Then it reads each candidate whose lower bound is not beaten.
 import { vectorBytes } from '../core/vectors.ts'
-import type { SlotSet } from '../store/slot-set.ts'
+import { SlotSet } from '../store/slot-set.ts'
 import type { Cell } from './cell.ts'
 import type { Cells, Measures } from './cells.ts'
 import { Heap } from './heap.ts'
@@ -66,21 +66,35 @@ export class CellSearch {
     this.witnessCount = Math.max(LEAST_WITNESSES, Math.ceil(WITNESSES_PER_HIT * nearest.k))
   }
 
-  /** With `among`, cells and blocks of codes that have none of those slots are passed over. */
-  run({ depth, doubt }: Reach, among?: SlotSet): void {
+  /** With `listed`, cells and blocks of codes that have none of those slots are passed over. */
+  run({ depth, doubt }: Reach, listed?: Uint32Array): void {
+    const among = listed && SlotSet.of(listed)
     this.isSure = depth === Number.POSITIVE_INFINITY
     candidates.size = witnesses.size = 0
     witnesses.reserve(this.witnessCount)
-    this.orderCells(among && this.cells.holding(among))
+    this.orderCells(listed && this.cells.holding(listed))
     while (order.size > 0 && !this.hasSeenEnough(depth)) {
       const cell = this.nextCell()
       const square = cell.aimAt(PROBE)
       const rounding = this.roundingAt(square)
       this.rank++
       for (let first = 0; first < cell.size; first += OUT_COUNT) {
-        this.take(cell.estimate(first, square, doubt, rounding, among), rounding)
+        this.take(cell.estimate(first, square, doubt, rounding, among), rounding, among)
       }
       if (candidates.size > MAX_CANDIDATES) this.rerank()
+    }
+    this.rerank()
+  }
+
+  /** Goes straight to the codes of a few records. */
+  runOver(slots: Uint32Array, doubt: number): void {
+    candidates.size = 0
+    candidates.reserve(slots.length)
+    for (let i = 0; i < slots.length; i++) {
+      const cell = this.cells.cellOf(slots[i])
+      if (cell === undefined) continue
+      const square = cell.aimAt(PROBE)
+      candidates.append(cell.boundOf(slots[i], square, doubt, this.roundingAt(square)), slots[i])
     }
     this.rerank()
   }
@@ -125,7 +139,7 @@ export class CellSearch {
     return UNDERFLOW + ROUNDING * (this.vectors.space.metric === 'l2' ? gap * (length + gap) : (length + gap) ** 2)
   }
 
-  private take(count: number, rounding: number): void {
+  private take(count: number, rounding: number, among: SlotSet | undefined): void {
     const { admits, isSure } = this
     const { space } = this.vectors
     const { run, floats, words } = space.kernel
@@ -140,9 +154,11 @@ export class CellSearch {
       const middle = floats[(OUT >> 2) + i]
       const estimate = isSure ? 2 * middle - lower : middle
       const slot = words[(OUT_SLOTS >> 2) + i]
-      if (admits !== undefined && !admits(slot)) continue
+      const isWitness = witnesses.size < this.witnessCount || estimate < -witnesses.keys[0]
+      // Most candidates are never read, so only a witness is tested now.
+      if (among?.has(slot) === false || (isWitness && admits?.(slot) === false)) continue
       if (lower <= known) candidates.append(lower, slot)
-      if (witnesses.size < this.witnessCount || estimate < -witnesses.keys[0]) this.witness(estimate, middle - lower)
+      if (isWitness) this.witness(estimate, middle - lower)
     }
   }
 
@@ -161,7 +177,7 @@ export class CellSearch {
   }
 
   private rerank(): void {
-    const { vectors, nearest, target } = this
+    const { vectors, nearest, target, admits } = this
     const { space, rows } = vectors
     const { print } = rows.contents
     const shortlist = new Shortlist(nearest)
@@ -173,6 +189,7 @@ export class CellSearch {
       const tied = lower === last?.lower ? last : undefined
       if (tied === undefined && lower > space.keyAt(target, shortlist.bar)) break
       const slot = candidates.pop()
+      if (admits?.(slot) === false) continue
       const twin = tied !== undefined && print[slot] === print[tied.slot] ? tied : undefined
       if (twin === undefined && !vectors.load(slot)) continue
       last = { slot, lower, distance: twin?.distance ?? space.distance(target, VECTOR) }

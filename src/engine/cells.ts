@@ -3,7 +3,6 @@
 import type { Random } from '../core/ports.ts'
 import { sampleOf } from '../core/random.ts'
 import { growColumns, withRoom } from '../store/columns.ts'
-import type { SlotSet } from '../store/slot-set.ts'
 import { Cell } from './cell.ts'
 import { Centres } from './centres.ts'
 import { POINT, VECTOR } from './kernel.ts'
@@ -59,12 +58,15 @@ export class Cells {
     return this.numbers[slot] > 0
   }
 
+  cellOf(slot: number): Cell | undefined {
+    return this.has(slot) ? this.all[this.numbers[slot] - 1] : undefined
+  }
+
   /** By cell number: 1 if the cell has one of the slots. */
-  holding(slots: SlotSet): Uint8Array {
+  holding(slots: Uint32Array): Uint8Array {
     const { numbers } = this
     const holds = new Uint8Array(this.all.length + 1)
-    const listed = slots.toArray()
-    for (let i = 0; i < listed.length && listed[i] < numbers.length; i++) holds[numbers[listed[i]]] = 1
+    for (let i = 0; i < slots.length && slots[i] < numbers.length; i++) holds[numbers[slots[i]]] = 1
     return holds.subarray(1)
   }
 

@@ -1,6 +1,6 @@
 // One-bit codes of rows around one centre (RaBitQ: Gao and Long, SIGMOD 2024), in the blocks that codes.wat scans.
 import type { SlotSet } from '../store/slot-set.ts'
-import { LIST, OUT, OUT_COUNT, SPARE, TABLE } from './kernel.ts'
+import { LIST, OUT, OUT_COUNT, OUT_LOWER, SPARE, TABLE } from './kernel.ts'
 import type { Space } from './space.ts'
 
 const LANES = 16
@@ -59,8 +59,7 @@ export class CodeList {
   remove(slot: number): void {
     const { kernel } = this.space
     const { bytes, words } = kernel
-    let at = 0
-    while (at < this.size - 1 && this.slotAt(at) !== slot) at++
+    const at = this.placeOf(slot)
     const last = --this.size
     const [to, from] = [this.blocks[at >> 4] + (at % LANES), this.blocks[last >> 4] + (last % LANES)]
     for (let i = 0; i < this.codeBytes; i += LANES) bytes[to + i] = bytes[from + i]
@@ -113,6 +112,24 @@ export class CodeList {
     const error = doubt * ERROR_PER_FACTOR * Math.sqrt(square)
     kernel.run.estimate(LIST, blocks, rowBytes, TABLE, OUT, square - slack, error)
     return count
+  }
+
+  /** A bound `doubt` standard errors below the estimated key of one slot, which must be here. */
+  boundOf(slot: number, square: number, doubt: number, slack: number): number {
+    const { kernel, rowBytes } = this.space
+    const at = this.placeOf(slot)
+    kernel.words[LIST >> 2] = this.blocks[at >> 4]
+    kernel.run.estimate(LIST, 1, rowBytes, TABLE, OUT, square - slack, doubt * ERROR_PER_FACTOR * Math.sqrt(square))
+    return kernel.floats[(OUT_LOWER >> 2) + (at % LANES)]
+  }
+
+  private placeOf(slot: number): number {
+    const { words } = this.space.kernel
+    for (let first = 0; first < this.size; first += LANES) {
+      const slots = this.wordOf(first) + SLOTS
+      for (let lane = 0; lane < LANES; lane++) if (words[slots + lane] === slot) return first + lane
+    }
+    return this.size - 1
   }
 
   private wordOf(at: number): number {

@@ -2,7 +2,6 @@ import { hex } from '../core/keys.ts'
 import type { Neighbour, VectorIndex, VectorIndexes } from '../core/ports.ts'
 import { vectorBytes, vectorFrom } from '../core/vectors.ts'
 import type { Section } from '../store/archive.ts'
-import type { SlotSet } from '../store/slot-set.ts'
 import type { Approximate } from './approximate.ts'
 import { QUERY, VECTOR } from './kernel.ts'
 import type { Admits, Nearest } from './nearest.ts'
@@ -89,7 +88,7 @@ export class GraphIndex implements Approximate {
     effort: number,
     nearest: Nearest,
     admits?: Admits,
-    among?: SlotSet,
+    among?: Uint32Array,
   ): Promise<boolean> {
     if (this.labels.size === 0) return true
     const ef = Math.round((nearest.k + 8) * 1.4 ** effort)
@@ -120,7 +119,7 @@ export class GraphIndex implements Approximate {
     k: number,
     ef: number,
     admits: Admits,
-    among?: SlotSet,
+    among?: Uint32Array,
   ): Promise<Neighbour[]> {
     for (const widening of among === undefined ? WIDENINGS : []) {
       const found = await this.graph.search(query, widening * (k + 1), widening * ef)
@@ -129,7 +128,7 @@ export class GraphIndex implements Approximate {
       if (kept.length < passing.length) return kept
     }
     const allowed = new Set<number>()
-    for (const slot of among?.toArray() ?? this.labels.keys()) {
+    for (const slot of among ?? this.labels.keys()) {
       const label = this.labels.get(slot)
       if (label !== undefined && admits(slot)) allowed.add(label)
     }

@@ -7,7 +7,6 @@ import { Slices } from '../core/slices.ts'
 import { type IndexKind, vectorBytes } from '../core/vectors.ts'
 import { type ArchiveReader, jsonSection, type Section } from '../store/archive.ts'
 import { NO_SLOT, type StoredEntry } from '../store/entries.ts'
-import type { SlotSet } from '../store/slot-set.ts'
 import type { Approximate } from './approximate.ts'
 import { calibrate, missesOf, type Searcher } from './calibration.ts'
 import { Efforts, type Evidence, EXACT, type Plan } from './effort.ts'
@@ -154,11 +153,13 @@ export class ScopeIndex {
     this.unsaved += size
   }
 
-  /** `among`, if it is known, has every slot that is admitted. */
-  async search(query: Float32Array, k: number, recall: number, admits?: Admits, among?: SlotSet): Promise<Answer> {
+  /** `among`, if it is known, lists in order every slot that is admitted. */
+  async search(query: Float32Array, k: number, recall: number, admits?: Admits, among?: Uint32Array): Promise<Answer> {
     this.searches++
     const { effort, expected } = this.tiesAll(query) ? EXACT : this.plan(k, recall, admits === undefined)
-    if (effort === undefined) return this.scan(query, k, this.vectors.rows.allSlots(admits))
+    if (effort === undefined) {
+      return this.scan(query, k, admits && among ? among.filter(admits) : this.vectors.rows.allSlots(admits))
+    }
     const nearest = new Nearest(k)
     const complete = await this.searchAt(query, effort, nearest, admits, among)
     // A record must find itself, wherever the index has put it.
@@ -221,7 +222,7 @@ export class ScopeIndex {
     effort: number,
     nearest: Nearest,
     admits?: Admits,
-    among?: SlotSet,
+    among?: Uint32Array,
   ): Promise<boolean> {
     if (this.isReleased) return false
     // Both are taken at one moment, so that no record passes from one to the other unseen.

@@ -45,7 +45,7 @@ export class FilteredSearch {
     const few = index.scanLimit(k)
     const candidates = await selection.candidates(Math.max(few, LISTED_SHARE * size))
     const suitsIndex = !isExact && (candidates?.length ?? size) > few && this.seemsDense(candidates)
-    const answer = suitsIndex ? await this.searchAndTest(candidates && SlotSet.of(candidates)) : undefined
+    const answer = suitsIndex ? await this.searchAndTest(candidates) : undefined
     if (answer !== undefined) return answer
 
     const slots: number[] = []
@@ -55,7 +55,7 @@ export class FilteredSearch {
     await selection.forEach(visit, { among: candidates })
     if (isExact || slots.length <= few) return index.scan(query, k, slots)
     const passing = SlotSet.of(slots)
-    return index.search(query, k, recall, (slot) => passing.has(slot), passing)
+    return index.search(query, k, recall, (slot) => passing.has(slot), Uint32Array.from(slots))
   }
 
   /** The share of the records nearest to the query that pass. */
@@ -77,10 +77,10 @@ export class FilteredSearch {
   }
 
   /** Gives nothing if the tests cost too much. A try that overspends is void, but the next knows the payloads it read. */
-  private async searchAndTest(among: SlotSet | undefined): Promise<Answer | undefined> {
+  private async searchAndTest(among: Uint32Array | undefined): Promise<Answer | undefined> {
     const { query, k, recall, isEligible } = this.asked
     const tests = new BudgetedTests(this.selection, this.index)
-    const admits = (slot: number): boolean => among?.has(slot) !== false && tests.passes(slot) && isEligible(slot)
+    const admits = (slot: number): boolean => tests.passes(slot) && isEligible(slot)
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const answer = await this.index.search(query, k, recall, admits, among)
       if (!tests.isOverspent) return answer

@@ -178,9 +178,9 @@ describe('the engine of a peer', () => {
     const { scope, items, index } = await filled(100)
     const filter = { must: [{ key: 'kept', match: { value: true } }] }
     const nearestId = async () => (await scope.query(items[0].vector, { k: 1, filter })).hits[0].id
-    once(index, 'scan', 'after', () => scope.upsert([{ ...items[0], payload: { kept: true, seen: true } }]))
+    once(index, 'search', 'after', () => scope.upsert([{ ...items[0], payload: { kept: true, seen: true } }]))
     assert.equal(await nearestId(), 'r0')
-    once(index, 'scan', 'after', () => scope.upsert([{ ...items[0], payload: { kept: false } }]))
+    once(index, 'search', 'after', () => scope.upsert([{ ...items[0], payload: { kept: false } }]))
     assert.equal(await nearestId(), bruteForce('l2', items, items[0].vector, 2)[1].id)
   })
 

@@ -44,6 +44,14 @@ for (const metric of METRICS) {
           const { found, expected } = await index.search(query, 10, 0.95)
           assert.ok(expected > 0.999)
           assert.deepEqual(idsOf(found), idsOf(exact), 'the cells')
+          // A list of no more slots than there are cells is gone through one by one.
+          const among = index.vectors.rows.allSlots((slot) => slot % (i % 2 === 0 ? 3 : 61) === i % 3)
+          const admits = (slot) => among.includes(slot) && slot !== among[0]
+          assert.deepEqual(
+            idsOf((await index.search(query, 2, 0.95, admits, among)).found),
+            idsOf((await index.scan(query, 2, among.slice(1))).found),
+            'a list',
+          )
         }
         index.release()
         assert.equal(kernelBytesInUse(), before)
