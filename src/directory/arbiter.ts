@@ -57,7 +57,7 @@ export class Arbiter {
   private async advance(scope: Scope, isSlowTurn: boolean): Promise<void> {
     const { kind, winner } = this.catalogue.standingOf(scope)
     // Its winner was dropped by a peer that did not know of it.
-    if (kind === 'dropped' && !scope.entry.dropped && this.catalogue.get(scope.yielded?.to ?? 0n)?.entry.dropped)
+    if (kind === 'dropped' && !scope.entry.dropped && this.catalogue.isDropped(scope.yielded?.to ?? 0n))
       await this.announcer.publish({ ...scope.entry, dropped: true })
     if (winner === undefined || !canYield(scope)) return
     if (kind === 'moving' || kind === 'moved') {

@@ -24,6 +24,8 @@ function hashOf(scope: Scope): bigint {
 /** Every scope's settings and epochs. Each peer has all of it, and heartbeats carry only its digest. */
 export class Catalogue {
   readonly changed = new Signal<[Scope]>()
+  /** Comes before the first `changed` of a scope. */
+  readonly added = new Signal<[Scope]>()
   private readonly byId = new Map<bigint, Scope>()
   private readonly byName = new Map<string, Scope[]>()
   private readonly digest = new Digest()
@@ -126,7 +128,8 @@ export class Catalogue {
     const to = yieldOf(entry.labels)?.to
     const isSuccessor =
       !this.byId.has(scopeIdOf(entry)) && entry.generation > 0 && this.namesakes(entry.name).length > 0
-    if (isSuccessor || (to !== undefined && !this.byId.has(to))) await this.pull({ id: from, addresses: [] })
+    if (isSuccessor || (to !== undefined && !this.byId.has(to) && !this.isCleared(to)))
+      await this.pull({ id: from, addresses: [] })
   }
 
   /** Takes in whatever the entries add to what is known. */
@@ -202,6 +205,7 @@ export class Catalogue {
     const namesakes = [...new Set([...(this.byName.get(scope.name) ?? []), scope])]
     namesakes.sort((a, b) => compareKeys(a.entry.createdAt, b.entry.createdAt) || compareKeys(a.id, b.id))
     this.byName.set(scope.name, namesakes)
+    if (known === undefined) this.added.emit(scope)
     this.changed.emit(scope)
   }
 }

@@ -36,6 +36,7 @@ export class Holdings {
     private readonly time: SwarmTime,
     private readonly catalogue: Catalogue,
   ) {
+    catalogue.added.on((scope) => this.hasMissed(scope) && this.lapse())
     catalogue.changed.on(({ replicas }) => this.use(replicas))
     net.ring.membersChanged.on(() => this.adopt())
     net.ring.reunited.on(() => this.noteReturn())
@@ -157,6 +158,15 @@ export class Holdings {
     return this.catalogue
       .live()
       .some((scope) => scope.replicas === replicas && scope.entry.createdAt > time && since > this.wholeAfter(scope))
+  }
+
+  /** Whether a scope that is new to this peer has had a life elsewhere, which its claims would pass off as seen. */
+  private hasMissed(scope: Scope): boolean {
+    const { createdAt, origin, dropped } = scope.entry
+    if (!this.member || dropped) return false
+    const ageMs = Number((this.time.clock.next() - createdAt) / 1000n)
+    const isForeign = ageMs > this.net.env.timing.callTimeoutMs || origin > this.time.origin
+    return isForeign && this.wholeRanges(scope).length > 0
   }
 
   private use(replicas: number): void {

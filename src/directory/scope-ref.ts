@@ -12,7 +12,7 @@ export interface ScopeRef {
   scopeId?: bigint
 }
 
-type Known = Pick<Catalogue, 'get' | 'find' | 'namesakes' | 'standingOf'>
+type Known = Pick<Catalogue, 'get' | 'isDropped' | 'find' | 'namesakes' | 'standingOf'>
 
 export function becomingOne({ name }: Scope): UnavailableError {
   return new UnavailableError(`two scopes named ${quote(name)} are becoming one`)
@@ -20,7 +20,9 @@ export function becomingOne({ name }: Scope): UnavailableError {
 
 /** The scope, or why there is none. */
 export function meantBy({ scope: name, scopeId }: ScopeRef, known: Known): Scope | SemordError {
-  const scope = scopeId === undefined ? known.find(name) : known.get(scopeId)
+  // Of a scope that a vacuum has cleared, only the id is left.
+  const isCleared = scopeId !== undefined && known.get(scopeId) === undefined && known.isDropped(scopeId)
+  const scope = scopeId === undefined || isCleared ? known.find(name) : known.get(scopeId)
   if (scope === undefined || (scope.name !== name && conflictNameOf(scope) !== name)) return notFound(name, known)
   const { kind, winner } = known.standingOf(scope)
   if (kind === 'dropped') return successorOf(scope, name, known)

@@ -31,7 +31,7 @@ export function clockWarnings(peers: PeerStatus[]): string[] {
   const offsets = peers.flatMap(({ wallOffsetMs }) => wallOffsetMs ?? [])
   const usual = usualOffset(offsets)
   // All the clocks on one side of a partition may have jumped together.
-  const hasJumped = usual > WILD_MS && peers.some(({ reachable, lost }) => !reachable || lost.length > 0)
+  const hasJumped = usual > WILD_MS && peers.some(({ reachable, unforgotten }) => !reachable || unforgotten.length > 0)
   const [reference, what] = hasJumped ? [0, "the swarm's time"] : [usual, "the other peers'"]
   return peers.flatMap(({ peerId, wallOffsetMs = reference }) => {
     const difference = wallOffsetMs - reference

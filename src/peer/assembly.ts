@@ -158,7 +158,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time)
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
-  const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer)
+  const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer, bodies)
   const service = new RepairService(net, store, holdings, time, vacuums, puller)
   const repairParts = { net, store, catalogue, holdings, time, vacuums, puller, service }
 

@@ -85,7 +85,7 @@ export class Vacuum {
 
   /** Afterwards this peer has every tombstone of its arcs, and no holder of them has a copy that one supersedes. */
   private async level(scopes: bigint[], before: bigint): Promise<void> {
-    const { net, holdings, vacuums, handOvers, repairService, janitor } = this.parts
+    const { net, holdings, vacuums, handOvers, repairService, janitor, absorber } = this.parts
     await net.quorum.retry(net.quorum.patient(), async () => {
       const peer = `peer ${net.ring.self.id}`
       if (net.standing.isCutOff || holdings.lacksData())
@@ -95,6 +95,8 @@ export class Vacuum {
       const isSteady = holdings.watch()
       await repairService.pullAll()
       await janitor.finishAll()
+      // A deletion in a scope that has yielded must reach the winner first.
+      if (absorber.busy) throw new UnavailableError(`${peer} is still making two scopes one; run vacuum again`)
       if (!isSteady()) throw new UnavailableError(`the ring is changing at ${peer}; run vacuum again`)
     })
     await this.parts.store.journal.hold(() => this.parts.store.log.sync())

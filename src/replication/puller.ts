@@ -11,6 +11,7 @@ import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Vacuums } from '../directory/vacuums.ts'
 import type { Engine } from '../engine/engine.ts'
+import type { Bodies } from '../epoch/bodies.ts'
 import { type DiffResponse, type Row, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
@@ -43,6 +44,7 @@ export class Puller {
     private readonly locators: Locators,
     private readonly vacuums: Vacuums,
     private readonly writer: Writer,
+    private readonly bodies: Bodies,
   ) {}
 
   isBusy(table: Table): boolean {
@@ -155,6 +157,7 @@ export class Puller {
     await this.net.env.scheduler.spawn('confirm', this.writer.confirm(scope, superseding, quorum.brief()))
     if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
 
+    await this.bodies.bringActive(scope, source.id)
     const lacking = await records.put(offered.filter((row) => orderOf(row) >= 0))
     for await (const rows of fetchFrom(messenger, source, { rows: lacking, withoutVectors: false })) {
       for (const row of rows) checkRecord(scope, row)

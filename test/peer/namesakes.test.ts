@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { SimSwarm } from '../../scripts/sim/swarm.ts'
 import { methods } from '../../src/core/methods.ts'
-import { assertHolds } from '../support/contents.ts'
+import { assertHolds, idsOf } from '../support/contents.ts'
 import { assertHealed, DIMENSIONS, onFirstCall } from '../support/simulated.ts'
 import { clusteredRecords, startSwarm, waitFor } from '../support/swarm.ts'
 
@@ -71,6 +71,30 @@ describe('two scopes of one name', () => {
     await swarm.peers[0].database.scope('s', { dimensions: DIMENSIONS })
     await assertHealed(swarm, [])
     assert.deepEqual([await first.count(), await second.count()], [0, 0])
+    await swarm.peers[0].database.vacuum()
+    assert.deepEqual([await first.count(), await second.count()], [0, 0])
+  })
+
+  it('are not answered for by a peer that ran all along, and has yet to copy the first', async () => {
+    swarm = await SimSwarm.of(1, { seed: 21 })
+    const [one] = swarm.peers
+    const meet = swarm.partition([one])
+    const other = swarm.add()
+    other.peer.options.mustJoin = false
+    await swarm.until(() => other.serving)
+    await (await one.database.scope('s', { dimensions: DIMENSIONS })).upsert(records.slice(0, 20))
+    const scope = await other.database.scope('s', { dimensions: DIMENSIONS })
+    await scope.upsert(records.slice(20))
+    await swarm.runFor(10_000)
+    meet()
+    await swarm.until(() => other.parts.catalogue.live().length === 2)
+    for (let isWhole = false; !isWhole; await swarm.runFor(100)) {
+      // Copies are seldom compared while writes keep coming.
+      await scope.upsert([records[39]])
+      const { hits, partial } = await scope.query(records[0].vector, { k: 100, exact: true })
+      isWhole = !partial
+      if (isWhole) assert.deepEqual(idsOf(hits), idsOf(records))
+    }
   })
 
   for (const step of ['commit', 'settle']) {
@@ -180,8 +204,8 @@ describe('two scopes of one name', () => {
     const other = await swarm.start(1, { bootstrap: listen })
     await waitFor(() => other.forget(peerId).then(() => true), 'the former self to be missed')
     await waitFor(async () => (await second.count()) === 40, 'the two to become one')
-    await swarm.settled()
-    for (const node of [other, wiped]) await assertHolds(node, 's', records)
+    for (const scope of [second, await other.scope('s')])
+      assert.deepEqual(idsOf(await scope.get(idsOf(records))), idsOf(records))
     assert.deepEqual(await namesOn({ database: wiped }), ['s'])
   })
 })
