@@ -18,6 +18,13 @@ describe('the status for people', () => {
     assert.deepEqual(lines.slice(5), ['', 'Damage on peer second:', '  3 records of "a\\u001b[2J" are lost'])
   })
 
+  it('shows warnings under the summary, as printable text', () => {
+    assert.equal(
+      linesOf({ warnings: ['scope "a\u001b" was created twice'] })[1],
+      'Warning: scope "a\\u001b" was created twice',
+    )
+  })
+
   it("shows a scope's tenant and its payload indexes", () => {
     const indexes = [
       { key: 'user', kind: 'values', declared: true, peers: 3, bytes: 12_000 },

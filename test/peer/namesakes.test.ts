@@ -87,6 +87,10 @@ describe('two scopes of one name', () => {
     await scope.upsert(records.slice(20))
     await swarm.runFor(10_000)
     meet()
+    swarm.network.interceptor = async ({ method, request }, pass) => {
+      if (method === methods.diff) await swarm.runFor(2000)
+      return pass(request)
+    }
     await swarm.until(() => other.parts.catalogue.live().length === 2)
     for (let isWhole = false; !isWhole; await swarm.runFor(100)) {
       // Copies are seldom compared while writes keep coming.
