@@ -20,6 +20,8 @@ import type { Parts } from './assembly.ts'
 /** In multiples of an operation's time. */
 const STEP_TIME = 20
 const PEERS_NAMED = 8
+/** Their ids must fit one message. Any more dropped scopes keep their entries. */
+const MAX_CLEARED = 100_000
 
 /** Throws unless these are all the members that anyone knows. */
 function checkAllAnswer(peers: PeerStatus[]): void {
@@ -39,11 +41,15 @@ export class Vacuum {
   constructor(private readonly parts: Parts) {}
 
   async run(): Promise<VacuumResponse> {
-    const { net, catalogue, time } = this.parts
+    const { net, catalogue, time, vacuums } = this.parts
     const peers = await visitAll(net)
     checkAllAnswer(peers)
     const before = time.clock.next()
-    const dropped = catalogue.all().flatMap(({ id, entry }) => (entry.dropped ? [id] : []))
+    const room = Math.max(0, MAX_CLEARED - vacuums.describe().cleared.length)
+    const dropped = catalogue
+      .all()
+      .flatMap(({ id, entry }) => (entry.dropped ? [id] : []))
+      .slice(0, room)
     const timeoutMs = STEP_TIME * net.env.timing.operationMs
     const take = (step: VacuumStep, scopes: bigint[]): Promise<VacuumStepResponse[]> => {
       const request = { step, before, scopes, dropped }
