@@ -11,17 +11,11 @@ import { type Arc, holdersOf, isSilent, type RingPeer, refTo } from '../ring/arc
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
 import type { Puller } from './puller.ts'
+import { RepairPace } from './repair-pace.ts'
 import type { RepairService } from './repair-service.ts'
 
-// In heartbeats.
-const IDLE_PERIOD = 30
-const LONGEST_PERIOD = 120
-const QUIET_PERIOD = 3
+/** In heartbeats. */
 const HAND_OVER_WAIT = 3
-/** Under steady writes, repair takes at most about this share of the time. */
-const DUTY = 0.05
-
-const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most)
 
 /** One arc of one shelf, in one round. */
 interface Task {
@@ -56,16 +50,15 @@ export interface RepairParts {
 export class Repair {
   /** The table may differ from another holder's. */
   private dirty = true
-  private changedAt = 0
-  /** When the latest run of changes began. */
-  private changingSince = 0
-  private last = { endedAt: Number.NEGATIVE_INFINITY, tookMs: 0, mendedMs: 0 }
+  private readonly pace: RepairPace
   private loop?: Loop
 
   constructor(
     private readonly table: Table,
     private readonly parts: RepairParts,
-  ) {}
+  ) {
+    this.pace = new RepairPace(parts.net)
+  }
 
   get busy(): boolean {
     return (this.dirty && this.parts.net.ring.neighbours.length > 0) || this.parts.puller.isBusy(this.table)
@@ -78,15 +71,13 @@ export class Repair {
       this.dirty = true
     }
     store.table(this.table).changed.on(() => {
-      const now = scheduler.now()
-      if (now - this.changedAt > QUIET_PERIOD * timing.heartbeatMs) this.changingSince = now
-      this.changedAt = now
+      this.pace.noteWrite()
       soil()
     })
     service.mismatch.on((table) => table === this.table && soil())
     net.ring.membersChanged.on(() => store.table(this.table).forgetDigests())
     net.ring.viewChanged.on(() => {
-      this.changingSince = scheduler.now()
+      this.pace.noteRingChange()
       soil()
       this.wake()
     })
@@ -96,27 +87,6 @@ export class Repair {
 
   wake(): void {
     this.loop?.wake()
-  }
-
-  private isRoundDue(): boolean {
-    const { scheduler, timing } = this.parts.net.env
-    const now = scheduler.now()
-    const beatMs = this.parts.net.messenger.stretch(timing.heartbeatMs)
-    const beats = this.dirty ? this.dirtyPeriod(now, beatMs) : IDLE_PERIOD
-    return now - this.last.endedAt >= Math.max(beats * beatMs, this.last.tookMs)
-  }
-
-  /**
-   * In heartbeats. Copies always differ while writes are under way. So the longer those last, the less often they are
-   * compared, and the longer a gap must be to count as their end.
-   */
-  private dirtyPeriod(now: number, beatMs: number): number {
-    const changingMs = this.changedAt - this.changingSince
-    const dutyBeats = this.last.tookMs / DUTY / beatMs
-    if (now - this.changedAt >= clamp(changingMs / 10, beatMs, 2 * beatMs)) return clamp(dutyBeats, 0.5, QUIET_PERIOD)
-    const usual = clamp(Math.max(dutyBeats, changingMs / beatMs), QUIET_PERIOD, IDLE_PERIOD)
-    // A peer that does not answer makes the comparing slow, but only a large shelf the mending.
-    return clamp(this.last.mendedMs / DUTY / beatMs, usual, LONGEST_PERIOD)
   }
 
   private tasks(routine: boolean): Task[] {
@@ -144,7 +114,7 @@ export class Repair {
     const { net, store, holdings, vacuums, service } = this.parts
     const { scheduler } = net.env
     if (!holdings.isMember || vacuums.isBehind(this.table)) return
-    const routine = this.isRoundDue()
+    const routine = this.pace.isDue(this.dirty)
     const tasks = this.tasks(routine)
     const began = scheduler.now()
     const start = { lapses: holdings.lapses, damagedAt: store.damage.latest }
@@ -166,28 +136,44 @@ export class Repair {
     await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, start))))
     holdings.checkReturned()
     await this.clearMendedDamage()
-    const endedAt = scheduler.now()
-    if (routine) this.last = { endedAt, tookMs: endedAt - began, mendedMs: endedAt - comparedAt }
+    if (routine) this.pace.noteRound(began, comparedAt)
   }
 
-  private async mend(task: Task, { lapses, damagedAt }: RoundStart): Promise<void> {
-    const { net, store, holdings, puller, service } = this.parts
-    const { arc, shelf, behind, sources, summaries } = task
+  private mend(task: Task, start: RoundStart): Promise<void> {
+    return task.behind ? this.catchUp(task, start) : this.keepEqual(task, start)
+  }
+
+  private async keepEqual({ shelf, summaries }: Task, { damagedAt }: RoundStart): Promise<void> {
+    const { store, puller, service } = this.parts
     const { since } = store.claims.of(shelf.table, shelf.replicas)
-    // While it was evicted, others took the writes.
-    const own = holdings.knewUpTo === undefined ? since.highest(arc) : undefined
     for (const [source, summary] of summaries) {
       const claimsMore = summary.claims.some((claim) => claim.since < (since.highest(claim) ?? 0n))
-      await puller.pull(source, shelf, summary, behind || claimsMore ? 'thorough' : 'routine')
+      await puller.pull(source, shelf, summary, claimsMore ? 'thorough' : 'routine')
     }
-    if (behind && !(summaries.size === sources.length && this.hasHeardEnough(task, own))) return
+    await service.takeClaims(shelf, summaries, damagedAt)
+  }
+
+  /** If it gives up, the next round begins again. */
+  private async catchUp(task: Task, { lapses, damagedAt }: RoundStart): Promise<void> {
+    const { store, holdings, puller, service } = this.parts
+    const { arc, shelf, sources, summaries } = task
+    // While it was evicted, others took the writes.
+    const own =
+      holdings.knewUpTo === undefined ? store.claims.of(shelf.table, shelf.replicas).since.highest(arc) : undefined
+    for (const [source, summary] of summaries) await puller.pull(source, shelf, summary, 'thorough')
+    const reaches = [own, ...[...summaries.values()].map(({ claims }) => reachOf(claims, arc))]
+    if (summaries.size < sources.length || !hasHeardEnough(arc, shelf.replicas, reaches)) return
     await service.takeClaims(shelf, summaries, damagedAt)
 
-    const now = net.ring.heldArcs(shelf.replicas).find(({ end }) => end === arc.end)
-    const unchanged = now?.start === arc.start && refTo(now, shelf.replicas).group === refTo(arc, shelf.replicas).group
-    if (!behind || !unchanged || holdings.lapses !== lapses || this.awaitsHandOver(task)) return
+    if (!this.isStillHeld(task) || holdings.lapses !== lapses || this.awaitsHandOver(task)) return
     holdings.caughtUp(shelf, arc)
     this.dirty = true
+  }
+
+  /** With the same keys and the same holders. */
+  private isStillHeld({ arc, shelf: { replicas } }: Task): boolean {
+    const now = this.parts.net.ring.heldArcs(replicas).find(({ end }) => end === arc.end)
+    return now?.start === arc.start && refTo(now, replicas).group === refTo(arc, replicas).group
   }
 
   /** A lone peer cannot tell whether a whole scope went with its loss, and so waits for `forget`. */
@@ -197,16 +183,6 @@ export class Repair {
     if (!damage.exists || damage.busy) return
     const isMended = net.ring.neighbours.length > 0 && holdings.isCurrent() && !holdings.lacksData()
     if (isMended || time.forgiven >= damage.lost.noticedAt) await damage.clear()
-  }
-
-  /** With holders silent, an acknowledged write may be on them alone, unless a read quorum has been heard. */
-  private hasHeardEnough({ arc, shelf, summaries }: Task, own: bigint | undefined): boolean {
-    if (!arc.peers.slice(0, shelf.replicas + 1).some(isSilent)) return true
-    const reaches = [own, ...[...summaries.values()].map(({ claims }) => reachOf(claims, arc))].filter(
-      (reach) => reach !== undefined,
-    )
-    const best = lowest(RING_SIZE, ...reaches)
-    return reaches.filter((reach) => reach === best).length >= readQuorumOf(holdersOf(arc, shelf.replicas).length)
   }
 
   /** Before data is taken for lost, a peer that many newcomers have displaced gets time to offer it. */
@@ -224,4 +200,14 @@ function reachOf(claims: Claim[], arc: Arc): bigint | undefined {
   const map = new RangeMap()
   for (const claim of claims) map.lower(claim, claim.since)
   return map.highest(arc)
+}
+
+/**
+ * An acknowledged write may be on silent holders alone, unless a read quorum has been heard. Only those peers count
+ * whose claims reach furthest back: the others are new to the arc.
+ */
+function hasHeardEnough(arc: Arc, replicas: number, reaches: Array<bigint | undefined>): boolean {
+  if (!arc.peers.slice(0, replicas + 1).some(isSilent)) return true
+  const furthest = lowest(RING_SIZE, ...reaches.filter((reach) => reach !== undefined))
+  return reaches.filter((reach) => reach === furthest).length >= readQuorumOf(holdersOf(arc, replicas).length)
 }

@@ -16,7 +16,7 @@ export interface Neighbour extends RingPeer {
   /** When it last spoke to this peer, or was vouched for. */
   vouchedAt: number
   /** It was a neighbour when this peer last ran, and has not spoken since. */
-  awaited?: boolean
+  expected?: boolean
   /** It was silent or gone, and has not been told so yet. */
   missed: boolean
   /** This side of the swarm went on without it, and has not told it so yet. */
@@ -110,8 +110,8 @@ export class Neighbourhood {
       known.load = peer.load
       known.vouchedAt = vouchedAt
       if (known.liveness === Liveness.ALIVE && String(known.addresses) === String(peer.addresses)) return
-      if (known.awaited && isSilent(known)) this.awaitRest()
-      known.awaited = false
+      if (known.expected && isSilent(known)) this.expectRest()
+      known.expected = false
       known.missed ||= wasLost
       known.evicted ||= evicted
       known.liveness = Liveness.ALIVE
@@ -126,31 +126,10 @@ export class Neighbourhood {
     const disputed: Neighbour[] = []
     for (const member of members.slice(0, 2 * MAX_LIST_LENGTH)) {
       if (member.id === this.self.id || (this.departed.get(member.id) ?? now) > now) continue
-      const vouched = member.liveness === Liveness.ALIVE
       const known = this.get(member.id)
-      const silentSince = now - member.silentMs
-      if (known === undefined) {
-        if (!vouched && (this.lost.has(member.id) || member.silentMs >= this.env.timing.graceMs)) continue
-        const liveness = isSilent(member) ? Liveness.SILENT : Liveness.UNVERIFIED
-        const vouchedAt = vouched ? now : Number.NEGATIVE_INFINITY
-        this.neighbours.push({
-          ...fromMember(this.swarm, member),
-          liveness,
-          silentSince,
-          vouchedAt,
-          missed: isSilent(member),
-        })
-      } else if (vouched && known.liveness !== Liveness.ALIVE) {
-        // While anyone reaches it, the fault is in our link, and evicting it would only split the views.
-        known.silentSince = known.vouchedAt = now
-        known.addresses = fromMember(this.swarm, member).addresses
-      } else if (isSilent(member) && known.liveness === Liveness.ALIVE) disputed.push(known)
-      else if (isSilent(member)) {
-        // The earliest suspicion counts, so that all neighbours evict it at the same moment. But the silence of one
-        // that is awaited keeps starting anew, so there the latest word does.
-        const since = known.awaited ? silentSince : Math.min(known.silentSince, silentSince)
-        known.silentSince = Math.max(known.vouchedAt, since)
-      }
+      if (known === undefined) this.introduce(member, now)
+      else if (known.liveness !== Liveness.ALIVE) this.adjustSilence(known, member, now)
+      else if (isSilent(member)) disputed.push(known)
     }
     this.update()
     return disputed
@@ -229,16 +208,43 @@ export class Neighbourhood {
 
   restore({ neighbours, lost }: StoredRing): void {
     this.hearsay(neighbours.map((member) => ({ ...member, liveness: Liveness.UNVERIFIED })))
-    for (const neighbour of this.neighbours) neighbour.awaited = true
+    for (const neighbour of this.neighbours) neighbour.expected = true
     for (const { member, awaited, givenUp } of lost) {
       const loss = awaited ? 'awaited' : givenUp ? 'given up' : 'evicted'
       if (member !== undefined) this.lost.set(member.id, { peer: fromMember(this.swarm, member), loss })
     }
   }
 
+  /** A peer that has been evicted, or is due to be, comes back only on the word of one that hears it. */
+  private introduce(member: Member, now: number): void {
+    const isVouched = member.liveness === Liveness.ALIVE
+    if (!isVouched && (this.lost.has(member.id) || member.silentMs >= this.env.timing.graceMs)) return
+    this.neighbours.push({
+      ...fromMember(this.swarm, member),
+      liveness: isSilent(member) ? Liveness.SILENT : Liveness.UNVERIFIED,
+      silentSince: now - member.silentMs,
+      vouchedAt: isVouched ? now : Number.NEGATIVE_INFINITY,
+      missed: isSilent(member),
+    })
+  }
+
+  /** For a neighbour that this peer does not hear itself. */
+  private adjustSilence(known: Neighbour, member: Member, now: number): void {
+    if (member.liveness === Liveness.ALIVE) {
+      // While anyone reaches it, the fault is in our link, and evicting it would only split the views.
+      known.silentSince = known.vouchedAt = now
+      known.addresses = fromMember(this.swarm, member).addresses
+    } else if (isSilent(member)) {
+      // The earliest suspicion counts, so that all neighbours evict it at the same moment. But the silence of one
+      // that is expected keeps starting anew, so there the latest word does.
+      const theirs = now - member.silentMs
+      known.silentSince = Math.max(known.vouchedAt, known.expected ? theirs : Math.min(known.silentSince, theirs))
+    }
+  }
+
   /** The swarm is starting, one peer after another. However long that takes, it is no reason to move data. */
-  private awaitRest(): void {
-    for (const peer of this.neighbours) if (peer.awaited) peer.silentSince = peer.vouchedAt = this.env.scheduler.now()
+  private expectRest(): void {
+    for (const peer of this.neighbours) if (peer.expected) peer.silentSince = peer.vouchedAt = this.env.scheduler.now()
   }
 
   private update(): void {
