@@ -9,6 +9,7 @@ import type { Messenger } from '../ring/messenger.ts'
 import type { State } from '../store/state.ts'
 import { conflictNameOf, isArriving, isJoined, type Standing, standingAmong, yieldOf } from './namesakes.ts'
 import { checkEntry, mergeEntries, Scope, sameEntry, scopeIdOf } from './scope-entry.ts'
+import type { Vacuums } from './vacuums.ts'
 
 const ENTRIES_PER_PAGE = 512
 
@@ -34,7 +35,7 @@ export class Catalogue {
   constructor(
     private readonly state: State,
     private readonly messenger: Messenger,
-    private readonly isCleared: (id: bigint) => boolean,
+    private readonly vacuums: Vacuums,
   ) {}
 
   /** Digest of all entries. */
@@ -57,7 +58,7 @@ export class Catalogue {
   }
 
   isDropped(id: bigint): boolean {
-    return this.byId.get(id)?.entry.dropped || this.isCleared(id)
+    return this.byId.get(id)?.entry.dropped || this.vacuums.isCleared(id)
   }
 
   all(): Scope[] {
@@ -128,7 +129,7 @@ export class Catalogue {
     const to = yieldOf(entry.labels)?.to
     const isSuccessor =
       !this.byId.has(scopeIdOf(entry)) && entry.generation > 0 && this.namesakes(entry.name).length > 0
-    if (isSuccessor || (to !== undefined && !this.byId.has(to) && !this.isCleared(to)))
+    if (isSuccessor || (to !== undefined && !this.byId.has(to) && !this.vacuums.isCleared(to)))
       await this.pull({ id: from, addresses: [] })
   }
 
@@ -137,7 +138,7 @@ export class Catalogue {
     for (const entry of entries) checkEntry(entry)
     const news = entries.filter((entry) => {
       const old = this.byId.get(scopeIdOf(entry))?.entry
-      if (old === undefined && this.isCleared(scopeIdOf(entry))) return false
+      if (old === undefined && this.vacuums.isCleared(scopeIdOf(entry))) return false
       return sync || old === undefined || !sameEntry(old, mergeEntries(old, entry))
     })
     const write = this.state.journal.run((tx) => {
@@ -178,6 +179,8 @@ export class Catalogue {
     return this.pulls.joinNext(peer.id, async () => {
       for (let firstBucket = 0; firstBucket < BUCKETS; ) {
         const page = await this.messenger.call(peer, methods.catalogue, { buckets: this.digest.bytes(), firstBucket })
+        // An entry that the peer lacks may be one that a vacuum has cleared.
+        await this.vacuums.agreeWith(peer, page.vacuumed)
         if (page.entries.length > 0) await this.merge(page.entries, false)
         firstBucket = Math.max(page.nextBucket, firstBucket + 1)
       }
@@ -191,7 +194,11 @@ export class Catalogue {
     const items = [...listed].flatMap((bucket) => byBucket.get(bucket) ?? [])
     const fitting = firstBatch(items, ({ entry }) => ScopeEntry.encode(entry).length)
     const cut: Scope | undefined = items[fitting.length]
-    return { entries: fitting.map(({ entry }) => entry), nextBucket: cut ? Digest.bucketOf(hashOf(cut)) : nextBucket }
+    return {
+      vacuumed: this.vacuums.digest,
+      entries: fitting.map(({ entry }) => entry),
+      nextBucket: cut ? Digest.bucketOf(hashOf(cut)) : nextBucket,
+    }
   }
 
   private apply(entry: ScopeEntry): void {

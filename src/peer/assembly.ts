@@ -125,7 +125,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const timekeeper = new Timekeeper(net, store.state, clock, options.clock)
   const time = new SwarmTime(env, store.state, clock)
   const vacuums = new Vacuums(store, messenger)
-  const catalogue = new Catalogue(store.state, messenger, (id) => vacuums.isCleared(id))
+  const catalogue = new Catalogue(store.state, messenger, vacuums)
   const engine = new Engine(env, store, {
     graphs: options.graphs,
     cellSize: options.sizes?.cell,

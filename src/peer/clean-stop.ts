@@ -44,18 +44,22 @@ export class CleanStop {
     return (await messenger.call(asked, methods.release, { peerIds })).released
   }
 
-  /** Where too few holders stay to be sure of having every acknowledged write, they copy what they lack. */
+  /**
+   * The other holders copy what they lack. Where enough of them stay to have every acknowledged write, that is only in
+   * case they are stopping too, and is not waited out.
+   */
   private async offerRows(): Promise<void> {
     const { net, holdings } = this.parts
-    const { ring, messenger } = net
+    const { ring, messenger, env } = net
     const offers = holdings.shelvesInUse().flatMap(({ table, replicas }) =>
-      ring.heldArcs(replicas).flatMap((arc) => {
+      ring.heldArcs(replicas).map((arc) => {
         const staying = answeringHolders(arc, replicas).filter((holder) => holder !== ring.self)
-        if (staying.length >= readQuorumOf(holdersOf(arc, replicas).length)) return []
         const request = { from: toMember(ring.self), arc: refTo(arc, replicas), table }
-        return staying.map((holder) => messenger.call(holder, methods.handOver, request))
+        const copied = allDone(staying.map((holder) => messenger.call(holder, methods.handOver, request)))
+        const isNeeded = staying.length < readQuorumOf(holdersOf(arc, replicas).length)
+        return isNeeded ? copied : env.scheduler.waitAtMost(env.timing.callTimeoutMs / 5, copied)
       }),
     )
-    await allDone(offers)
+    await allDone<unknown>(offers)
   }
 }

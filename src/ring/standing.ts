@@ -57,6 +57,8 @@ export class Standing {
   private readonly heardAt = new Map<string, number>()
   /** Each with when it came. It makes no majority until one has been heard since: this peer may be cut off already. */
   private readonly strangers = new Map<string, number>()
+  /** The strangers that are back from a clean stop. */
+  private readonly returners = new Set<string>()
   /** Have not spoken since this peer started or was frozen. */
   private readonly unheard = new Set<string>()
 
@@ -119,7 +121,7 @@ export class Standing {
     // Of two that stop at once, neither may count on the other's having stopped first.
     if (said?.stopping && this.isFrozen) return false
     if (said?.stopping) this.stopped.set(id, clock)
-    else if (clock > (this.stopped.get(id) ?? clock)) this.stopped.delete(id)
+    else if (clock > (this.stopped.get(id) ?? clock)) this.noteReturn(id)
     return !this.hasStopped(id)
   }
 
@@ -168,12 +170,27 @@ export class Standing {
     if (hasAdmitted) this.admitted.emit()
   }
 
+  private noteReturn(id: string): void {
+    this.stopped.delete(id)
+    this.strangers.set(id, this.beats)
+    this.returners.add(id)
+    if (this.ring.isWhole) this.strangerCame.emit()
+  }
+
   private noteMembers(): void {
     const known = this.knownIds()
     const newcomers = this.presence === Presence.NEW ? [] : [...known].filter((id) => !this.known.has(id))
     for (const id of newcomers) this.strangers.set(id, this.beats)
     this.known = known
-    for (const notes of [this.sayings, this.heardAt, this.stopped, this.strangers, this.unheard, this.failing])
+    for (const notes of [
+      this.sayings,
+      this.heardAt,
+      this.stopped,
+      this.strangers,
+      this.returners,
+      this.unheard,
+      this.failing,
+    ])
       for (const id of notes.keys()) if (this.ring.get(id) === undefined) notes.delete(id)
     if (newcomers.length > 0 && this.ring.isWhole) this.strangerCame.emit()
   }
@@ -183,7 +200,7 @@ export class Standing {
     const admitted = [...this.strangers].filter(
       ([, cameAt]) => !this.ring.isWhole || this.hasHeardMajoritySince(cameAt),
     )
-    for (const [id] of admitted) this.strangers.delete(id)
+    for (const [id] of admitted) for (const notes of [this.strangers, this.returners]) notes.delete(id)
     return admitted.length > 0
   }
 
@@ -197,12 +214,16 @@ export class Standing {
 
   private roll(): Roll {
     const members = this.ring.neighbours.filter(({ id }) => this.isOnRoll(id))
-    const missing = members.filter((peer) => isSilent(peer) || this.unheard.has(peer.id))
-    const heard = members.filter((peer) => peer.liveness === Liveness.ALIVE && !missing.includes(peer))
-    return {
-      heard: heard.map(({ id }) => this.sayings.get(id)),
-      missing: [...missing, ...this.ring.lostPeers('awaited')].map(({ id }) => id),
-    }
+    const silent = members.filter((peer) => isSilent(peer) || this.unheard.has(peer.id))
+    const missing = [...silent, ...this.ring.lostPeers('awaited')].map(({ id }) => id)
+    const present = members.filter((peer) => !silent.includes(peer))
+    // Unless the missing could be a majority by themselves, they cannot have gone on while a returner was off the roll.
+    const canCountReturners = missing.length <= present.length + 1
+    const returners = canCountReturners
+      ? this.ring.neighbours.filter(({ id }) => this.returners.has(id) && !this.hasStopped(id))
+      : []
+    const heard = [...present, ...returners].filter(({ liveness }) => liveness === Liveness.ALIVE)
+    return { heard: heard.map(({ id }) => this.sayings.get(id)), missing }
   }
 
   private knownIds(): Set<string> {

@@ -73,18 +73,28 @@ export class Graves {
     }
   }
 
-  /** A grave stays if it is later than the row given to remove it. The transaction must have no other change to this scope's pages. */
-  change(tx: Transaction, scope: bigint, added: Locator[], removed: Locator[]): void {
+  /**
+   * Returns the graves that go: one stays if it is later than the row given to remove it. The transaction must have no
+   * other change to this scope's pages.
+   */
+  change(tx: Transaction, scope: bigint, added: Locator[], removed: Locator[]): Locator[] {
+    const gone: Locator[] = []
     const [adding, removing] = [added, removed].map((some) => groupBy(some, ({ home }) => this.lowOf(scope, home)))
     for (const low of new Set([...adding.keys(), ...removing.keys()])) {
       const byId = new Map(this.read(scope, low, () => true).map((tombstone) => [tombstone.id, tombstone]))
-      for (const { id, time } of removing.get(low) ?? []) if ((byId.get(id)?.time ?? 0n) <= time) byId.delete(id)
+      for (const { id, time } of removing.get(low) ?? []) {
+        const grave = byId.get(id)
+        if (grave === undefined || grave.time > time) continue
+        byId.delete(id)
+        gone.push(grave)
+      }
       for (const tombstone of adding.get(low) ?? []) byId.set(tombstone.id, tombstone)
       const parts = this.split([...byId.values()].sort((a, b) => compareKeys(a.home, b.home)))
       // The highest first: after a crash halfway, the old page still has all that the new ones lack.
       for (const part of parts.slice(1).toReversed()) this.state.stage(tx, keyOf(scope, part[0].home), encodePage(part))
       this.state.stage(tx, keyOf(scope, low), parts[0].length > 0 ? encodePage(parts[0]) : undefined)
     }
+    return gone
   }
 
   private split(sorted: Locator[]): Locator[][] {

@@ -78,10 +78,7 @@ export class LocatorStore {
     for (const graves of joined(this.graves.pages(scope))) {
       const due = graves.filter(isDue)
       if (due.length === 0) continue
-      await this.journal.runAlone((tx) => {
-        this.graves.change(tx, scope, [], due)
-        tx.effects.push(() => this.table.forgetDigests())
-      })
+      await this.journal.runAlone((tx) => this.removeGraves(tx, scope, due))
       yield due.filter(({ id }) => this.table.of(scope).get(id) === undefined)
     }
   }
@@ -142,8 +139,7 @@ export class LocatorStore {
       })
       const buried = unchanged.filter(({ scope, id }) => this.graves.get(scope, id) !== undefined)
       // Graves go first, so that a crash halfway uncovers none.
-      for (const [scope, some] of groupBy(buried, ({ scope }) => scope)) this.graves.change(tx, scope, [], some)
-      if (buried.length > 0) tx.effects.push(() => this.table.forgetDigests())
+      for (const [scope, some] of groupBy(buried, ({ scope }) => scope)) this.removeGraves(tx, scope, some)
       for (const { scope, id } of unchanged.filter((it) => this.table.of(it.scope).get(it.id) !== undefined)) {
         tx.add({ kind: 'locator gone', scope, id })
         this.table.stage(tx, scope, id, undefined)
@@ -156,6 +152,11 @@ export class LocatorStore {
     const row = new Locator(locator, locator.home, locator.stale)
     tx.add({ kind: 'locator', row })
     tx.effects.push(() => this.table.relocate(row))
+  }
+
+  private removeGraves(tx: Transaction, scope: bigint, tombstones: Locator[]): void {
+    const gone = this.graves.change(tx, scope, [], tombstones)
+    tx.effects.push(() => this.table.noteRemoved(gone))
   }
 
   private stage(tx: Transaction, row: Locator): void {

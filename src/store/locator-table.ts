@@ -53,6 +53,11 @@ export class LocatorTable extends RowTable<Locator> {
       yield page.filter(({ id }) => this.of(scope).get(id) === undefined)
   }
 
+  /** These graves are gone. */
+  noteRemoved(graves: Locator[]): void {
+    for (const grave of graves) if (this.of(grave.scope).get(grave.id) === undefined) this.toggle(grave)
+  }
+
   protected override onDisk(scope: bigint, id: string): Locator | undefined {
     return this.graves.get(scope, id)
   }

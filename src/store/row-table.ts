@@ -185,7 +185,8 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
     return scopes.get(scope) ?? (scopes.set(scope, new Map()).get(scope) as Map<string, E | null>)
   }
 
-  private toggle(entry: E): void {
+  /** Adds a row to the digests that are kept, or takes it out. */
+  protected toggle(entry: E): void {
     const replicas = replicasOf(entry.scope)
     const place = this.placeOf(entry)
     let fingerprint: bigint | undefined

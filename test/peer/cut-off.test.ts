@@ -127,17 +127,41 @@ describe('a clean stop', () => {
     })
   }
 
-  it('first gives the last holder the writes that it has missed', async () => {
-    const { swarm, scope, records } = await filledSwarm(3, 10)
-    const more = renamed(records, 'more')
-    swarm.network.interceptor = (call, pass) =>
-      call.to === 2 && ['put', 'commit'].includes(call.method.name) ? { rows: [] } : pass(call.request)
-    await scope.upsert(more)
-    swarm.network.interceptor = undefined
-    await swarm.peers[0].stop()
-    await swarm.peers[1].stop()
-    const through = await swarm.peers[2].database.scope('s')
-    assert.deepEqual(idsOf(await through.get(idsOf(more))), idsOf(more))
+  for (const atOnce of [false, true])
+    it(`of two peers ${atOnce ? 'at once' : 'in turn'} first gives the last holder the writes that it has missed`, async () => {
+      const { swarm, scope, records } = await filledSwarm(3, 10)
+      const more = renamed(records, 'more')
+      swarm.network.interceptor = (call, pass) =>
+        call.to === 2 && ['put', 'commit'].includes(call.method.name) ? { rows: [] } : pass(call.request)
+      await scope.upsert(more)
+      swarm.network.interceptor = undefined
+      const first = swarm.peers[0].stop()
+      if (!atOnce) await first
+      await Promise.all([first, swarm.peers[1].stop()])
+      const through = await swarm.peers[2].database.scope('s')
+      assert.deepEqual(idsOf(await through.get(idsOf(more))), idsOf(more))
+    })
+
+  it('makes no majority afterwards with a member whose own side has gone on without both', async () => {
+    const { swarm } = await filledSwarm(5, 20)
+    const [a, b, c, d] = swarm.peers
+    await a.stop()
+    await b.stop()
+    swarm.crash(c)
+    swarm.partition([a, b, c])
+    for (const peer of [a, b, c]) swarm.restart(peer)
+    await swarm.runFor(60_000)
+    assert.deepEqual([await isStale(a), await isStale(c), await isStale(d)], [true, true, false])
+  })
+
+  it('of one of three, while another is down, leaves a majority once it is over', async () => {
+    const { swarm, records } = await filledSwarm(3, 20)
+    const [a, , c] = swarm.peers
+    swarm.lose(c)
+    await a.stop()
+    await swarm.runFor(8000)
+    swarm.restart(a)
+    await assertHealed(swarm, records)
   })
 
   it('moves no data in a rolling restart under writes, and makes no answer stale', async () => {

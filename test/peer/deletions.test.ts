@@ -213,6 +213,22 @@ describe('vacuum', () => {
     })
   }
 
+  it('leaves a name to its new scope when a forgotten peer returns with the dropped one', async () => {
+    const { swarm, records } = await filledSwarm(3, 10, { timing })
+    const [{ database }, , away] = swarm.peers
+    swarm.crash(away)
+    await database.forget(away.id)
+    await database.drop('s')
+    await database.vacuum()
+    const fresh = renamed(records, 'fresh')
+    await (await database.scope('s', { dimensions: DIMENSIONS })).upsert(fresh)
+    let lost = 0
+    swarm.network.interceptor = (call, pass) =>
+      call.method.name === 'vacuumed' && lost++ < 3 ? new Promise(() => {}) : pass(call.request)
+    swarm.restart(away)
+    await assertHealed(swarm, fresh)
+  })
+
   it('keeps the deletions and updates that a forgotten peer took', async () => {
     const { swarm, scope, records } = await filledSwarm(3, 20, { timing })
     const [first, , away] = swarm.peers
