@@ -49,10 +49,7 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
   app.use((c, next) => {
     const database = served()?.database
     if (database === undefined) throw new HttpError(503, 'the peer is still joining its swarm')
-    c.set(
-      'database',
-      database.watching(() => c.header('semord-stale', 'true')),
-    )
+    c.set('database', database)
     return next()
   })
   app.get('/metrics', async (c) => {
@@ -62,6 +59,12 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
   })
   app.on(['POST', 'PUT', 'PATCH'], '*', readBodies())
   app.route('/dashboard/api', dashboardCalls())
+  // Qdrant's answers have no field for it.
+  app.use((c, next) => {
+    const sayStale = (): void => c.header('semord-stale', 'true')
+    c.set('database', c.get('database').watching(sayStale))
+    return next()
+  })
   app.route('/', qdrantRoutes())
 
   app.notFound((c) =>

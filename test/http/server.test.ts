@@ -20,6 +20,7 @@ describe('the HTTP server', () => {
     servers.push(await serveHttp(database, { port: 0, ...options }))
     return clientOf(servers.at(-1).url)
   }
+  const databaseOf = (scope) => ({ watching: () => ({ scope: async () => scope }) })
   before(async () => {
     swarm = await startSwarm(1)
     const [node] = swarm.nodes
@@ -97,7 +98,7 @@ describe('the HTTP server', () => {
       count: () => Promise.reject(new UnavailableError('too few holders')),
       get: async (ids) => ids.map((id) => large[id]),
     }
-    const ailing = await serve({ scope: async () => scope })
+    const ailing = await serve(databaseOf(scope))
     await ailing.refuses(503, /could not be searched/, 'POST /collections/x/points/query', { query: [1] })
     await ailing.refuses(503, /too few holders/, COUNT)
     await ailing.refuses(400, /larger than 128 MiB/, 'POST /collections/x/points', { ids: [...large.keys()] })
@@ -109,7 +110,7 @@ describe('the HTTP server', () => {
       signal = options.signal
       return new Promise(() => {})
     }
-    const { url } = await serve({ scope: async () => ({ count }) })
+    const { url } = await serve(databaseOf({ count }))
     const outgoing = request(`${url}/collections/x/points/count`, { method: 'POST' }).on('error', () => {})
     outgoing.end('{}')
     await waitFor(() => signal?.aborted === false)

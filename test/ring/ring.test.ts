@@ -35,6 +35,7 @@ describe('the ring', () => {
     for (const peer of swarm.peers.slice(0, 3)) {
       swarm.lose(peer)
       await swarm.runFor(15_000)
+      if (swarm.members.length === 1) await swarm.peers[3].database.forget(peer.id)
       await assertOneRing(swarm)
     }
   })
