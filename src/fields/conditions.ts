@@ -146,20 +146,22 @@ function someTerm(index: FieldIndex, test: TermTest): Condition {
     }
     return best
   }
-  const { listed } = test
+  const { listed, seek = (from: number): number => from } = test
   if (listed !== undefined)
     return { verdict, narrow: async (limit) => within(limit, [leadsOf(index, listed())]), cost: 0 }
 
   const narrow = async (limit: number, slices: Slices): Promise<Leads[] | undefined> => {
     const terms: number[] = []
     let size = 0
-    for (let term = 0, end = dictionary.terms.slots; term < end; term++) {
-      if (dictionary.terms.has(term) && test.verdict(term) !== NO) {
+    for (let first = 0, count = dictionary.terms.slots; first < count; first += STEP) {
+      const end = Math.min(count, first + STEP)
+      for (let term = seek(first, end); term < end; term = seek(term + 1, end)) {
+        if (!dictionary.terms.has(term) || test.verdict(term) === NO) continue
         terms.push(term)
         size += slotsByTerm.sizeOf(term)
         if (size > limit) return undefined
       }
-      if (term % STEP === STEP - 1 && slices.isOver()) await slices.next()
+      if (end < count && slices.isOver()) await slices.next()
     }
     return [{ index, terms, size }]
   }

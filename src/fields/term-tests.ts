@@ -15,10 +15,12 @@ export interface TermTest {
   verdict(term: number): Verdict
   /** Where no search of the dictionary is needed: the terms that do not fail now. */
   listed?(): number[]
+  /** Passes quickly over terms that fail, and returns the first that may not, or `end`. */
+  seek?(from: number, end: number): number
 }
 
 /** Passes just these terms. */
-export function oneOf(dictionary: Dictionary, texts: string[]): Required<TermTest> {
+export function oneOf(dictionary: Dictionary, texts: string[]): TermTest {
   const wanted = new Set(texts)
   const verdictOf = (text: string): Verdict => (wanted.has(text) ? YES : text === UNKNOWN ? UNSURE : NO)
   const verdicts = new Map<number, Verdict>()
@@ -64,5 +66,12 @@ export function termTestOf(dictionary: Dictionary, test: ElementTest): TermTest 
     if (rank < low || rank > high) return NO
     return rank > low && rank < high ? YES : decoded(term)
   }
-  return { verdict }
+  // A term that does not tell its value has no rank, and is not passed over.
+  const seek = (from: number, end: number): number => {
+    const { rank } = columns
+    let term = from
+    while (term < end && (rank[term] < low || rank[term] > high)) term++
+    return term
+  }
+  return { verdict, seek }
 }
