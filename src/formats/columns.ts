@@ -1,8 +1,9 @@
 // Finds the id, the vector and the text among named columns, for every format that has them.
 import { isJsonObject, type Payload, setKey } from '../core/json.ts'
 import { quote } from '../core/text.ts'
+import { refuseRow } from './faults.ts'
 import { isNumeric, looksLikeVector, vectorOf, vectorOfElements } from './numbers.ts'
-import { type Entry, type Reading, refuseRow } from './reading.ts'
+import type { Entry, Reading } from './reading.ts'
 import { idOf, jsonOf } from './values.ts'
 
 // Names such as doc_id are left out: they repeat from row to row, and rows would replace each other.

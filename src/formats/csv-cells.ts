@@ -1,8 +1,8 @@
 // A cell of a table has no type of its own. Each column takes the type that all its first cells fit.
 import { parseJson } from '../core/json.ts'
 import { quote } from '../core/text.ts'
+import { refuseRow } from './faults.ts'
 import { decimalMarkOf } from './numbers.ts'
-import { refuseRow } from './reading.ts'
 import { structureIn } from './values.ts'
 
 export type CellReader = (cell: string) => unknown

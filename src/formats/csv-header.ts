@@ -2,8 +2,9 @@
 import { quote } from '../core/text.ts'
 import { folded, ID_NAMES, TEXT_NAMES, VECTOR_NAMES } from './columns.ts'
 import { commonest } from './csv-records.ts'
+import { refuseFile } from './faults.ts'
 import { isNumeric, looksLikeVector } from './numbers.ts'
-import { type Reading, refuseFile } from './reading.ts'
+import type { Reading } from './reading.ts'
 import { mayBeRowIds, refuseRowIds } from './spaced.ts'
 import type { ReadOptions } from './types.ts'
 

@@ -3,7 +3,8 @@ import { type CsvError, type Options, parse } from 'csv-parse'
 import { parse as parseWhole } from 'csv-parse/sync'
 import { printable } from '../core/text.ts'
 import { MAX_ROW_CHARS, type Text } from './decode.ts'
-import { type Reading, refuseRow } from './reading.ts'
+import { refuseRow } from './faults.ts'
+import type { Reading } from './reading.ts'
 
 export interface Dialect {
   separator: string

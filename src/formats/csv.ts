@@ -4,8 +4,9 @@ import { type CellReader, payloadReader, readId, readText } from './csv-cells.ts
 import { filledLength, findStart, isHeader, namesOf, placesWithoutHeader } from './csv-header.ts'
 import { commonest, csvRecords, findSeparator, SEPARATOR_LINE, sampleRecords } from './csv-records.ts'
 import type { Text } from './decode.ts'
+import { refuseFile, refuseRow } from './faults.ts'
 import { isNumeric } from './numbers.ts'
-import { type Entry, note, type Reading, refuseFile, refuseRow } from './reading.ts'
+import { type Entry, note, type Reading } from './reading.ts'
 import { chooseDecimal } from './spaced.ts'
 
 const TOTAL = /^\s*(?:(?:grand )?total[se]?|sum(?:me|a)?|gesamt\w*)\W*$/i

@@ -1,7 +1,8 @@
 // The one place where bytes become text.
 import { isAscii, isUtf8 } from 'node:buffer'
 import { quote } from '../core/text.ts'
-import { note, type Reading, refuseFile, refuseRow } from './reading.ts'
+import { refuseFile, refuseRow } from './faults.ts'
+import { note, type Reading } from './reading.ts'
 
 /** No row of a text format is longer. It bounds the memory that a file with no line ends can take. */
 export const MAX_ROW_CHARS = 32 * 1024 * 1024

@@ -1,9 +1,10 @@
 // Picks the reader for a file. Those that need a library are loaded only when they are used.
 import { openText } from './decode.ts'
+import { refuseFile } from './faults.ts'
 import { readJson } from './json.ts'
 import { readBin, readVecs } from './matrix.ts'
 import { readNpy } from './npy.ts'
-import { type Entry, type Reader, type Reading, refuseFile } from './reading.ts'
+import type { Entry, Reader, Reading } from './reading.ts'
 import { binaryFormat, textFormat } from './sniff.ts'
 import { readLines, readSpaced } from './spaced.ts'
 import type { Format } from './types.ts'

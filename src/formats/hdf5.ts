@@ -3,9 +3,10 @@ import h5wasm, { type Dataset, type File } from 'h5wasm/node'
 import { messageOf, SemordError } from '../core/errors.ts'
 import { printable, quote } from '../core/text.ts'
 import { findId, folded, listed, VECTOR_NAMES } from './columns.ts'
+import { checkDimensions, refuseFile } from './faults.ts'
 import type { SeekableFile } from './input.ts'
 import { elementType } from './matrix.ts'
-import { checkDimensions, type Entry, note, type Reading, refuseFile } from './reading.ts'
+import { type Entry, note, type Reading } from './reading.ts'
 import { idOf } from './values.ts'
 
 type Library = Awaited<typeof h5wasm.ready>

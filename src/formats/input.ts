@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { addAbortSignal, pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { refuseFile } from './reading.ts'
+import { refuseFile } from './faults.ts'
 import type { ReadOptions } from './types.ts'
 
 // Small enough for the text of a chunk to die young, which keeps the heap small.

@@ -1,7 +1,8 @@
 // Cuts a stream of JSON into the texts of its records, so that the native parser can take each whole.
 import { quote } from '../core/text.ts'
 import { MAX_ROW_CHARS } from './decode.ts'
-import { type Reading, refuseRow } from './reading.ts'
+import { refuseRow } from './faults.ts'
+import type { Reading } from './reading.ts'
 
 const OUTSIDE_STRING = /["{}[\]\n]/g
 const INSIDE_STRING = /["\\\n]/g

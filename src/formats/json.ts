@@ -3,9 +3,10 @@ import { isJsonObject } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 import { describeLayout, entryOf, findId, findText, folded, type Layout, layOut, VECTOR_NAMES } from './columns.ts'
 import type { Text } from './decode.ts'
+import { refuseRow } from './faults.ts'
 import { ValueScanner, valueTexts } from './json-values.ts'
 import { looksLikeVector, vectorOf } from './numbers.ts'
-import { type Entry, note, type Reading, refuseRow } from './reading.ts'
+import { type Entry, note, type Reading } from './reading.ts'
 import { parseLooseJson } from './values.ts'
 
 const LIST_NAMES = ['vectors', 'points', 'data', 'records', 'items', 'rows', 'documents', 'embeddings', 'result']

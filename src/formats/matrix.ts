@@ -1,6 +1,7 @@
 // Binary rows of one length and one type of number.
 import { endianness } from 'node:os'
-import { checkDimensions, type Entry, type Reading, refuseFile, refuseRow } from './reading.ts'
+import { checkDimensions, refuseFile, refuseRow } from './faults.ts'
+import type { Entry, Reading } from './reading.ts'
 
 export interface ElementType {
   bytes: number

@@ -1,5 +1,6 @@
+import { refuseFile } from './faults.ts'
 import { checkMatrix, elementType, type Matrix, matrixRows } from './matrix.ts'
-import { type Entry, note, type Reading, refuseFile } from './reading.ts'
+import { type Entry, note, type Reading } from './reading.ts'
 
 const MAX_HEADER_BYTES = 64 * 1024
 const TRANSPOSED_BLOCK_BYTES = 16 * 1024 * 1024

@@ -1,6 +1,6 @@
 // Numbers and vectors as programs and spreadsheets print them.
 import { quote } from '../core/text.ts'
-import { refuseRow } from './reading.ts'
+import { refuseRow } from './faults.ts'
 
 const NOT_DECIMAL = /^\s*(?:0[box]|$)/i
 const NOT_FINITE = /^[+-]?(?:(nan)|inf|infinity)$/i

@@ -9,8 +9,8 @@ import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js'
 import { getMaxRepetitionLevel, getTreePath } from 'hyparquet/src/schema.js'
 import { compressors } from 'hyparquet-compressors'
 import { parseJson } from '../core/json.ts'
+import { refuseFile } from './faults.ts'
 import type { SeekableFile } from './input.ts'
-import { refuseFile } from './reading.ts'
 
 type Decoder = Parameters<typeof readPage>[2]
 type Decoded = Parameters<typeof convert>[0]

@@ -2,9 +2,10 @@ import { type FileMetaData, parquetMetadataAsync, parquetSchema } from 'hyparque
 import { messageOf, SemordError } from '../core/errors.ts'
 import { printable } from '../core/text.ts'
 import { describeLayout, entryOf, type Layout, layOut } from './columns.ts'
+import { refuseFile } from './faults.ts'
 import type { SeekableFile } from './input.ts'
 import { ColumnPages, takeColumns } from './parquet-pages.ts'
-import { type Entry, type Reading, refuseFile } from './reading.ts'
+import type { Entry, Reading } from './reading.ts'
 
 const STEP_ROWS = 64
 

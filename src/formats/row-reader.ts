@@ -5,8 +5,9 @@ import { MAX_DIMENSIONS } from '../core/limits.ts'
 import { printable, quote } from '../core/text.ts'
 import { vectorFault } from '../core/vectors.ts'
 import { openEntries } from './entries.ts'
+import { FileFault, refuseRow } from './faults.ts'
 import { Input } from './input.ts'
-import { type Entry, FileFault, type Reading, refuseRow, type Wanted } from './reading.ts'
+import type { Entry, Reading, Wanted } from './reading.ts'
 import type { ReadOptions, Row } from './types.ts'
 
 const SYSTEM_FAULTS = new Map([

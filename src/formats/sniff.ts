@@ -1,9 +1,10 @@
 // Tells formats apart. A mark in the content outranks the file's name.
 import { MAX_DIMENSIONS } from '../core/limits.ts'
 import { headLines, markedEncoding, type Text } from './decode.ts'
+import { refuseFile } from './faults.ts'
 import type { Input } from './input.ts'
 import { isNumeric } from './numbers.ts'
-import { type Reading, refuseFile } from './reading.ts'
+import type { Reading } from './reading.ts'
 import { isSpacedRow, tokensOf } from './spaced.ts'
 import type { Format } from './types.ts'
 

@@ -1,8 +1,9 @@
 // Text with one row a line and blanks between numbers: numpy's savetxt, GloVe and word2vec. Also plain lines to embed.
 import { quote } from '../core/text.ts'
 import { headLines, linesOf, type Text } from './decode.ts'
+import { checkDimensions, refuseFile, refuseRow } from './faults.ts'
 import { decimalMarkOf, isNumeric, vectorOfElements } from './numbers.ts'
-import { checkDimensions, type Entry, note, type Reading, refuseFile, refuseRow } from './reading.ts'
+import { type Entry, note, type Reading } from './reading.ts'
 
 const COUNTS = /^\s*(\d+)[ \t]+(\d+)\s*$/
 

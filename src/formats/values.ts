@@ -1,7 +1,7 @@
 // Ids and payload values, from what a file's parser gives.
 import { type Json, type Payload, parseJson, replaceOutsideStrings, setKey } from '../core/json.ts'
 import { MAX_PAYLOAD_BYTES, MAX_PAYLOAD_DEPTH } from '../core/limits.ts'
-import { refuseRow } from './reading.ts'
+import { refuseRow } from './faults.ts'
 
 const NOT_FINITE = /NaN|Infinity/
 const PYTHON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|'([^'\\]*(?:\\.[^'\\]*)*)'|True|False|None|nan/g
