@@ -2,35 +2,20 @@
 import { isJsonObject, type Payload, setKey } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 import { refuseRow } from './faults.ts'
-import { isNumeric, looksLikeVector, vectorOf, vectorOfElements } from './numbers.ts'
-import type { Entry, Reading } from './reading.ts'
+import { type IndexColumn, namesRows, noteLeftOut, numbersRows, UNNAMED_INDEX } from './frame-index.ts'
+import { ENVELOPE_ID_NAMES, find, findId, findText, folded, listed, PAYLOAD_NAMES, VECTOR_NAMES } from './names.ts'
+import { envelopeId, findNested, type Nested, withNested } from './nested.ts'
+import { holdsVector, vectorOf, vectorOfElements } from './numbers.ts'
+import { pathText } from './paths.ts'
+import { type Entry, note, type Reading } from './reading.ts'
 import { idOf, jsonOf } from './values.ts'
+import { chosenVector, guessVector } from './vector-columns.ts'
+import { floatsInBase64 } from './wrappers.ts'
 
-// Names such as doc_id are left out: they repeat from row to row, and rows would replace each other.
-export const ID_NAMES = ['id', '_id', 'ids', 'uuid', 'pk', 'point_id', 'vector_id', 'record_id']
-export const VECTOR_NAMES = ['vector', 'vectors', 'embedding', 'embeddings', 'values', 'emb', 'vec']
-export const TEXT_NAMES = [
-  'text',
-  'content',
-  'page_content',
-  'document',
-  'documents',
-  'body',
-  'chunk',
-  'passage',
-  'sentence',
-  'query',
-  'question',
-]
-const PAYLOAD_NAMES = ['payload', 'metadata', 'metadatas']
-// What pandas calls the row numbers that it saves.
-const INDEX_NAME = /^(?:|unnamed: 0(?:\.\d+)?|__index_level_0__)$/
-const SURELY_A_VECTOR = 16
-const NUMBERED = /^(.*?)(?<!\d)(\d{1,5})\]?$/s
-
-/** Positions in a row's values. */
+/** Positions in a row's values, which are its cells and then what is nested in them. */
 export interface Layout {
   names: string[]
+  nested: Nested[]
   id?: number
   /** One cell that holds a list, or a column for each dimension. */
   vector?: number | number[]
@@ -38,131 +23,120 @@ export interface Layout {
   payload: number[]
 }
 
-export const folded = (name: string): string => name.trim().toLowerCase()
-
-export function listed(names: string[]): string {
-  return `${names
-    .slice(0, 12)
-    .map((name) => quote(name, 30))
-    .join(', ')}${names.length > 12 ? ', …' : ''}`
+/** What a file's reader knows beyond one row. */
+export interface Known {
+  /** The first values of a column. */
+  labelsAt?: (at: number) => unknown[]
+  /** The names of the columns that the file's own metadata calls its index. */
+  index?: string[]
+  /** The layout of the first row, where a later one has other fields. The vector stays where the first had it. */
+  first?: Layout
 }
 
-function find(names: string[], candidates: string[]): number | undefined {
-  const lower = names.map(folded)
-  return candidates
-    .map((name) => (names.includes(name) ? names.indexOf(name) : lower.indexOf(folded(name))))
-    .find((at) => at >= 0)
+/** An index with no name is called `index`, unless a column has that name or an option uses the old one. */
+function indexName({ options }: Reading, names: string[], at: number): string {
+  const name = names[at]
+  if (!UNNAMED_INDEX.test(name) || (options.idColumn !== undefined && folded(options.idColumn) === folded(name)))
+    return name
+  return ['index', '_index'].find((free) => find(names, [free]) === undefined) ?? name
 }
 
-function findNamed(names: string[], name: string, flag: string): number {
-  return find(names, [name]) ?? refuseRow(`there is no column ${quote(name)} for ${flag}; there are ${listed(names)}`)
+function vectorLike(first: Layout, names: string[]): Layout['vector'] {
+  const places = new Map(names.map((name, at) => [folded(name), at]))
+  const placeOf = (at: number): number =>
+    places.get(folded(first.names[at])) ??
+    refuseRow(`it has no ${quote(first.names[at])}, where the first row has its vector`)
+  const { vector } = first
+  return Array.isArray(vector) ? vector.map(placeOf) : vector === undefined ? vector : placeOf(vector)
 }
 
-function chosenVector(names: string[], choice: string): number | number[] {
-  const exact = find(names, [choice])
-  if (exact !== undefined) return exact
-  const ends = choice.split('..')
-  let run: number[] = []
-  if (ends.length === 2) {
-    const [first, last] = ends.map((end) => findNamed(names, end, '--vector-column'))
-    run = [...names.keys()].slice(first, last + 1)
-  } else if (choice.endsWith('*'))
-    run = [...names.keys()].filter((at) => folded(names[at]).startsWith(folded(choice.slice(0, -1))))
-  return run.length > 0 ? run : findNamed(names, choice, '--vector-column')
-}
-
-/** The longest family of columns such as dim_0, dim_1, …, in the order of their numbers. */
-function numberedColumns(names: string[], free: number[]): number[] {
-  const families = new Map<string, { at: number; number: number }[]>()
-  for (const at of free) {
-    const found = NUMBERED.exec(folded(names[at]))
-    if (found === null) continue
-    if (!families.has(found[1])) families.set(found[1], [])
-    families.get(found[1])?.push({ at, number: Number(found[2]) })
-  }
-  const [longest = [], second = []] = [...families.values()].sort((a, b) => b.length - a.length)
-  if (longest.length < 2) return []
-  if (second.length === longest.length)
+function findVector({ options }: Reading, names: string[], values: unknown[], id?: number): Layout['vector'] {
+  if (options.vectorColumn !== undefined) return chosenVector(names, options.vectorColumn)
+  return (
+    guessVector(names, values, id) ??
     refuseRow(
-      `the vector may begin at ${quote(names[longest[0].at])} or at ${quote(names[second[0].at])}; choose with --vector-column FIRST..LAST`,
+      `no vector was found among ${listed(names)}; name its columns with --vector-column NAME or FIRST..LAST, or embed text with --embed-url`,
     )
-  longest.sort((a, b) => a.number - b.number)
-  const gap = longest.findIndex(({ number }, index) => number !== longest[0].number + index)
-  if (gap > 0)
-    refuseRow(
-      `the vector's columns jump from ${quote(names[longest[gap - 1].at])} to ${quote(names[longest[gap].at])}; if that is meant, use --vector-column FIRST..LAST`,
-    )
-  return longest.map(({ at }) => at)
-}
-
-/** Where the vector is, if anywhere, judging by the names and by one row. */
-function guessVector(names: string[], values: unknown[], id?: number): number | number[] | undefined {
-  const free = [...names.keys()].filter((at) => at !== id)
-  const lists = free.filter((at) => looksLikeVector(values[at]))
-  const named = free.filter((at) => VECTOR_NAMES.includes(folded(names[at])))
-  const only = (found: number[]): number =>
-    found.length === 1
-      ? found[0]
-      : refuseRow(`${listed(found.map((at) => names[at]))} could each be the vector; choose with --vector-column`)
-  const namedLists = named.filter((at) => lists.includes(at))
-  if (namedLists.length > 0) return only(namedLists)
-  const numbered = numberedColumns(
-    names,
-    free.filter((at) => !lists.includes(at)),
   )
-  const hinted = lists.filter((at) => /emb|vec/i.test(names[at]))
-  if (hinted.length > 0) return only(hinted)
-  // A few numbered columns may as well be address1 and address2, or the answers to a survey.
-  const spread = numbered.some((at) => typeof values[at] === 'number' || isNumeric(String(values[at])))
-  if (spread && numbered.length >= SURELY_A_VECTOR) return numbered
-  if (named.some((at) => typeof values[at] !== 'number' && !isNumeric(String(values[at])))) return only(named)
-  if (spread && lists.length > 0) return only([...lists, numbered[0]])
-  if (spread) return numbered
-  if (named.length > 0) return only(named)
-  if (lists.length > 0) return only(lists)
-  if (numbered.length > 0) return numbered
-  const axes = ['x', 'y', 'z'].map((axis) => find(names, [axis]))
-  return axes[0] === undefined || axes[1] === undefined ? undefined : axes.filter((at) => at !== undefined)
 }
 
-export function findText(names: string[], choice: string | undefined): number | undefined {
-  return find(names, choice === undefined ? TEXT_NAMES : [choice])
+/** A lone index of distinct texts is the id, if nothing else is. */
+function idOfIndex(reading: Reading, names: string[], indexes: IndexColumn[]): number | undefined {
+  const labelled = indexes.filter(({ labels }) => !numbersRows(labels))
+  if (reading.options.idColumn !== undefined || labelled.length !== 1 || !namesRows(labelled[0].labels))
+    return undefined
+  const { at } = labelled[0]
+  // Each level of an index with several may repeat later on.
+  if (indexes.some((other) => other.at !== at && !/^(?:unnamed|$)/i.test(names[other.at]))) return undefined
+  note(reading, 'The index was read as the id; --id-column none keeps it in the payload.')
+  return at
 }
 
-export function findId(names: string[], choice: string | undefined): number | undefined {
-  if (choice === undefined) return find(names, ID_NAMES)
-  return choice === 'none' ? undefined : findNamed(names, choice, '--id-column')
-}
-
-/** Lays out rows like the given one. `vector` is given where an earlier row has settled it. */
-export function layOut(reading: Reading, names: string[], values: unknown[], vector?: Layout['vector']): Layout {
+/** Lays out rows like the given one. */
+export function layOut(reading: Reading, given: string[], cells: unknown[], known: Known = {}): Layout {
   const { options, wanted } = reading
-  const layout: Layout = { names, id: findId(names, options.idColumn), payload: [] }
+  const { first, labelsAt = (at) => [cells[at]] } = known
+  const indexes = [...given.keys()]
+    .filter((at) => UNNAMED_INDEX.test(given[at]) || known.index?.includes(given[at]))
+    .map((at) => ({ at, labels: labelsAt(at) }))
+  const columns = [...given]
+  for (const { at } of indexes) columns[at] = indexName(reading, columns, at)
+
+  const nested = first?.nested ?? findNested(reading, columns, cells)
+  const names = [...columns, ...nested.map(({ path }) => pathText(path))]
+  const values = withNested(nested, names, cells)
+  const nestedAt = (wantedPart: Nested['part']): number | undefined => {
+    const at = nested.findIndex(({ part }) => part === wantedPart)
+    return at < 0 ? undefined : columns.length + at
+  }
+  const enveloped =
+    options.idColumn === undefined &&
+    nested.some(({ part, path }) => part === 'vector' && !VECTOR_NAMES.includes(folded(path[0])))
+  const id =
+    nestedAt('id') ??
+    (enveloped ? envelopeId(columns) : findId(columns, options.idColumn)) ??
+    (first === undefined
+      ? idOfIndex(reading, given, indexes)
+      : indexes.find(({ at }) => names[at] === first.names[first.id ?? -1])?.at)
+
+  const layout: Layout = { names, nested, id, payload: [] }
   let unwanted: number[] = []
-  if (wanted === 'vector') {
-    layout.vector =
-      vector ??
-      (options.vectorColumn === undefined
-        ? guessVector(names, values, layout.id)
-        : chosenVector(names, options.vectorColumn)) ??
-      refuseRow(
-        `no vector was found among ${listed(names)}; name its columns with --vector-column NAME or FIRST..LAST, or embed text with --embed-url`,
-      )
-  } else
-    unwanted = [...names.keys()].filter((at) => VECTOR_NAMES.includes(folded(names[at])) && looksLikeVector(values[at]))
-  if (wanted === 'text') layout.text = findText(names, options.textColumn)
-  const taken = new Set([layout.id, layout.vector, unwanted].flat())
+  if (wanted === 'vector')
+    layout.vector = nestedAt('vector') ?? (first ? vectorLike(first, names) : findVector(reading, names, values, id))
+  else
+    unwanted = [...columns.keys()].filter((at) => VECTOR_NAMES.includes(folded(names[at])) && holdsVector(values[at]))
+  if (wanted === 'text') layout.text = nestedAt('text') ?? findText(columns, options.textColumn)
+
+  const rowNumbers = indexes.filter(
+    ({ at, labels }) => at !== id && UNNAMED_INDEX.test(given[at]) && numbersRows(labels),
+  )
+  if (id === undefined && first === undefined)
+    for (const { at, labels } of rowNumbers) noteLeftOut(reading, labels, names[at])
+  const taken = new Set([id, layout.vector, unwanted, rowNumbers.map(({ at }) => at)].flat())
   if (layout.text !== undefined) taken.delete(layout.text)
-  layout.payload = [...names.keys()].filter((at) => !taken.has(at) && !INDEX_NAME.test(folded(names[at])))
+  layout.payload = [...columns.keys()].filter((at) => !taken.has(at))
   return layout
 }
 
-export function describeLayout({ description }: Reading, { names, id, vector, text, payload }: Layout): void {
+/** `cells` are the first row's. */
+export function describeLayout(reading: Reading, layout: Layout, cells: unknown[]): void {
+  const { description, options } = reading
+  const { names, id, vector, text, payload, nested } = layout
+  const values = withNested(nested, names, cells)
   if (id !== undefined) description.idColumn = names[id]
   if (text !== undefined) description.textColumn = names[text]
   if (typeof vector === 'number') description.vectorColumn = names[vector]
   else if (vector !== undefined) description.vectorColumn = `${names[vector[0]]}..${names[vector[vector.length - 1]]}`
-  description.payloadColumns = payload.map((at) => names[at])
+  description.payloadColumns = payload
+    .filter((at) => values[at] !== undefined || cells[at] === undefined)
+    .map((at) => names[at])
+  if (typeof vector !== 'number') return
+  if (nested.some(({ guessed, path }) => guessed && !VECTOR_NAMES.includes(folded(path[0]))))
+    note(reading, `The vector was found at ${quote(names[vector])}.`)
+  if (id !== undefined && options.idColumn === undefined && ENVELOPE_ID_NAMES.includes(folded(names[id])))
+    note(reading, `${quote(names[id])} was read as the id; --id-column names another.`)
+  if (typeof values[vector] === 'string' && floatsInBase64(values[vector]) !== undefined)
+    note(reading, 'The vectors were read as base64 of little-endian float32.')
 }
 
 function payloadOf({ names, payload: columns }: Layout, values: unknown[]): Payload {
@@ -192,9 +166,10 @@ function textOf(reading: Reading, layout: Layout, values: unknown[], payload: Pa
   return typeof text === 'string' && text.trim() !== '' ? text : refuseRow(`${quote(key)} holds no text to embed`)
 }
 
-export function entryOf(reading: Reading, layout: Layout, values: unknown[]): Entry {
+export function entryOf(reading: Reading, layout: Layout, cells: unknown[]): Entry {
   const { decimal } = reading.description
   const { id, vector, names } = layout
+  const values = withNested(layout.nested, names, cells)
   const entry: Entry = { id: id === undefined ? undefined : idOf(values[id]), payload: payloadOf(layout, values) }
   if (typeof vector === 'number') entry.vector = vectorOf(values[vector], decimal)
   else if (vector !== undefined)

@@ -1,8 +1,8 @@
 // Finds where a table begins, and what its columns are called.
 import { quote } from '../core/text.ts'
-import { folded, ID_NAMES, TEXT_NAMES, VECTOR_NAMES } from './columns.ts'
 import { commonest } from './csv-records.ts'
 import { refuseFile } from './faults.ts'
+import { folded, ID_NAMES, TEXT_NAMES, VECTOR_NAMES } from './names.ts'
 import { isNumeric, looksLikeVector } from './numbers.ts'
 import type { Reading } from './reading.ts'
 import { mayBeRowIds, refuseRowIds } from './spaced.ts'
@@ -12,12 +12,14 @@ const MAX_TITLE_RECORDS = 30
 
 const isFilled = (cell: string): boolean => cell.trim() !== ''
 const isData = (cell: string): boolean => isNumeric(cell) || looksLikeVector(cell)
+const isRowOfData = (cells: string[]): boolean =>
+  cells.some(looksLikeVector) || cells.filter(isNumeric).length * 2 > cells.filter(isFilled).length
 
 /** The length of a record without the empty cells at its end. */
 export const filledLength = (cells: string[]): number => cells.findLastIndex(isFilled) + 1
 
-/** The first record of the table. Titles and comments above it do not fill its width. */
-export function findStart({ options }: Reading, records: string[][]): number {
+/** The first record of the table. Titles and comments above it do not fill its width, or lack its usual names. */
+export function findStart({ options, wanted }: Reading, records: string[][]): number {
   const chosen = [options.idColumn, options.vectorColumn, options.textColumn].filter((name) => name !== undefined)
   const known = new Set([...ID_NAMES, ...VECTOR_NAMES, ...TEXT_NAMES, ...chosen.map(folded)])
   const isKnown = (cell: string): boolean => known.has(folded(cell))
@@ -28,11 +30,19 @@ export function findStart({ options }: Reading, records: string[][]): number {
     const below = records[at + 1] ?? []
     if (filled.length <= width / 2 && below.some(isKnown) && !cells.some(isData)) return false
     if (cells.some(isKnown) && (filled.length > 1 || width <= 2)) return true
-    if (cells.some(looksLikeVector) || filled.filter(isNumeric).length * 2 > filled.length) return true
+    if (isRowOfData(cells)) return true
     if (cells[0].startsWith('#') && filledLength(cells) !== filledLength(below)) return false
     return filledLength(cells) >= width && cells.slice(1, width).every(isFilled)
   })
-  return Math.max(0, start)
+  if (start < 0) return 0
+  if (options.header === 'no' || records[start].some(isKnown) || isRowOfData(records[start])) return start
+  // A title that holds the separator can fill the width too. Where the rows are texts, one of them may be a usual name.
+  const isNames = (cells: string[]): boolean =>
+    !cells.some(isData) && new Set(cells.filter(isKnown)).size >= (wanted === 'vector' ? 1 : 2)
+  const next = records
+    .slice(0, MAX_TITLE_RECORDS)
+    .findIndex((cells, at) => at > start && (isNames(cells) || isRowOfData(cells)))
+  return next > 0 && isNames(records[next]) ? next : start
 }
 
 export function isHeader({ options, wanted }: Reading, first: string[], others: string[][]): boolean {

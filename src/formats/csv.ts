@@ -1,10 +1,12 @@
 import { quote } from '../core/text.ts'
-import { describeLayout, entryOf, folded, type Layout, layOut, TEXT_NAMES } from './columns.ts'
+import { describeLayout, entryOf, type Layout, layOut } from './columns.ts'
 import { type CellReader, payloadReader, readId, readText } from './csv-cells.ts'
 import { filledLength, findStart, isHeader, namesOf, placesWithoutHeader } from './csv-header.ts'
 import { commonest, csvRecords, findSeparator, SEPARATOR_LINE, sampleRecords } from './csv-records.ts'
 import type { Text } from './decode.ts'
 import { refuseFile, refuseRow } from './faults.ts'
+import { numbersRows, typedLabels, UNNAMED_INDEX } from './frame-index.ts'
+import { folded, TEXT_NAMES } from './names.ts'
 import { isNumeric } from './numbers.ts'
 import { type Entry, note, type Reading } from './reading.ts'
 import { chooseDecimal } from './spaced.ts'
@@ -25,7 +27,22 @@ function cellReaders(reading: Reading, layout: Layout, rows: string[][]): [numbe
     if (remark !== undefined) note(reading, `The column ${quote(names[at])} ${remark}.`)
     return [at, read]
   })
-  return id === undefined || id === text ? readers : [...readers, [id, readId]]
+  const isCell = id !== undefined && id < names.length - layout.nested.length
+  return isCell && id !== text ? [...readers, [id, readId]] : readers
+}
+
+/** An index that began with row numbers is left out, which must not lose a later label. */
+function rowNumberReaders({ id, payload, names }: Layout, header: string[]): [number, CellReader][] {
+  const left = [...header.keys()].filter((at) => UNNAMED_INDEX.test(header[at]) && at !== id && !payload.includes(at))
+  return left.map((at) => [
+    at,
+    (cell) =>
+      cell.trim() === '' || numbersRows(typedLabels([cell]))
+        ? cell
+        : refuseRow(
+            `the index began with row numbers, but has ${quote(cell)}; --id-column ${names[at]} makes it the id`,
+          ),
+  ])
 }
 
 /** Knows a spreadsheet's row of totals by its label, and by its being the sum of the rows above. */
@@ -74,9 +91,11 @@ export async function* readCsv(reading: Reading, text: Text): AsyncGenerator<Ent
     if (table === undefined) {
       if (rows.length === 0) refuseFile('its first row is too long to study; use JSON Lines')
       const options = header ? reading.options : placesWithoutHeader(reading, rows)
-      const layout = layOut({ ...reading, options }, names, cells)
-      describeLayout(reading, layout)
-      table = { layout, readers: cellReaders(reading, layout, rows) }
+      const layout = layOut({ ...reading, options }, names, cells, {
+        labelsAt: (at) => typedLabels(rows.map((row) => row[at] ?? '')),
+      })
+      describeLayout(reading, layout, cells)
+      table = { layout, readers: [...cellReaders(reading, layout, rows), ...rowNumberReaders(layout, names)] }
     }
     if (cells.length < names.length || filledLength(cells) > names.length)
       refuseRow(

@@ -1,5 +1,5 @@
 import { quote } from '../core/text.ts'
-import { listed } from './columns.ts'
+import { listed } from './names.ts'
 import type { Description } from './types.ts'
 
 /** What was understood of a file, as printable lines. The notes are not among them. */

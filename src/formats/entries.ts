@@ -4,13 +4,17 @@ import { refuseFile } from './faults.ts'
 import { readJson } from './json.ts'
 import { readBin, readVecs } from './matrix.ts'
 import { readNpy } from './npy.ts'
+import { readNpz } from './npz.ts'
 import type { Entry, Reader, Reading } from './reading.ts'
+import { readSafetensors } from './safetensors.ts'
 import { binaryFormat, textFormat } from './sniff.ts'
 import { readLines, readSpaced } from './spaced.ts'
 import type { Format } from './types.ts'
 
 const BINARY_READERS: Partial<Record<Format, () => Reader | Promise<Reader>>> = {
   npy: () => readNpy,
+  npz: () => readNpz,
+  safetensors: () => readSafetensors,
   fvecs: () => (reading) => readVecs(reading, 'f4'),
   bvecs: () => (reading) => readVecs(reading, 'u1'),
   ivecs: () => (reading) => readVecs(reading, 'i4'),
@@ -21,11 +25,15 @@ const BINARY_READERS: Partial<Record<Format, () => Reader | Promise<Reader>>> = 
   parquet: async () => (await import('./parquet.ts')).readParquet,
 }
 
+const NAMED_ARRAYS: Format[] = ['hdf5', 'npz', 'safetensors']
+
 function checkColumnsFit({ options, wanted }: Reading, format: Format): void {
   if (format === 'parquet') return
   if (wanted !== 'vector')
-    refuseFile(`a ${format} file holds only vectors, no ${wanted === 'text' ? 'text to embed' : 'payloads'}`)
-  if (format !== 'hdf5' && (options.vectorColumn !== undefined || (options.idColumn ?? 'none') !== 'none'))
+    refuseFile(
+      `a ${format} file ${format === 'npz' ? 'is read only for vectors, not for' : 'holds only vectors, no'} ${wanted === 'text' ? 'text to embed' : 'payloads'}`,
+    )
+  if (!NAMED_ARRAYS.includes(format) && (options.vectorColumn !== undefined || (options.idColumn ?? 'none') !== 'none'))
     refuseFile(`a ${format} file has no columns to name; ids can come from --payloads`)
 }
 

@@ -2,16 +2,19 @@ import { resolve } from 'node:path'
 import h5wasm, { type Dataset, type File } from 'h5wasm/node'
 import { messageOf, SemordError } from '../core/errors.ts'
 import { printable, quote } from '../core/text.ts'
-import { findId, folded, listed, VECTOR_NAMES } from './columns.ts'
+import { chooseMatrix } from './arrays.ts'
 import { checkDimensions, refuseFile } from './faults.ts'
 import type { SeekableFile } from './input.ts'
 import { elementType } from './matrix.ts'
+import { findId, listed } from './names.ts'
 import { type Entry, note, type Reading } from './reading.ts'
 import { idOf } from './values.ts'
 
 type Library = Awaited<typeof h5wasm.ready>
 
 const BLOCK_VALUES = 256 * 1024
+// Filters from this number on, such as LZF and Blosc, are no part of HDF5 itself.
+const FIRST_PLUGIN_FILTER = 256
 const METRICS = new Map([
   ['euclidean', 'l2'],
   ['angular', 'cosine'],
@@ -25,11 +28,7 @@ function datasetAt(file: File, name: string, rank: number): Dataset | undefined 
 
 function chooseVectors({ options }: Reading, file: File): [string, Dataset] {
   const matrices = file.keys().filter((name) => datasetAt(file, name, 2) !== undefined)
-  const usual = [options.purpose === 'query' ? 'test' : 'train', ...VECTOR_NAMES]
-  const name =
-    options.vectorColumn ??
-    usual.map((wanted) => matrices.find((matrix) => folded(matrix) === wanted)).find((found) => found !== undefined) ??
-    (matrices.length === 1 ? matrices[0] : usual[0])
+  const name = chooseMatrix(options, matrices)
   const dataset = datasetAt(file, name, 2)
   if (dataset !== undefined) return [name, dataset]
   return refuseFile(
@@ -41,9 +40,26 @@ function chooseIds(reading: Reading, file: File, vectors: string, rows: number):
   const lists = file.keys().filter((name) => datasetAt(file, name, 1)?.shape?.[0] === rows)
   if (vectors === 'test' && reading.options.idColumn === undefined) return undefined
   const at = findId(lists, reading.options.idColumn)
+  const others = lists.filter((_, other) => other !== at)
+  if (others.length > 0)
+    note(reading, `The datasets ${listed(others)} were left out; payloads can come from --payloads.`)
   if (at === undefined) return undefined
   reading.description.idColumn = lists[at]
   return datasetAt(file, lists[at], 1)
+}
+
+/** A filter that failed on a chunk was skipped when the file was written, so only a read shows whether it is needed. */
+function unfiltered<T>(dataset: Dataset, read: () => T): T {
+  try {
+    return read()
+  } catch (error) {
+    const plugin = dataset.filters.find(({ id }) => id >= FIRST_PLUGIN_FILTER)
+    if (plugin === undefined) throw error
+    const name = quote(plugin.name.split(/[;:]/)[0] || `filter ${plugin.id}`, 40)
+    return refuseFile(
+      `the dataset ${quote(dataset.path.slice(1))} is compressed with ${name}, which cannot be read; save it with compression="gzip" or none`,
+    )
+  }
 }
 
 /** The little-endian bytes of some rows. The library's own `slice` cannot give float16 before Node 24. */
@@ -83,8 +99,8 @@ function* hdf5Rows(reading: Reading, library: Library, file: File, { size }: See
   )
   for (let start = 0; start < rows; start += blockRows) {
     const end = Math.min(rows, start + blockRows)
-    const block = rawRows(library, dataset, start, end - start, dimensions)
-    const blockIds = ids?.slice([[start, end]]) as ArrayLike<unknown> | undefined
+    const block = unfiltered(dataset, () => rawRows(library, dataset, start, end - start, dimensions))
+    const blockIds = ids && (unfiltered(ids, () => ids.slice([[start, end]])) as ArrayLike<unknown>)
     reading.input.done = end / rows
     for (let row = 0; row < end - start; row++)
       yield {

@@ -5,6 +5,7 @@ import { addAbortSignal, pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { refuseFile } from './faults.ts'
 import type { ReadOptions } from './types.ts'
+import { checkUnpacked } from './unpacking.ts'
 
 // Small enough for the text of a chunk to die young, which keeps the heap small.
 const CHUNK_BYTES = 64 * 1024
@@ -17,6 +18,10 @@ export interface SeekableFile {
   unlink(): Promise<void>
 }
 
+export async function* bytesIn(file: SeekableFile, start: number, length: number): AsyncGenerator<Buffer> {
+  for (let at = 0; at < length; at += CHUNK_BYTES) yield await file.read(start + at, Math.min(CHUNK_BYTES, length - at))
+}
+
 /** The bytes of a file or of standard input, unzipped. It holds only what has been peeked at. */
 export class Input {
   readonly name: string
@@ -27,6 +32,7 @@ export class Input {
   done?: number
   private storedSize?: number
   private bytesRead = 0
+  private bytesUnpacked = 0
   private held: Buffer = Buffer.alloc(0)
   private source!: AsyncIterator<Uint8Array>
   private readonly cleanups: (() => unknown)[] = []
@@ -70,6 +76,14 @@ export class Input {
     this.follow(pipeline(zipped, createGunzip({ chunkSize: CHUNK_BYTES }), () => {}))
   }
 
+  /** An input for a part of this one, such as a file in an archive. It is closed with this one. */
+  part(bytes: AsyncIterable<Uint8Array>): Input {
+    const part = new Input('-', this.options)
+    part.follow(Readable.from(bytes, { objectMode: false }))
+    this.onClose(() => part.close())
+    return part
+  }
+
   private isGzip(head: Buffer): boolean {
     if (head.length < 8 || head.readUIntBE(0, 3) !== 0x1f8b08) return false
     // The row count that begins a .fbin file can spell the mark of gzip.
@@ -86,7 +100,12 @@ export class Input {
     this.source = {
       next: async () => {
         const next = await iterator.next()
-        if (counted && !next.done) this.bytesRead += next.value.length
+        if (next.done) return next
+        if (counted) this.bytesRead += next.value.length
+        else {
+          this.bytesUnpacked += next.value.length
+          checkUnpacked(this.bytesRead, this.bytesUnpacked, 'pipe it through gzip -dc')
+        }
         return next
       },
     }

@@ -29,6 +29,8 @@ function longDouble(view: DataView, at: number, little: boolean): number {
   return (top & 0x8000 ? -1 : 1) * Number(digits) * 2 ** (exponent - 16383 - 63)
 }
 
+const WORD = new DataView(new ArrayBuffer(4))
+
 const GETTERS: Record<string, Getter> = {
   b1: (view, at) => view.getUint8(at),
   u1: (view, at) => view.getUint8(at),
@@ -40,15 +42,22 @@ const GETTERS: Record<string, Getter> = {
   u8: (view, at, little) => Number(view.getBigUint64(at, little)),
   i8: (view, at, little) => Number(view.getBigInt64(at, little)),
   f2: (view, at, little) => halfFloat(view.getUint16(at, little)),
+  // bfloat16, for which numpy has no code, is the upper half of a float32.
+  B2: (view, at, little) => {
+    WORD.setUint32(0, view.getUint16(at, little) << 16)
+    return WORD.getFloat32(0)
+  },
   f4: (view, at, little) => view.getFloat32(at, little),
   f8: (view, at, little) => view.getFloat64(at, little),
   f16: longDouble,
 }
 
+export const numberReader = (code: string): Getter | undefined =>
+  Object.hasOwn(GETTERS, code) ? GETTERS[code] : undefined
+
 /** The type for one of numpy's codes, such as `f4`. */
 export function elementType(code: string, little: boolean = true): ElementType {
-  if (!Object.hasOwn(GETTERS, code)) refuseFile('its elements are not real numbers; save the array as float32')
-  const get = GETTERS[code]
+  const get = numberReader(code) ?? refuseFile('its elements are not real numbers; save the array as float32')
   const bytes = Number(code.slice(1))
   const native = code === 'f4' && little === (endianness() === 'LE')
   return {

@@ -1,4 +1,5 @@
 import { refuseFile } from './faults.ts'
+import type { Input } from './input.ts'
 import { checkMatrix, elementType, type Matrix, matrixRows } from './matrix.ts'
 import { type Entry, note, type Reading } from './reading.ts'
 
@@ -39,8 +40,20 @@ async function* transposedRows(reading: Reading, matrix: Matrix, rowShape: numbe
   }
 }
 
-export async function* readNpy(reading: Reading): AsyncGenerator<Entry> {
-  const { input } = reading
+/** How an array's numbers lie after its header. `code` is numpy's, such as `f4`. */
+export interface ArrayHeader {
+  code: string
+  little: boolean
+  fortran: boolean
+  shape: number[]
+  headerBytes: number
+}
+
+/** The code that stands for a structured array, whose type is a list of fields. */
+const STRUCTURED = 'V'
+
+/** It leaves the header unread. */
+export async function npyHeader(input: Input): Promise<ArrayHeader> {
   const head = await input.peek(12)
   if (head.length < 12 || head.toString('latin1', 0, 6) !== '\x93NUMPY')
     refuseFile('it does not begin as a .npy file does')
@@ -53,15 +66,25 @@ export async function* readNpy(reading: Reading): AsyncGenerator<Entry> {
   const order = /['"]fortran_order['"]\s*:\s*(True|False)/.exec(header)
   const extents = /['"]shape['"]\s*:\s*\(([\d\s,L]*)\)/.exec(header)
   if (descr === null || order === null || extents === null) refuseFile('its header is damaged')
-  if (descr[2] === 'O') refuseFile('it holds pickled Python objects; save np.stack(vectors) instead')
-  if (descr[2] === undefined) refuseFile("it holds a structured array; save the vectors' field alone, or use Parquet")
-  const type = elementType(descr[2], descr[1] !== '>')
   const shape = (extents[1].match(/\d+/g) ?? []).map(Number)
+  return { code: descr[2] ?? STRUCTURED, little: descr[1] !== '>', fortran: order[1] === 'True', shape, headerBytes }
+}
+
+/** The rows of an array, from an input that begins with its header. */
+export async function* arrayRows(reading: Reading, header: ArrayHeader): AsyncGenerator<Entry> {
+  const { code, shape, headerBytes } = header
+  if (code === 'O') refuseFile('it holds pickled Python objects; save np.stack(vectors) instead')
+  if (code === STRUCTURED) refuseFile("it holds a structured array; save the vectors' field alone, or use Parquet")
+  const type = elementType(code, header.little)
   if (shape.length === 0) refuseFile('it holds a single number, not vectors')
   const [rows, ...rowShape] = shape.length === 1 ? [1, ...shape] : shape
   if (rowShape.length > 1) note(reading, `Each row of shape ${rowShape.join(' × ')} was flattened.`)
   const matrix = { type, rows, dimensions: rowShape.reduce((a, b) => a * b), headerBytes }
-  if (order[1] === 'True') return yield* transposedRows(reading, matrix, rowShape)
-  await input.read(headerBytes)
+  if (header.fortran) return yield* transposedRows(reading, matrix, rowShape)
+  await reading.input.read(headerBytes)
   yield* matrixRows(reading, matrix)
+}
+
+export async function* readNpy(reading: Reading): AsyncGenerator<Entry> {
+  yield* arrayRows(reading, await npyHeader(reading.input))
 }

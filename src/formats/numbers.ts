@@ -1,10 +1,12 @@
 // Numbers and vectors as programs and spreadsheets print them.
 import { quote } from '../core/text.ts'
 import { refuseRow } from './faults.ts'
+import { floatsInBase64, isSparse, looksLikeBase64, unwrapped } from './wrappers.ts'
 
 const NOT_DECIMAL = /^\s*(?:0[box]|$)/i
 const NOT_FINITE = /^[+-]?(?:(nan)|inf|infinity)$/i
 const GROUPED = /^[+-]?[1-9]\d{0,2},\d{3}$/
+const MAX_WRAPPINGS = 4
 const LIST = /^\s*(?:(?:np\.|numpy\.)?array\(|tensor\()?[[({]/
 
 /** The number that the text spells, NaN and infinity included, or nothing. */
@@ -47,7 +49,7 @@ function refuseElement(value: unknown, index: number, column?: string): never {
 export function vectorOfElements(values: ArrayLike<unknown>, decimal?: string, columns?: string[]): Float32Array {
   const vector = new Float32Array(values.length)
   for (let i = 0; i < vector.length; i++) {
-    const value = values[i]
+    const value = typeof values[i] === 'object' ? unwrapped(values[i]) : values[i]
     if (typeof value === 'number') vector[i] = value
     else if (typeof value === 'bigint') vector[i] = Number(value)
     else
@@ -65,6 +67,11 @@ function vectorOfText(text: string, decimal?: string): Float32Array {
         'save it again with .tolist(), or as .npy or Parquet',
     )
   let body = text.trim()
+  if (looksLikeBase64(body) && !isNumeric(body))
+    return (
+      floatsInBase64(body) ??
+      refuseRow(`the vector ${quote(body, 30)} is neither numbers nor base64 of little-endian float32`)
+    )
   if (body.includes('(')) body = body.replace(/(?:np|numpy)\.\w+\d\(([^()]*)\)/g, '$1')
   const opening = LIST.exec(body)?.[0]
   if (opening !== undefined) {
@@ -82,13 +89,15 @@ function vectorOfText(text: string, decimal?: string): Float32Array {
 }
 
 /** The vector in one cell or field. */
-export function vectorOf(value: unknown, decimal?: string): Float32Array {
+export function vectorOf(value: unknown, decimal?: string, depth: number = 0): Float32Array {
   if (Array.isArray(value)) return vectorOfElements(value.length === 1 && Array.isArray(value[0]) ? value[0] : value)
   if (typeof value === 'string' && value.trim() !== '') return vectorOfText(value, decimal)
   if (typeof value === 'object' && value !== null && !ArrayBuffer.isView(value)) {
-    // Qdrant names a record's vectors.
+    if (isSparse(value)) refuseRow('the vector is sparse; save it with its zeros')
+    // Qdrant names a record's vectors, and others wrap a list in its type.
     const named = Object.values(value)
-    if (named.length === 1 && Array.isArray(named[0])) return vectorOf(named[0])
+    if (named.length === 1 && typeof named[0] === 'object' && depth < MAX_WRAPPINGS)
+      return vectorOf(named[0], decimal, depth + 1)
   }
   if (value === null || value === undefined || typeof value === 'string') refuseRow('it has no vector')
   return refuseRow('the vector is not one list of numbers')
@@ -108,4 +117,13 @@ export function looksLikeVector(value: unknown): boolean {
   if (opening !== '')
     return isNumeric(first) && (others.length > 0 || /\]\s*$/.test(value)) && others.slice(0, 1).every(isNumeric)
   return others.length === 2 && [first, ...others].every(isNumeric)
+}
+
+/** Like `looksLikeVector`, but it also knows the forms that only a name can vouch for: wrapped numbers, and base64. */
+export function holdsVector(value: unknown): boolean {
+  if (looksLikeVector(value)) return true
+  if (typeof value === 'string') return floatsInBase64(value) !== undefined
+  if (!Array.isArray(value) || typeof value[0] !== 'object') return false
+  const first = unwrapped(value[0])
+  return typeof first === 'number' || (typeof first === 'string' && isNumeric(first))
 }

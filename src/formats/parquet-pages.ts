@@ -1,31 +1,22 @@
 // Reads a Parquet column a page at a time. pandas puts up to a million rows in one row group, and hyparquet's own
 // entry points hold a whole group in memory, so this drives its page decoder directly.
 
-import { isUtf8 } from 'node:buffer'
 import type { ColumnMetaData, SchemaTree } from 'hyparquet'
 import { assembleNested } from 'hyparquet/src/assemble.js'
 import { parquetHeader, readPage } from 'hyparquet/src/column.js'
-import { convert, DEFAULT_PARSERS } from 'hyparquet/src/convert.js'
+import { convert } from 'hyparquet/src/convert.js'
 import { getMaxRepetitionLevel, getTreePath } from 'hyparquet/src/schema.js'
 import { compressors } from 'hyparquet-compressors'
-import { parseJson } from '../core/json.ts'
 import { refuseFile } from './faults.ts'
 import type { SeekableFile } from './input.ts'
+import { type Decoder, decodingOf, parsers } from './parquet-types.ts'
 
-type Decoder = Parameters<typeof readPage>[2]
 type Decoded = Parameters<typeof convert>[0]
 
 const MAX_PAGE_BYTES = 128 * 1024 * 1024
 const MAX_PAGE_VALUES = 32 * 1024 * 1024
 // A page header is small, but for the statistics that it may carry.
 const HEADER_BYTES = [16 * 1024, 4 * 1024 * 1024]
-
-const parsers: Decoder['parsers'] = {
-  ...DEFAULT_PARSERS,
-  dateFromDays: (days) => new Date(days * 86_400_000).toJSON()?.split('T')[0],
-  jsonFromBytes: (bytes) => bytes && parseJson(Buffer.from(bytes).toString()),
-  stringFromBytes: (bytes) => bytes && Buffer.from(bytes).toString(isUtf8(bytes) ? 'utf8' : 'base64'),
-}
 
 const readerOf = (bytes: Buffer): { view: DataView; offset: number } => ({
   view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length),
@@ -49,7 +40,7 @@ export class ColumnPages {
     const { element } = schemaPath[schemaPath.length - 1]
     this.file = file
     this.path = column.path_in_schema
-    this.decoder = { ...column, pathInSchema: this.path, element, schemaPath, parsers, compressors }
+    this.decoder = { ...column, pathInSchema: this.path, ...decodingOf(element), schemaPath, compressors }
     this.repeated = getMaxRepetitionLevel(schemaPath) > 0
     this.position = Number(column.dictionary_page_offset || column.data_page_offset)
     this.end = this.position + Number(column.total_compressed_size)

@@ -23,6 +23,16 @@ async function readFooter(file: SeekableFile): Promise<FileMetaData> {
   return metadata
 }
 
+/** The columns that pandas saved as its index. A plain range of row numbers has none. */
+function pandasIndex({ key_value_metadata: pairs = [] }: FileMetaData): string[] {
+  try {
+    const { index_columns: columns } = JSON.parse(pairs.find(({ key }) => key === 'pandas')?.value ?? '')
+    return columns.filter((column: unknown) => typeof column === 'string')
+  } catch {
+    return []
+  }
+}
+
 async function* parquetRows(reading: Reading, file: SeekableFile): AsyncGenerator<Entry> {
   const metadata = await readFooter(file)
   const schema = parquetSchema(metadata)
@@ -41,8 +51,8 @@ async function* parquetRows(reading: Reading, file: SeekableFile): AsyncGenerato
       for (let row = 0; row < count; row++) {
         const values = columns.map((column) => column[row] ?? null)
         if (layout === undefined) {
-          layout = layOut(reading, names, values)
-          describeLayout(reading, layout)
+          layout = layOut(reading, names, values, { index: pandasIndex(metadata), labelsAt: (at) => columns[at] })
+          describeLayout(reading, layout, values)
         }
         reading.input.done = Math.min(1, ++done / rows)
         yield entryOf(reading, layout, values)
@@ -57,6 +67,11 @@ export async function* readParquet(reading: Reading): AsyncGenerator<Entry> {
     yield* parquetRows(reading, file)
   } catch (error) {
     if (error instanceof SemordError) throw error
-    refuseFile(`it cannot be read as Parquet, and may be cut off or damaged (${printable(messageOf(error))})`)
+    const cause = printable(messageOf(error))
+    if (/unsupported compression|not supported/.test(cause))
+      refuseFile(
+        `it uses a part of Parquet that cannot be read (${cause}); save it again with Snappy or zstd and plain types`,
+      )
+    refuseFile(`it cannot be read as Parquet, and may be cut off or damaged (${cause})`)
   }
 }

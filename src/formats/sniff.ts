@@ -15,7 +15,7 @@ const MARKS: [string, Format][] = [
   ['PAR1\x15', 'parquet'],
 ]
 const FOREIGN_MARKS: [string, string][] = [
-  ['PK\x03\x04', 'a zip archive (such as .npz, .xlsx or .pt); unpack it, or save it as .npy or CSV'],
+  ['PK\x03\x04', 'a zip archive (such as .xlsx or .pt); unpack it, or save it as .npy, safetensors or CSV'],
   ['\xd0\xcf\x11\xe0', 'an Excel workbook; save it as CSV'],
   ['\x28\xb5\x2f\xfd', 'compressed with zstd; pipe it through zstd -dc'],
   ['\xfd7zXZ', 'compressed with xz; pipe it through xz -dc'],
@@ -26,9 +26,9 @@ const FOREIGN_MARKS: [string, string][] = [
   ['version https://git-lfs', 'a Git LFS pointer, not the data; run git lfs pull'],
 ]
 const BINARY_EXTENSIONS = new Map<string, Format>([
-  ...(['npy', 'fvecs', 'bvecs', 'ivecs', 'fbin', 'u8bin', 'i8bin', 'hdf5', 'parquet'] as const).map(
-    (name) => [name, name] as const,
-  ),
+  ...(
+    ['npy', 'npz', 'safetensors', 'fvecs', 'bvecs', 'ivecs', 'fbin', 'u8bin', 'i8bin', 'hdf5', 'parquet'] as const
+  ).map((name) => [name, name] as const),
   ['h5', 'hdf5'],
 ])
 
@@ -66,6 +66,11 @@ function unmarkedBinary(head: Buffer, size: number | undefined): Format | undefi
   return floats && size === undefined ? 'fbin' : undefined
 }
 
+/** Whether the first file of a zip archive is a .npy file. */
+function beginsWithArray(head: Buffer): boolean {
+  return head.length > 30 && head.toString('latin1', 30, 30 + head.readUInt16LE(26)).endsWith('.npy')
+}
+
 /** The binary format of the input, or nothing if it is text. */
 export async function binaryFormat(input: Input): Promise<Format | undefined> {
   const named = BINARY_EXTENSIONS.get(input.extension)
@@ -75,9 +80,12 @@ export async function binaryFormat(input: Input): Promise<Format | undefined> {
   const start = head.toString('latin1', 0, 32)
   const marked = MARKS.find(([mark]) => start.startsWith(mark))?.[1]
   if (marked !== undefined) return marked
+  if (start.startsWith('PK\x03\x04') && (named === 'npz' || beginsWithArray(head))) return 'npz'
   const foreign = FOREIGN_MARKS.find(([mark]) => start.startsWith(mark))
   if (foreign !== undefined) refuseFile(`it is ${foreign[1]}`)
   if (named !== undefined) return named
+  if (/^.{4}\0{4}\{\s*"/s.test(start) && /"(?:data_offsets|__metadata__)"/.test(head.toString('latin1')))
+    return 'safetensors'
   const found = unmarkedBinary(head, head.length < HEAD_BYTES ? head.length : input.size)
   const controls = head.subarray(0, 1024).filter((byte) => byte < 9).length
   if (found !== undefined || controls <= 2 || markedEncoding(head) !== undefined) return found

@@ -2,7 +2,9 @@ import { checkPayload } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { stringifyJson } from '../core/json.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../core/limits.ts'
+import { hasBareLabels } from './labels.ts'
 import { checkedOptions } from './options.ts'
+import { note } from './reading.ts'
 import { RowReader } from './row-reader.ts'
 import type { Description, ReadOptions, RecordSource, Row } from './types.ts'
 
@@ -13,7 +15,8 @@ class Source implements RecordSource {
   private readonly payloads?: RowReader
   private first?: Row
 
-  constructor(path: string, options: ReadOptions) {
+  /** `bareLabels` says that the file of payloads has no header, and a text a line. */
+  constructor(path: string, options: ReadOptions, bareLabels: boolean) {
     const { payloads, idColumn, signal, stdin, encoding, separator, decimal } = options
     if (path === '-' && payloads === '-')
       throw new InvalidInputError('the vectors and --payloads cannot both be standard input')
@@ -23,9 +26,11 @@ class Source implements RecordSource {
     if (payloads !== undefined)
       this.payloads = new RowReader(
         payloads,
-        { idColumn, signal, stdin, encoding, separator, decimal, onNote },
+        { idColumn, signal, stdin, encoding, separator, decimal, onNote, format: bareLabels ? 'txt' : undefined },
         'nothing',
       )
+    if (bareLabels && this.payloads !== undefined)
+      note(this.payloads.reading, 'It has a line for each vector and so no header; each line was read as "text".')
   }
 
   get name(): string {
@@ -121,7 +126,8 @@ class Source implements RecordSource {
 
 /** Opens a file, or standard input for `-`, and reads as far as its first row. Every fault is an InvalidInputError. */
 export async function openRecords(path: string, options: ReadOptions = {}): Promise<RecordSource> {
-  const source = new Source(path, checkedOptions(options))
+  const checked = checkedOptions(options)
+  const source = new Source(path, checked, await hasBareLabels(path, checked))
   try {
     await source.start()
     return source

@@ -1,7 +1,7 @@
-// Text with one row a line and blanks between numbers: numpy's savetxt, GloVe and word2vec. Also plain lines to embed.
+// Text with one row a line and blanks between numbers: numpy's savetxt, GloVe and word2vec. Also plain lines of text.
 import { quote } from '../core/text.ts'
 import { headLines, linesOf, type Text } from './decode.ts'
-import { checkDimensions, refuseFile, refuseRow } from './faults.ts'
+import { checkDimensions, refuseFile } from './faults.ts'
 import { decimalMarkOf, isNumeric, vectorOfElements } from './numbers.ts'
 import { type Entry, note, type Reading } from './reading.ts'
 
@@ -105,7 +105,7 @@ export async function* readSpaced(reading: Reading, text: Text): AsyncGenerator<
 }
 
 export async function* readLines(reading: Reading, text: Text): AsyncGenerator<Entry> {
-  if (reading.wanted !== 'text') refuseRow('plain text has no columns; use JSON Lines, CSV or Parquet')
-  Object.assign(reading.description, { textColumn: 'text', payloadColumns: ['text'] })
-  for await (const line of linesOf(text, reading)) yield { text: line, payload: { text: line } }
+  const embedded = reading.wanted === 'text'
+  Object.assign(reading.description, { payloadColumns: ['text'] }, embedded && { textColumn: 'text' })
+  for await (const line of linesOf(text, reading)) yield { ...(embedded && { text: line }), payload: { text: line } }
 }

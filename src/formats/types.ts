@@ -2,6 +2,8 @@ import type { Payload } from '../core/json.ts'
 
 export const FORMATS = [
   'npy',
+  'npz',
+  'safetensors',
   'fvecs',
   'bvecs',
   'ivecs',
@@ -23,11 +25,11 @@ export type Format = (typeof FORMATS)[number]
 export interface ReadOptions {
   /** One of FORMATS. Without it, the content and the file's name decide. */
   format?: string
-  /** The id's column, or `none` to number the rows whatever columns there are. */
+  /** The id's column or a path such as `doc.id`, or `none` to number the rows whatever columns there are. */
   idColumn?: string
-  /** The vector's column; or its columns, as `first..last` or `prefix*`; or an HDF5 dataset. */
+  /** The vector's column; or a path into one; or its columns, as `first..last` or `prefix*`; or a named array. */
   vectorColumn?: string
-  /** With `embed`, the column that holds the text. */
+  /** With `embed`, the column or the path that holds the text. */
   textColumn?: string
   /** Rows carry `text` in place of `vector`. The text stays in the payload too. */
   embed?: boolean
@@ -39,7 +41,7 @@ export interface ReadOptions {
   header?: string
   /** A WHATWG encoding label, such as `windows-1250`. */
   encoding?: string
-  /** A JSON, JSON Lines, CSV or Parquet file whose n-th row gives the n-th vector its id and payload. */
+  /** A JSON, JSON Lines, CSV or Parquet file whose n-th row gives the n-th vector its id and payload; or a label a line. */
   payloads?: string
   /** Picks `train` or `test` of an HDF5 file. The default is `insert`. */
   purpose?: 'insert' | 'query'

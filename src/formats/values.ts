@@ -2,6 +2,7 @@
 import { type Json, type Payload, parseJson, replaceOutsideStrings, setKey } from '../core/json.ts'
 import { MAX_PAYLOAD_BYTES, MAX_PAYLOAD_DEPTH } from '../core/limits.ts'
 import { refuseRow } from './faults.ts'
+import { unwrapped } from './wrappers.ts'
 
 const NOT_FINITE = /NaN|Infinity/
 const PYTHON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|'([^'\\]*(?:\\.[^'\\]*)*)'|True|False|None|nan/g
@@ -32,7 +33,8 @@ export function structureIn(cell: string): Json | undefined {
   }
 }
 
-export function idOf(value: unknown): string | undefined {
+export function idOf(given: unknown): string | undefined {
+  const value = unwrapped(given)
   if (value === undefined || value === null || value === '') return undefined
   if (typeof value === 'string') return value
   if (typeof value === 'bigint') return String(value)
@@ -41,9 +43,7 @@ export function idOf(value: unknown): string | undefined {
     if (Number.isNaN(value)) return undefined
     refuseRow(`the id ${value} was saved as a floating-point number, which lost its last digits; save ids as text`)
   }
-  // MongoDB's exports wrap their ids.
-  const wrapped = (value as { $oid?: unknown }).$oid
-  return typeof wrapped === 'string' ? wrapped : refuseRow('the id must be a string or a number')
+  return refuseRow('the id must be a string or a number')
 }
 
 /** NaN is how data frames say "missing", so it becomes null. */
