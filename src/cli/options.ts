@@ -102,8 +102,11 @@ export function addFileOptions(command: Command): Command {
   return command
     .optionsGroup('Reading the file (each is found out unless given):')
     .addOption(new Option('--format <format>', 'the format').choices(FORMATS))
-    .option('--id-column <name>', 'the column of ids, or "none" to number the rows')
-    .option('--vector-column <name>', 'the column of vectors; or several, as first..last or prefix*')
+    .option('--id-column <name>', 'the column of ids, a path such as doc.id, or "none" to number the rows')
+    .option(
+      '--vector-column <name>',
+      'the column of vectors, or a path into one; or several, as first..last or prefix*',
+    )
     .addOption(new Option('--header <yes|no>', 'whether the first row names the columns').choices(['yes', 'no']))
     .option('--separator <char>', 'between cells: one character, "tab" or "space"')
     .addOption(new Option('--decimal <mark>', 'the decimal mark').choices(['.', ',']))
@@ -115,6 +118,7 @@ export interface EmbedFlags {
   embedUrl?: string
   embedModel?: string
   embedBatch?: number
+  embedTruncate?: boolean
 }
 
 export function addEmbedOptions(command: Command): Command {
@@ -123,7 +127,8 @@ export function addEmbedOptions(command: Command): Command {
     .addOption(new Option('--embed-url <url>', 'an OpenAI-compatible embeddings endpoint').env('SEMORD_EMBED_URL'))
     .addOption(new Option('--embed-model <name>', "the model's name").env('SEMORD_EMBED_MODEL'))
     .option('--embed-batch <n>', 'texts in one request', integer(1))
-    .option('--text-column <name>', "the file's column of texts")
+    .option('--embed-truncate', 'let the server cut texts that are too long for the model')
+    .option('--text-column <name>', "the file's column of texts, or a path into one")
     .optionsGroup('Options:')
 }
 
@@ -132,10 +137,17 @@ export function embedsFile(command: Command): boolean {
   return ['embedUrl', 'embedModel', 'textColumn'].some((name) => command.getOptionValueSource(name) === 'cli')
 }
 
-export async function embedderOf({ embedUrl, embedModel, embedBatch }: EmbedFlags): Promise<Embedder> {
+export async function embedderOf({ embedUrl, embedModel, embedBatch, embedTruncate }: EmbedFlags): Promise<Embedder> {
   if (!embedUrl || !embedModel) throw new InvalidInputError('embedding text needs both --embed-url and --embed-model')
   const { Embedder } = await import('../embed/index.ts')
   const onRetry = (reason: string, waitMs: number): void =>
     note(`${reason}; trying again in ${Math.ceil(waitMs / 1000)} s`)
-  return new Embedder({ url: embedUrl, model: embedModel, batchSize: embedBatch, onRetry })
+  return new Embedder({
+    url: embedUrl,
+    model: embedModel,
+    batchSize: embedBatch,
+    truncate: embedTruncate,
+    onRetry,
+    onNote: note,
+  })
 }

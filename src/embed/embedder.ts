@@ -3,7 +3,8 @@ import { checkInteger, checkText } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { MAX_LABEL_BYTES } from '../core/limits.ts'
 import type { Row } from '../formats/types.ts'
-import { EmbeddingError, Endpoint, KEY_VARIABLE } from './endpoint.ts'
+import { KEY_VARIABLE } from './address.ts'
+import { EmbeddingError, Endpoint } from './endpoint.ts'
 
 export interface EmbedderOptions {
   url: string
@@ -13,6 +14,10 @@ export interface EmbedderOptions {
   /** The most texts in one request. */
   batchSize?: number
   timeoutMs?: number
+  /** Lets the server cut a text that is too long for the model. */
+  truncate?: boolean
+  /** Told once if a long text has gone to a server that may have cut it without saying so. */
+  onNote?: (sentence: string) => void
   /** Told of each pause before a request is repeated. */
   onRetry?: (reason: string, waitMs: number) => void
 }
@@ -21,6 +26,8 @@ const DEFAULT_BATCH = 64
 // OpenAI takes 2,048 texts and 300,000 tokens a request, and a token is at least a byte.
 const MAX_BATCH = 2048
 const MAX_REQUEST_BYTES = 256 * 1024
+// About 256 tokens of English, which is all that the smallest models read.
+const LONG_TEXT_BYTES = 1000
 const DEFAULT_TIMEOUT_MS = 120_000
 const MAX_ATTEMPTS = 8
 const FIRST_WAIT_MS = 500
@@ -31,16 +38,18 @@ export class Embedder {
   readonly model: string
   private readonly endpoint: Endpoint
   private readonly onRetry: EmbedderOptions['onRetry']
+  private onLongText: EmbedderOptions['onNote']
   private batchSize: number
 
   constructor(options: EmbedderOptions) {
-    const { url, model, batchSize = DEFAULT_BATCH, timeoutMs = DEFAULT_TIMEOUT_MS } = options
+    const { url, model, batchSize = DEFAULT_BATCH, timeoutMs = DEFAULT_TIMEOUT_MS, truncate = false } = options
     checkText('--embed-model', model, MAX_LABEL_BYTES)
     checkInteger('--embed-batch', batchSize, 1, MAX_BATCH)
-    this.endpoint = new Endpoint(url, model, options.apiKey ?? process.env[KEY_VARIABLE] ?? '', timeoutMs)
+    this.endpoint = new Endpoint(url, model, options.apiKey ?? process.env[KEY_VARIABLE] ?? '', timeoutMs, truncate)
     this.model = model
     this.batchSize = batchSize
     this.onRetry = options.onRetry
+    this.onLongText = truncate ? undefined : options.onNote
   }
 
   /** One vector for each text, in order. */
@@ -80,7 +89,19 @@ export class Embedder {
         this.batchSize = Math.ceil(batch.length / 2)
       }
     }
+    this.warnOfCutting(texts, nameOf)
     return vectors
+  }
+
+  private warnOfCutting(texts: string[], nameOf: (at: number) => string): void {
+    if (this.onLongText === undefined || this.endpoint.heedsTruncate) return
+    const long = texts.findIndex((text) => Buffer.byteLength(text) > LONG_TEXT_BYTES)
+    if (long < 0) return
+    this.onLongText(
+      `Some servers cut long texts without saying so, and ${nameOf(long)} has ${Buffer.byteLength(texts[long])} bytes. ` +
+        'If this one is Ollama, end --embed-url in /api/embed, where it refuses them; --embed-truncate ends this note.',
+    )
+    this.onLongText = undefined
   }
 
   private nextBatch(texts: string[], start: number): string[] {

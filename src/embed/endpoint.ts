@@ -1,14 +1,16 @@
-// One request to an OpenAI-compatible embeddings endpoint, and the reading of its answer.
+// One request to an OpenAI-compatible embeddings endpoint or to Ollama's, and the reading of its answer.
 import { InvalidInputError, messageOf, SemordError } from '../core/errors.ts'
 import { isJsonObject } from '../core/json.ts'
 import { MAX_DIMENSIONS } from '../core/limits.ts'
 import { printable, quote } from '../core/text.ts'
 import { vectorFault, vectorFrom } from '../core/vectors.ts'
+import { endpointUrl, isOllamaRoute, KEY_VARIABLE, ollamaRouteBeside } from './address.ts'
 
-export const KEY_VARIABLE = 'SEMORD_EMBED_KEY'
 // Room for the longest vector at the longest that a number is printed.
 const ANSWER_BYTES_PER_TEXT = MAX_DIMENSIONS * 48
 const ERROR_BYTES = 64 * 1024
+// Some servers say so with a status that otherwise means "wait": llama.cpp with 500, and rate limiters with 429.
+const TOO_LARGE = /too (?:large|big)|(?:input|text|prompt)\b.{0,30}too long|context (?:length|size|window)|batch size/i
 
 /** What might help: to wait and ask again, to send fewer texts at once, or nothing. */
 type Cure = 'retry' | 'split' | 'none'
@@ -23,19 +25,6 @@ export class EmbeddingError extends SemordError {
     this.cure = cure
     this.waitMs = waitMs
   }
-}
-
-/** Takes a server's address, the API's base or the endpoint itself. */
-function endpointUrl(given: string): URL {
-  const url = URL.canParse(given) ? new URL(given) : undefined
-  // The address is not repeated here, because it may hold a secret.
-  if (url === undefined || !/^https?:$/.test(url.protocol))
-    throw new InvalidInputError('--embed-url must begin with http:// or https://, as in http://localhost:11434/v1')
-  if (url.username !== '' || url.password !== '')
-    throw new InvalidInputError(`--embed-url must not hold a user or password; put the key in ${KEY_VARIABLE}`)
-  const path = url.pathname.replace(/\/+$/, '') || '/v1'
-  url.pathname = path.endsWith('/embeddings') ? path : `${path}/embeddings`
-  return url
 }
 
 function waitOf(headers: Headers): number | undefined {
@@ -73,18 +62,29 @@ function vectorIn(embedding: unknown): Float32Array | undefined {
 }
 
 export class Endpoint {
-  readonly #url: URL
+  #url: URL
+  /** The address as it was given, until Ollama's route beside it has proved to be there. */
+  #fallback?: URL
   readonly #key: string
   private readonly model: string
   private readonly timeoutMs: number
+  private readonly truncate: boolean
   private dimensions?: number
 
-  constructor(url: string, model: string, key: string, timeoutMs: number) {
-    this.#url = endpointUrl(url)
+  constructor(url: string, model: string, key: string, timeoutMs: number, truncate: boolean) {
+    const given = endpointUrl(url)
+    this.#url = ollamaRouteBeside(given) ?? given
+    if (this.#url !== given) this.#fallback = given
     this.#key = key.trim()
     if (/[^\x21-\x7e]/.test(this.#key)) throw new InvalidInputError(`${KEY_VARIABLE} holds a character that no key has`)
     this.model = model
     this.timeoutMs = timeoutMs
+    this.truncate = truncate
+  }
+
+  /** Whether the server can be told not to cut long texts. */
+  get heedsTruncate(): boolean {
+    return isOllamaRoute(this.#url)
   }
 
   /** Servers repeat a wrong key in their errors, and a query string may hold one. */
@@ -111,13 +111,16 @@ export class Endpoint {
     if (status === 401 || status === 403) return this.fault(`${what}; set ${KEY_VARIABLE} to a key that it accepts`)
     if (status === 404) return this.fault(`${what}; check --embed-url and --embed-model`)
     if (status < 400) return this.fault(`${what}, a redirect, which is not followed; give the final address`)
-    if ([400, 413, 422].includes(status)) return this.fault(what, 'split')
+    if (this.heedsTruncate && !this.truncate && /context length/.test(body))
+      return this.fault(`${what}; shorten the text, or let the server cut it with --embed-truncate`, 'split')
+    if ([400, 413, 422].includes(status) || TOO_LARGE.test(body)) return this.fault(what, 'split')
     const passing = [408, 409, 429].includes(status) || (status >= 500 && status !== 501)
     return this.fault(what, passing && !body.includes('insufficient_quota') ? 'retry' : 'none', waitOf(headers))
   }
 
   private vectorsIn(body: string, count: number): Float32Array[] {
-    const { data } = parsed(body)
+    const answer = parsed(body)
+    const data = Array.isArray(answer.embeddings) ? answer.embeddings.map((embedding) => ({ embedding })) : answer.data
     if (!Array.isArray(data))
       throw this.fault(
         `answered ${this.said(body)}, which has no "data"; --embed-url must be an OpenAI-compatible address, which often ends in /v1`,
@@ -156,7 +159,11 @@ export class Endpoint {
           'content-type': 'application/json',
           ...(this.#key !== '' && { authorization: `Bearer ${this.#key}` }),
         },
-        body: JSON.stringify({ model: this.model, input: texts }),
+        body: JSON.stringify({
+          model: this.model,
+          input: texts,
+          ...(this.heedsTruncate && { truncate: this.truncate }),
+        }),
         // The texts and the key go only where the user sent them.
         redirect: 'manual',
         signal: controller.signal,
@@ -178,7 +185,14 @@ export class Endpoint {
       clearTimeout(timer)
       signal?.removeEventListener('abort', abort)
     }
+    // Another kind of server may have Ollama's port.
+    if (this.#fallback !== undefined && [404, 405].includes(response.status)) {
+      this.#url = this.#fallback
+      this.#fallback = undefined
+      return this.request(texts, signal)
+    }
     if (!response.ok) throw this.refusal(response, body ?? '')
+    this.#fallback = undefined
     if (body === undefined) throw this.fault(`sent more than ${texts.length} embeddings can take`)
     return this.vectorsIn(body, texts.length)
   }

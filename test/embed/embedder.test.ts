@@ -103,6 +103,74 @@ describe('the embeddings client', () => {
     await assert.rejects(embedder.embedRows(batches()).next(), /for the text of row 14, .* answered 400 "too long"/)
   })
 
+  it('splits a batch that is too large, whatever status says so, and waits where it is only too soon', async () => {
+    const headers = { 'retry-after': '0' }
+    const refusals = [
+      [500, 'input is too large to process. increase the physical batch size'],
+      [429, 'Request too large for this model on tokens per min'],
+    ]
+    for (const [status, message] of refusals) {
+      const refusal = { status, headers, body: { error: { message } } }
+      await embedsAll(await embedderFor(({ input }) => (input.length > 2 ? refusal : undefined)))
+      assert.deepEqual([sizes(), waits], [[5, 3, 2, 2, 1], []])
+    }
+    const throttled = { status: 429, headers, body: 'Too many tokens, please wait' }
+    await embedsAll(await embedderFor((_request, count) => (count === 1 ? throttled : undefined)))
+    assert.deepEqual(sizes(), [5, 5])
+  })
+
+  describe('with Ollama', () => {
+    const LONG = 'a'.repeat(2000)
+    const realFetch = globalThis.fetch
+    afterEach(() => {
+      globalThis.fetch = realFetch
+    })
+
+    /** Like Ollama, it cuts at the model's length, unless its own route is told not to. */
+    function ollama({ path, input, truncate }) {
+      if (path !== '/api/embed') return undefined
+      if (truncate === false && input.includes(LONG))
+        return { status: 400, body: { error: 'the input length exceeds the context length' } }
+      return { body: { embeddings: input.map((text) => letterCounts(text.slice(0, 100))) } }
+    }
+
+    /** The test's server stands in for Ollama's port, which may be taken. */
+    function onUsualPort(override, options = {}) {
+      globalThis.fetch = (url, init) => realFetch(server.url + url.pathname, init)
+      return embedderFor(override, { url: 'http://localhost:11434/v1', ...options })
+    }
+
+    it('has a long text refused, unless it may be cut', async () => {
+      const embedder = await onUsualPort(ollama)
+      await embedsAll(embedder)
+      await assert.rejects(embedder.embed(['a', LONG]), /for text 2, .*context length.*--embed-truncate/)
+      assert.equal((await (await onUsualPort(ollama, { truncate: true })).embed([LONG]))[0][0], 100)
+    })
+
+    it('goes back to the given route if another server has its port', async () => {
+      await embedsAll(
+        await onUsualPort(({ path }) => (path === '/api/embed' ? { status: 404 } : undefined), { batchSize: 3 }),
+      )
+      assert.deepEqual(
+        server.requests.map(({ path, truncate }) => [path, truncate]),
+        [
+          ['/api/embed', false],
+          ['/v1/embeddings', undefined],
+          ['/v1/embeddings', undefined],
+        ],
+      )
+    })
+
+    it('on another port, says once that a text may have been cut, and takes the route that it names', async () => {
+      const notes = []
+      const embedder = await embedderFor(ollama, { onNote: (sentence) => notes.push(sentence) })
+      for (const texts of [['a'], ['a', LONG], [LONG]]) await embedder.embed(texts)
+      assert.equal(notes.length, 1)
+      assert.match(notes[0], /text 2 has 2000 bytes.*\/api\/embed/)
+      await assert.rejects(new Embedder({ url: `${server.url}/api/embed`, model: 'm' }).embed([LONG]), /context length/)
+    })
+  })
+
   it('refuses an answer that does not fit the question', async () => {
     const two = (index, embedding) => ({
       data: [
