@@ -1,12 +1,27 @@
 import type { Libp2pOptions } from 'libp2p'
-import { Counter, Gauge, Registry } from 'prom-client'
+import { Counter, Gauge, Registry, register } from 'prom-client'
 import type { Runtime } from './runtime.ts'
+
+/**
+ * libp2p's module clears prom-client's global registry, which belongs to the host program. Its option against that
+ * also keeps its own table of metrics, and a node that starts later in the process would then register none.
+ */
+function sparingGlobalRegistry<T>(create: () => T): T {
+  const { clear } = register
+  register.clear = () => {}
+  try {
+    return create()
+  } finally {
+    register.clear = clear
+  }
+}
 
 /** libp2p's and Node's own metrics: a module for libp2p, and a way to read it. */
 export async function libp2pMetrics(data: string): Promise<{ module: Libp2pOptions['metrics']; registry: Registry }> {
   const { prometheusMetrics } = await import('@libp2p/prometheus-metrics')
   const registry = new Registry()
-  return { module: prometheusMetrics({ registry, statfsLocation: data }), registry }
+  const create = prometheusMetrics({ registry, statfsLocation: data })
+  return { module: (components) => sparingGlobalRegistry(() => create(components)), registry }
 }
 
 /** In Prometheus text. No metric is labelled by scope: a swarm may have thousands. */
