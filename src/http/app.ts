@@ -4,7 +4,7 @@ import type { Database } from '../index.ts'
 import { answerError, HttpError } from './answers.ts'
 import { readBodies } from './body.ts'
 import { dashboardCalls, dashboardFiles } from './dashboard.ts'
-import { refuseWebPages, requireKey } from './guard.ts'
+import { hasKey, type Keys, refuseWebPages, requireKey } from './guard.ts'
 import { qdrantRoutes } from './qdrant/routes.ts'
 
 export interface Monitoring {
@@ -27,7 +27,7 @@ declare module 'hono' {
 }
 
 /** The order matters: each guard covers the routes below it. */
-export function createApp(apiKey: string | undefined, served: () => Served | undefined): Hono {
+export function createApp(keys: Keys, served: () => Served | undefined): Hono {
   const app = new Hono({ strict: false })
   app.use((c, next) => {
     c.set('startedMs', performance.now())
@@ -36,7 +36,7 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
     c.header('cache-control', 'no-store')
     return next()
   })
-  if (apiKey === undefined) app.use(refuseWebPages)
+  if (!hasKey(keys)) app.use(refuseWebPages)
 
   app.on('GET', ['/healthz', '/livez'], (c) => c.text('alive\n'))
   app.get('/readyz', (c) => {
@@ -45,7 +45,7 @@ export function createApp(apiKey: string | undefined, served: () => Served | und
   })
   app.route('/', dashboardFiles)
 
-  if (apiKey !== undefined) app.use(requireKey(apiKey))
+  if (hasKey(keys)) app.route('/', requireKey(keys))
   app.use((c, next) => {
     const database = served()?.database
     if (database === undefined) throw new HttpError(503, 'the peer is still joining its swarm')

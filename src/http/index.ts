@@ -1,20 +1,21 @@
 // The HTTP side of a peer. Only `--http` loads it.
 import { once } from 'node:events'
 import { createServer } from 'node:http'
-import type { AddressInfo } from 'node:net'
+import { createServer as createTlsServer } from 'node:https'
+import type { AddressInfo, Socket } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
 import { InvalidInputError, ListenError, messageOf } from '../core/errors.ts'
 import { printable } from '../core/text.ts'
 import type { Database } from '../index.ts'
 import { createApp, type Monitoring, type Served } from './app.ts'
-import { isLoopback } from './guard.ts'
+import { checkKeys, hasKey, isLoopback, type Keys } from './guard.ts'
+import { readTls, type TlsFiles } from './tls.ts'
 
-export interface ListenOptions {
-  /** Default 127.0.0.1. Any address off loopback needs `apiKey`. */
+export interface ListenOptions extends Keys, TlsFiles {
+  /** Default 127.0.0.1. Any address off loopback needs one of the keys. */
   host?: string
   /** 0 picks a free one. */
   port: number
-  apiKey?: string
 }
 
 export interface HttpServer {
@@ -37,20 +38,28 @@ const LISTEN_FAULTS: Record<string, string> = {
 const authority = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`
 
 /** Takes the port before there is a database, so that a peer does not join its swarm only to fail on it. */
-export async function listenHttp({ host = '127.0.0.1', port, apiKey }: ListenOptions): Promise<HttpServer> {
+export async function listenHttp(options: ListenOptions): Promise<HttpServer> {
+  const { host = '127.0.0.1', port } = options
   const asked = printable(authority(host, port))
-  if (apiKey !== undefined && !/^[!-~]+$/.test(apiKey))
-    throw new InvalidInputError('the API key must be one or more ASCII letters, digits or signs, with no spaces')
-  if (apiKey === undefined && !isLoopback(host))
+  checkKeys(options)
+  if (!hasKey(options) && !isLoopback(host))
     throw new InvalidInputError(`HTTP on ${asked} is open to other machines, so it needs --api-key or SEMORD_API_KEY`)
+  const tls = await readTls(options)
 
   let served: Served | undefined
-  const app = createApp(apiKey, () => served)
-  const server = createServer(
-    { keepAliveTimeout: KEEP_ALIVE_MS },
-    // The adapter's own clean-up hangs up on a refused upload after half a second, before many clients read why.
-    getRequestListener(app.fetch, { hostname: 'localhost', overrideGlobalObjects: false, autoCleanupIncoming: false }),
-  )
+  const app = createApp(options, () => served)
+  // The adapter's own clean-up hangs up on a refused upload after half a second, before many clients read why.
+  const listener = getRequestListener(app.fetch, {
+    hostname: 'localhost',
+    overrideGlobalObjects: false,
+    autoCleanupIncoming: false,
+  })
+  const settings = { keepAliveTimeout: KEEP_ALIVE_MS }
+  const server =
+    tls === undefined ? createServer(settings, listener) : createTlsServer({ ...settings, ...tls }, listener)
+  // The server does not count a connection as its own until the TLS handshake is over, yet it waits for it to end.
+  const sockets = new Set<Socket>()
+  server.on('connection', (socket: Socket) => sockets.add(socket.once('close', () => sockets.delete(socket))))
   try {
     await once(server.listen(port, host), 'listening')
   } catch (error) {
@@ -61,14 +70,16 @@ export async function listenHttp({ host = '127.0.0.1', port, apiKey }: ListenOpt
   const bound = server.address() as AddressInfo
   const reachable = { '0.0.0.0': '127.0.0.1', '::': '::1' }[bound.address] ?? bound.address
   return {
-    url: `http://${authority(reachable, bound.port)}`,
+    url: `${tls === undefined ? 'http' : 'https'}://${authority(reachable, bound.port)}`,
     serve(database, monitoring = {}) {
       served = { database, ...monitoring }
     },
     async close() {
       const closed = new Promise((resolve) => server.close(resolve))
       const idle = setInterval(() => server.closeIdleConnections(), 50)
-      const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_MS)
+      const deadline = setTimeout(() => {
+        for (const socket of sockets) socket.destroy()
+      }, CLOSE_MS)
       await closed
       clearInterval(idle)
       clearTimeout(deadline)

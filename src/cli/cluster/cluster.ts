@@ -5,7 +5,7 @@ import { ifAvailable, mapSome, pause } from '../../api/calls.ts'
 import { DEFAULT_PORT, defaultIndexThreads } from '../../node/options.ts'
 import { withDatabase } from '../client.ts'
 import { counted } from '../format.ts'
-import { type HttpFlags, httpArgument } from '../http-options.ts'
+import { type HttpFlags, httpArgument, httpVariables } from '../http-options.ts'
 import { loopback } from '../options.ts'
 import { note } from '../output.ts'
 import type { PeerFlags } from '../peer-options.ts'
@@ -82,7 +82,7 @@ export class Cluster {
 
   async #startPeer(index: number, [args, ...otherAttempts]: string[][]): Promise<RunningPeer> {
     if (this.#stopping) throw new Error('the cluster is stopping')
-    const { swarm, swarmKey, timing, logLevel, apiKey } = this.#options
+    const { swarm, swarmKey, timing, logLevel } = this.#options
     const given = {
       swarm,
       'swarm-key': swarmKey,
@@ -93,7 +93,7 @@ export class Cluster {
     }
     const shared = Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`))
     const data = join(this.#data, `peer-${String(index).padStart(2, '0')}`)
-    const child = new PeerProcess(data, [...shared, ...args], apiKey)
+    const child = new PeerProcess(data, [...shared, ...args], httpVariables(this.#options))
     this.#processes.push(child)
     try {
       const peer = await child.serving

@@ -28,13 +28,12 @@ export class PeerProcess {
   http: string | null = null
   readonly #child: ChildProcess
 
-  constructor(data: string, args: string[], apiKey?: string) {
+  constructor(data: string, args: string[], variables: NodeJS.ProcessEnv = {}) {
     this.name = basename(data)
     // Variables meant for a lone peer, such as SEMORD_BOOTSTRAP, must not reach every peer of a cluster.
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('SEMORD_')))
     const child = fork(MAIN, ['start', '--json', `--data=${data}`, ...args], {
-      // Other users of the machine can read a process's arguments, but not its environment.
-      env: { ...ALLOCATOR_SETTINGS, ...env, SEMORD_API_KEY: apiKey },
+      env: { ...ALLOCATOR_SETTINGS, ...env, ...variables },
       execArgv: [...NODE_FLAGS, ...process.execArgv],
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     })

@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { DEFAULT_PORT } from '../../node/options.ts'
 import { Cluster, type ClusterOptions, DEFAULT_HTTP_PORT } from '../cluster/cluster.ts'
 import { counted } from '../format.ts'
-import { apiKeyOption, httpLines, httpOption } from '../http-options.ts'
+import { addHttpAccessOptions, httpLines, httpOption } from '../http-options.ts'
 import { integer, loopback, MAX_PORT } from '../options.ts'
 import { note, print, printJson, table } from '../output.ts'
 import { addPeerOptions } from '../peer-options.ts'
@@ -43,6 +43,5 @@ export function cluster(program: Command): void {
     .option('--port <port>', `the first peer's port (default: ${DEFAULT_PORT} if it is free)`, integer(0, MAX_PORT))
     .addOption(httpOption(`the first peer's dashboard and HTTP API (default: ${DEFAULT_HTTP_PORT} if it is free)`))
     .option('--no-http', 'serve no HTTP')
-    .addOption(apiKeyOption())
-  addPeerOptions(command, 'warn').action(run)
+  addPeerOptions(addHttpAccessOptions(command), 'warn').action(run)
 }

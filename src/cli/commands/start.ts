@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import type { SemordNode } from '../../node/create-node.ts'
 import { DEFAULT_PORT, type NodeOptions } from '../../node/options.ts'
 import { addresses, EnvironmentCommand } from '../environment.ts'
-import { apiKeyOption, type HttpFlags, httpLines, httpOption } from '../http-options.ts'
+import { addHttpAccessOptions, type HttpFlags, httpLines, httpOption } from '../http-options.ts'
 import { integer, loopback } from '../options.ts'
 import { note, print, printJson } from '../output.ts'
 import { addPeerOptions, type PeerFlags } from '../peer-options.ts'
@@ -14,9 +14,11 @@ interface StartFlags extends PeerFlags, HttpFlags, Omit<NodeOptions, keyof PeerF
 
 const MAX_JOIN_SECONDS = 7 * 24 * 60 * 60
 
-async function run({ json, joinTimeout, http, apiKey, ...options }: StartFlags): Promise<void> {
+async function run(flags: StartFlags): Promise<void> {
+  const { json, joinTimeout, http, apiKey, readOnlyApiKey, tlsCert, tlsKey, ...options } = flags
+  const access = { apiKey, readOnlyApiKey, tlsCert, tlsKey }
   const stopped = stopRequested()
-  const server = http ? await (await import('../../http/index.ts')).listenHttp({ ...http, apiKey }) : undefined
+  const server = http ? await (await import('../../http/index.ts')).listenHttp({ ...http, ...access }) : undefined
   let node: SemordNode | undefined
   try {
     const { createNode } = await import('../../node/create-node.ts')
@@ -52,7 +54,7 @@ export function start(program: Command): void {
   addPeerOptions(command, 'info')
     .optionsGroup('HTTP (off unless asked for):')
     .addOption(httpOption("serve the dashboard, Qdrant's API, health checks and metrics there"))
-    .addOption(apiKeyOption())
+  addHttpAccessOptions(command)
     .optionsGroup('Who gets in (beyond loopback, one of these or --swarm-key is needed):')
     .option('--allow <file>', 'only the PeerIds listed there, each as member, writer or reader')
     .option('--open', 'anyone may join, read and write')
