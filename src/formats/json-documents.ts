@@ -20,6 +20,8 @@ export const LIST_NAMES = [
   'hits',
 ]
 
+const MAX_WRAPPER_FIELDS = 4
+
 export interface Document {
   records: Iterable<unknown>
   /** The frame's index, which each record has in its field with the empty name. */
@@ -72,7 +74,8 @@ function objectOfColumns(reading: Reading, object: Payload): Document | undefine
     const labels = typedLabels(keys)
     return { records: rowsOfColumns(fields, keys, labels), labels }
   }
-  // Otherwise it may be one record whose vector has a name, beside its payload.
+  // Otherwise it may be one record, whose vector is wrapped with a few other fields, or has a name beside its payload.
+  if (keys.length <= MAX_WRAPPER_FIELDS && find(keys, VECTOR_NAMES) !== undefined) return undefined
   const isFrame =
     fields.every(([, other]) => isJsonObject(other) && Object.hasOwn(other, keys[0])) &&
     (keys.length > 1 || (fields.length > 1 && find(Object.keys(object), PAYLOAD_NAMES) === undefined))

@@ -199,6 +199,7 @@ describe("other systems' exports", () => {
       [`${batch(1)}\n${batch(2)}`, /row 2: response.data has 2 items/],
       [`${nested}\n{"key":"c"}`, /row 3: it has no "doc"/],
       [`${nested}\n{"key":"c","doc":{}}`, /row 3: it has no vector/],
+      ['{"vector":{"indices":[3],"values":[1]}}', /the vector is sparse/],
       ['{"id":1,"vector":{"size":9,"indices":[3],"values":[1]}}', /the vector is sparse/],
       ['{"id":1,"f":{"values":[1]}}\n{"id":2,"f":{"indices":[3],"values":[1]}}', /row 2: the vector is sparse/],
       ['{"id":1,"embedding":null,"doc":{"box":[1,2]}}', /it has no vector/],
