@@ -79,9 +79,8 @@ export async function createNode(options: NodeOptions): Promise<SemordNode> {
     const meter = settings.metrics ? await (await import('./metrics.ts')).libp2pMetrics(settings.data) : undefined
     const extras = { metrics: meter?.module, peerDiscovery: lan.map(({ module }) => module) }
     const host = await startNetwork({ settings, privateKey, psk, log, extras }, cleanup)
-    const { contentRouting } = host
     const runtime = await startRuntime(
-      { settings, swarm, folder, host, privateKey, contentRouting, keyed: psk !== undefined, log, discoveries: lan },
+      { settings, swarm, folder, host, privateKey, routing: host, keyed: psk !== undefined, log, discoveries: lan },
       cleanup,
     )
 

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events'
-import type { ContentRouting } from '@libp2p/interface'
+import type { ContentRouting, PeerStore } from '@libp2p/interface'
 import { CID } from 'multiformats/cid'
 import * as Digest from 'multiformats/hashes/digest'
 import { messageOf } from '../core/errors.ts'
@@ -10,6 +10,7 @@ import { splitAddress } from '../wire/addresses.ts'
 import { atMost } from '../wire/bootstrap.ts'
 import { withDeadline } from '../wire/dial.ts'
 import type { Host } from '../wire/host.ts'
+import { renewAddresses } from './address-ages.ts'
 import type { Discovery } from './seeds.ts'
 
 const RAW_CODEC = 0x55
@@ -19,9 +20,14 @@ const PATIENCE_MS = 10_000
 const CHECK_MS = 2000
 // Searches and announcements are frequent at first, for peers that start together, and then slow down to these.
 const LONGEST_SEARCH_GAP_MS = 5 * 60_000
-// DHT peers forget addresses after an hour.
-const LONGEST_PROVIDE_GAP_MS = 30 * 60_000
+const LONGEST_PROVIDE_GAP_MS = 10 * 60_000
 const MAX_PROVIDERS = 64
+
+/** What discovery needs of a libp2p node, besides the wire's `Host`. */
+export interface Routing {
+  contentRouting: ContentRouting
+  peerStore: PeerStore
+}
 
 /** The key under which a swarm's members are providers. */
 function swarmCid(swarm: string): CID {
@@ -57,7 +63,8 @@ class Backoff {
 }
 
 /** Finds the members of a swarm, and makes this one known, by Kademlia provider records. */
-export function dhtDiscovery(host: Host, routing: ContentRouting, swarm: string, log: Logger): Discovery {
+export function dhtDiscovery(host: Host, routing: Routing, swarm: string, log: Logger): Discovery {
+  const { contentRouting, peerStore } = routing
   const key = swarmCid(swarm)
   const closing = new AbortController()
   setMaxListeners(0, closing.signal)
@@ -72,7 +79,7 @@ export function dhtDiscovery(host: Host, routing: ContentRouting, swarm: string,
   const search = new Backoff(
     () =>
       query('search', async (signal) => {
-        for await (const { id, multiaddrs } of routing.findProviders(key, { signal, useCache: false })) {
+        for await (const { id, multiaddrs } of contentRouting.findProviders(key, { signal, useCache: false })) {
           providers.delete(`${id}`)
           providers.set(`${id}`, { id: `${id}`, addresses: multiaddrs.map((ma) => splitAddress(ma).address) })
           if (providers.size > MAX_PROVIDERS) providers.delete(providers.keys().next().value as string)
@@ -80,10 +87,13 @@ export function dhtDiscovery(host: Host, routing: ContentRouting, swarm: string,
       }),
     LONGEST_SEARCH_GAP_MS,
   )
-  const provide = new Backoff(
-    () => query('announce this peer in', (signal) => routing.provide(key, { signal })),
-    LONGEST_PROVIDE_GAP_MS,
-  )
+  let renewalIsDue = false
+  const provide = new Backoff(async () => {
+    await query('announce this peer in', (signal) => contentRouting.provide(key, { signal }))
+    // The peers that keep the record are connected now.
+    if (renewalIsDue) await query("renew this peer's addresses in", (signal) => renewAddresses(host, peerStore, signal))
+    renewalIsDue = true
+  }, LONGEST_PROVIDE_GAP_MS)
   const announce = (): Promise<void> => {
     const current = host.getMultiaddrs().join(' ')
     if (current !== addresses) provide.reset()

@@ -1,7 +1,7 @@
 import './shim.ts'
 import { identify, identifyPush } from '@libp2p/identify'
-import type { Connection, PrivateKey } from '@libp2p/interface'
-import type { AddressManager, TransportManager } from '@libp2p/interface-internal'
+import type { Connection, PeerRouting, PeerStore, PrivateKey } from '@libp2p/interface'
+import type { AddressManager, RandomWalk, TransportManager } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
 import { ListenError, messageOf } from '../core/errors.ts'
@@ -9,13 +9,21 @@ import type { Logger } from '../core/ports.ts'
 import { printable } from '../core/text.ts'
 import { isLocal, isRelayed } from '../wire/addresses.ts'
 import { IDLE_MS } from '../wire/caller.ts'
+import { relearnAgedAddresses } from './address-ages.ts'
 import type { Cleanup } from './cleanup.ts'
-import type { NodeSettings } from './node-settings.ts'
+import { isGuarded, type NodeSettings } from './node-settings.ts'
+import { pacedWalk } from './paced-walk.ts'
 import { transportOptions } from './transport.ts'
 
 const YEAR_MS = 365 * 24 * 60 * 60 * 1000
+const RELAYED_PEERS = 256
+const RELAY_STOP = '/libp2p/circuit/relay/0.2.0/stop'
 
-export interface Managers {
+/** Parts of a libp2p node that only its services are given. */
+interface Managers {
+  peerRouting: PeerRouting
+  peerStore: PeerStore
+  randomWalk: RandomWalk
   transportManager: TransportManager
   addressManager: AddressManager
 }
@@ -39,7 +47,10 @@ async function servicesFor(settings: NodeSettings, relayed: boolean): Promise<Se
     const { circuitRelayServer } = await import('@libp2p/circuit-relay-v2')
     // Behind a swarm key only members and their clients can use the relay, so it need not ration them.
     const rationed = settings.swarmKey === undefined
-    services.relay = circuitRelayServer({ reservations: { maxReservations: 256, applyDefaultLimit: rationed } })
+    services.relay = circuitRelayServer({
+      reservations: { maxReservations: RELAYED_PEERS, applyDefaultLimit: rationed },
+      maxInboundHopStreams: RELAYED_PEERS,
+    })
   }
   if (settings.public) {
     const [{ kadDHT, passthroughMapper }, { ping }, { autoNAT }] = await Promise.all([
@@ -99,7 +110,8 @@ export async function startNetwork(init: NetworkInit, cleanup: Cleanup): Promise
     bootstrap.some((address) => isRelayed(address.toString()))
   let managers!: Managers
   const libp2p = await createLibp2p({
-    ...(await transportOptions({ privateKey, psk, relayed })),
+    // Any peer that admits other machines may meet a member that only a relay leads to.
+    ...(await transportOptions({ privateKey, psk, relayed: relayed || isGuarded(settings) })),
     ...init.extras,
     // Announced addresses replace all others, which would hide those at relays.
     addresses: { [relay.length > 0 ? 'appendAnnounce' : 'announce']: announce.map(String) },
@@ -107,6 +119,8 @@ export async function startNetwork(init: NetworkInit, cleanup: Cleanup): Promise
       ...(await servicesFor(settings, relayed)),
       managers: (components: Managers) => {
         managers = components
+        managers.randomWalk = pacedWalk(managers.peerRouting)
+        relearnAgedAddresses(managers.peerStore)
         return {}
       },
     },
@@ -123,6 +137,9 @@ export async function startNetwork(init: NetworkInit, cleanup: Cleanup): Promise
   if (relay.length > 0 || settings.seeksRelay) {
     const { useRelays } = await import('./relays.ts')
     await useRelays(libp2p, managers.transportManager, settings, log, cleanup)
+  } else {
+    // Whoever opens this protocol would have libp2p take it for a relay, and announce the addresses that it gives.
+    await libp2p.unhandle(RELAY_STOP)
   }
 
   // A reservation lasts only as long as its connection, at either end.

@@ -19,8 +19,13 @@ export interface NodeSettings extends Settings, Pick<NodeOptions, 'swarmKey' | '
   seeksRelay: boolean
 }
 
+/** The user has said who gets in. Any other peer serves only its own machine. */
+export function isGuarded({ swarmKey, allow, open }: NodeSettings): boolean {
+  return swarmKey !== undefined || allow !== undefined || open === true
+}
+
 function checkGuarded(settings: NodeSettings): void {
-  if (settings.swarmKey !== undefined || settings.allow !== undefined || settings.open) return
+  if (isGuarded(settings)) return
   const uses = { 'listening on': settings.listen, announcing: settings.announce, 'joining through': settings.bootstrap }
   for (const [use, addresses] of Object.entries(uses))
     for (const address of addresses) if (!isLocal(`${address}`)) refuseUnguarded(printable(`${use} ${address}`))

@@ -1,4 +1,4 @@
-import type { ContentRouting, PrivateKey } from '@libp2p/interface'
+import type { PrivateKey } from '@libp2p/interface'
 import type { DataFolder } from '../adapters/data-folder.ts'
 import { hnswIndexes } from '../adapters/hnsw-indexes.ts'
 import { canStartIndexThreads } from '../adapters/index-thread.ts'
@@ -20,6 +20,7 @@ import { ownMethods } from '../wire/own-methods.ts'
 import { Server } from '../wire/server.ts'
 import { AllowList } from './allow-list.ts'
 import type { Cleanup } from './cleanup.ts'
+import type { Routing } from './dht-discovery.ts'
 import { identityOf } from './identity.ts'
 import { type Discovery, Seeds } from './seeds.ts'
 import type { Settings } from './settings.ts'
@@ -30,7 +31,7 @@ export interface RuntimeInit {
   folder: DataFolder
   host: Host
   privateKey: PrivateKey
-  contentRouting: ContentRouting
+  routing: Routing
   /** Connections pass a swarm key. */
   keyed: boolean
   log: Logger
@@ -82,7 +83,7 @@ export async function startRuntime(init: RuntimeInit, cleanup: Cleanup): Promise
   const discoveries = [...(init.discoveries ?? [])]
   if (settings.public) {
     const { dhtDiscovery } = await import('./dht-discovery.ts')
-    discoveries.push(dhtDiscovery(host, init.contentRouting, swarm, log))
+    discoveries.push(dhtDiscovery(host, init.routing, swarm, log))
   }
   for (const discovery of discoveries) cleanup.add(() => discovery.close?.())
 

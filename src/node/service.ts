@@ -4,6 +4,7 @@ import type {
   ContentRouting,
   Libp2pEvents,
   PeerId,
+  PeerStore,
   PrivateKey,
   Startable,
   TypedEventTarget,
@@ -31,6 +32,7 @@ export interface SemordComponents {
   connectionManager: ConnectionManager
   addressManager: AddressManager
   contentRouting: ContentRouting
+  peerStore: PeerStore
   events: TypedEventTarget<Libp2pEvents>
   connectionProtector?: ConnectionProtector
 }
@@ -110,7 +112,7 @@ export class SemordService extends Database implements Startable {
 
   async #run(cleanup: Cleanup): Promise<void> {
     const settings = this.#settings
-    const { privateKey, contentRouting, connectionProtector } = this.#components
+    const { privateKey, connectionProtector } = this.#components
     // Loaded here, so that importing the package for `connect` loads no native code.
     const [{ openFolder }, { startRuntime }] = await Promise.all([
       import('../upgrade/migration.ts'),
@@ -124,7 +126,7 @@ export class SemordService extends Database implements Startable {
     const host = hostOf(this.#components)
     const keyed = connectionProtector !== undefined
     this.#runtime = await startRuntime(
-      { settings, swarm, folder, host, privateKey, contentRouting, keyed, log },
+      { settings, swarm, folder, host, privateKey, routing: this.#components, keyed, log },
       cleanup,
     )
   }

@@ -37,6 +37,12 @@ function reasonOf(error: unknown): string {
   return printable(messageOf(error))
 }
 
+async function dialCircuit(host: Host, address: string, signal: AbortSignal): Promise<Connection> {
+  // The relay transport would look the relay up in libp2p's address book, which hides an address after an hour.
+  await host.dial(multiaddr(address).decapsulate('/p2p-circuit'), { signal })
+  return host.dial(multiaddr(address), { signal, force: true })
+}
+
 /**
  * Dials one address. The PeerId is checked afterwards instead of being passed on, because libp2p would queue this
  * dial behind one to the same peer's old address.
@@ -60,8 +66,9 @@ export async function dialAddress(
         `${remoteAddr}` === `${address}/p2p/${remotePeer}`,
     )
   try {
-    const target = id !== undefined && isRelayed(address) ? `${address}/p2p/${id}` : address
-    connection ??= await host.dial(multiaddr(target), { signal, force: true })
+    connection ??= await (isRelayed(address)
+      ? dialCircuit(host, id === undefined ? address : `${address}/p2p/${id}`, signal)
+      : host.dial(multiaddr(address), { signal, force: true }))
   } catch (cause) {
     if (/dial self/i.test(messageOf(cause))) throw new OwnAddressError(`${where}: it is this peer's own address`)
     throw new UnreachableError(`${where}: ${reasonOf(cause)}`, { cause })

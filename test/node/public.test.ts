@@ -1,60 +1,45 @@
 import '../../src/node/shim.ts'
 import assert from 'node:assert/strict'
-import { noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
+import { mock } from 'node:test'
 import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
-import { identify } from '@libp2p/identify'
-import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
-import { ping } from '@libp2p/ping'
-import { tcp } from '@libp2p/tcp'
-import { createLibp2p } from 'libp2p'
+import { identifyPush } from '@libp2p/identify'
+import { silentLogger } from '../../src/adapters/logger.ts'
 import { semord } from '../../src/index.ts'
-import { clusteredRecords, QUICK_TIMING, startSwarm, waitFor } from '../support/swarm.ts'
+import { Cleanup } from '../../src/node/cleanup.ts'
+import { startNetwork } from '../../src/node/network.ts'
+import { nodeSettingsOf } from '../../src/node/node-settings.ts'
+import { addressOf, closeNetworks, dhtServer, newSwarm, plainNode } from '../support/networks.ts'
+import { clusteredRecords, QUICK_TIMING, waitFor } from '../support/swarm.ts'
+
+const MINUTE_MS = 60_000
 
 describe('on a libp2p network that is not ours', () => {
-  let plain
-  let swarms
-  beforeEach(() => {
-    plain = []
-    swarms = []
-  })
   afterEach(async () => {
-    for (const swarm of swarms) await swarm.close()
-    for (const node of plain) await node.stop()
+    mock.restoreAll()
+    await closeNetworks()
   })
 
-  /** A node with libp2p's defaults, but for the limit on connections from one address. */
-  async function plainNode(services, listen = '/ip4/127.0.0.1/tcp/0') {
-    const node = await createLibp2p({
-      addresses: { listen: [listen] },
-      transports: [tcp()],
-      connectionEncrypters: [noise()],
-      streamMuxers: [yamux()],
-      connectionManager: { inboundConnectionThreshold: 100 },
-      services: { identify: identify(), ping: ping(), ...services },
-    })
-    plain.push(node)
-    return node
-  }
-  const addressOf = (node) => node.getMultiaddrs()[0].toString()
-  async function newSwarm(options) {
-    const swarm = await startSwarm(0, options)
-    swarms.push(swarm)
-    return swarm
+  /** Gives a function that moves the wall clock on, by which libp2p ages addresses. */
+  function movableClock() {
+    const { now } = Date
+    let aheadMs = 0
+    mock.method(Date, 'now', () => now() + aheadMs)
+    return (ms) => {
+      aheadMs += ms
+    }
   }
 
   it('finds its own members through the DHT, and no others', async () => {
-    const dht = () => ({ dht: kadDHT({ clientMode: false, peerInfoMapper: passthroughMapper }) })
-    const [x, y] = [await plainNode(dht()), await plainNode(dht())]
+    const [x, y] = [await plainNode({ dht: dhtServer() }), await plainNode({ dht: dhtServer() })]
     await x.dial(y.getMultiaddrs())
     await waitFor(() => x.services.dht.routingTable.size > 0 && y.services.dht.routingTable.size > 0)
     const found = async (swarm) => {
       const members = await newSwarm({ swarm, public: true })
       for (const [index, entry] of [x, y].entries()) await members.start(index, { bootstrap: [addressOf(entry)] })
       await (await members.nodes[0].scope('s', { dimensions: 1 })).upsert([{ id: swarm, vector: [1] }])
+      return members
     }
-    await Promise.all(['red', 'blue'].map(found))
-    for (const members of swarms) {
+    for (const members of await Promise.all(['red', 'blue'].map(found))) {
       const { peers, swarm } = await members.settled()
       assert.deepEqual(peers.map(({ peerId }) => peerId).sort(), members.nodes.map(({ peerId }) => peerId).sort())
       const { hits } = await (await members.nodes[1].scope('s')).query([1])
@@ -63,6 +48,56 @@ describe('on a libp2p network that is not ours', () => {
         [swarm],
       )
     }
+  })
+
+  it('is found by a newcomer after its first announcement has aged out', async () => {
+    const pass = movableClock()
+    const lifetime = { peerStore: { maxAddressAge: 3 * MINUTE_MS } }
+    const entry = await plainNode({ dht: dhtServer(), push: identifyPush() }, lifetime)
+    const { providers } = entry.services.dht
+    const announced = mock.method(providers, 'addProvider')
+    const swarm = await newSwarm({ public: true, bootstrap: [addressOf(entry)] })
+    const first = await swarm.start()
+    pass(2 * MINUTE_MS)
+    // The second of these begins after the first is over.
+    const before = announced.mock.callCount()
+    await waitFor(() => announced.mock.callCount() >= before + 2)
+    pass(2 * MINUTE_MS)
+    const newcomer = await swarm.start()
+    const { peers } = await newcomer.status()
+    assert.deepEqual(peers.map(({ peerId }) => peerId).sort(), [first.peerId, newcomer.peerId].sort())
+  })
+
+  it('can dial an address that it learns again after its own address book aged it out', async () => {
+    const pass = movableClock()
+    const other = await plainNode({})
+    const cleanup = new Cleanup()
+    const settings = nodeSettingsOf({ data: 'unused' })
+    const host = await startNetwork({ settings, log: silentLogger, extras: {} }, cleanup)
+    try {
+      for (const _ of ['first', 'again']) {
+        pass(61 * MINUTE_MS)
+        await host.peerStore.merge(other.peerId, { multiaddrs: other.getMultiaddrs() })
+      }
+      assert.equal((await host.dial(other.peerId)).status, 'open')
+    } finally {
+      await cleanup.run()
+    }
+  })
+
+  it('looks for a relay at a slow pace, and takes one that appears', async () => {
+    const entry = await plainNode({ dht: dhtServer() })
+    const lookups = mock.method(entry.services.dht.peerRouting, 'getClosestPeersOffline')
+    const listen = ['/ip4/127.0.0.1/tcp/0', '/p2p-circuit']
+    const swarm = await newSwarm({ public: true, open: true, listen, bootstrap: [addressOf(entry)] })
+    const member = await swarm.start()
+    const announced = mock.method(entry.services.dht.providers, 'addProvider')
+    await waitFor(() => announced.mock.callCount() > 0)
+    const keys = new Set(lookups.mock.calls.map(({ arguments: [key] }) => key.join())).size
+    assert.ok(keys < 15, `${keys} keys were looked up between two announcements`)
+    const relay = await plainNode({ dht: dhtServer(), relay: circuitRelayServer() })
+    await relay.dial(entry.getMultiaddrs())
+    await waitFor(() => member.addresses.some((address) => address.startsWith(addressOf(relay))))
   })
 
   it("holds and serves data through a relay, past the relay's limit on bytes", async () => {
@@ -101,6 +136,6 @@ describe('on a libp2p network that is not ours', () => {
       [],
     )
     assert.ok((await (await plainNode()).services.ping.ping(node.getMultiaddrs())) >= 0)
-    await assert.rejects(plainNode({ semord: semord(init) }, '/ip4/0.0.0.0/tcp/0'), /say who gets in/)
+    await assert.rejects(plainNode({ semord: semord(init) }, { listen: '/ip4/0.0.0.0/tcp/0' }), /say who gets in/)
   })
 })
