@@ -16,6 +16,7 @@ import { createLibp2p } from 'libp2p'
 import { methods, PROTOCOLS } from '../../src/core/methods.ts'
 import { Frame } from '../../src/generated/messages.ts'
 import { connect } from '../../src/node/connect.ts'
+import { socketTransports } from '../../src/node/sockets.ts'
 import { transportOptions } from '../../src/node/transport.ts'
 import { encodeFrame } from '../../src/wire/frame-stream.ts'
 
@@ -39,7 +40,7 @@ const median = (values: number[]): number => Math.round(values.sort((a, b) => a 
 
 /** Milliseconds to the first refusal on each stream. Opens stream after stream until the time is up. */
 async function misbehave(address: string, { bytes, unread }: (typeof CASES)[string]): Promise<number[]> {
-  const host = await createLibp2p(await transportOptions({ relayed: false }))
+  const host = await createLibp2p(await transportOptions({ sockets: socketTransports(), relayed: false }))
   const connection = await host.dial(multiaddr(address))
   const endsAt = performance.now() + CASE_MS
   const times: number[] = []

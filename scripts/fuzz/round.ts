@@ -1,10 +1,10 @@
 // One round: changed frames go through the wire's decoders and gate to real peers, and changed epochs to their parser.
 // The peers run on the simulator's network, so no address that a mutation makes up is ever dialled.
 import { SemordError } from '../../src/core/errors.ts'
-import { sha256 } from '../../src/core/keys.ts'
 import { type AnyMethod, methods } from '../../src/core/methods.ts'
 import type { Random } from '../../src/core/ports.ts'
 import { seededRandom } from '../../src/core/random.ts'
+import { sha256 } from '../../src/core/sha256.ts'
 import { Scope } from '../../src/directory/scope-entry.ts'
 import { openEpoch, sealEpoch } from '../../src/epoch/epoch.ts'
 import { EpochBody, Frame, SignedEpoch } from '../../src/generated/messages.ts'

@@ -1,7 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises'
 import { messageOf, SemordError } from '../../src/core/errors.ts'
-import { sha256 } from '../../src/core/keys.ts'
 import { seededRandom } from '../../src/core/random.ts'
+import { sha256 } from '../../src/core/sha256.ts'
 import { checkHistory } from './checker.ts'
 import { FaultLog } from './fault-log.ts'
 import { checkFinalState } from './final-state.ts'

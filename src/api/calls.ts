@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { BusyError, InvalidInputError, TimeoutError, UnavailableError } from '../core/errors.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../core/limits.ts'
 import type { Operate } from '../core/rpc.ts'
@@ -11,7 +10,17 @@ const BUSY_PATIENCE_MS = 120_000
 
 /** Rejects with the signal's own reason, as every other call does. */
 export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
-  await sleep(ms, undefined, { signal }).catch(() => signal?.throwIfAborted())
+  signal?.throwIfAborted()
+  await new Promise<void>((resolve) => {
+    const end = (): void => {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', end)
+      resolve()
+    }
+    const timer = setTimeout(end, ms)
+    signal?.addEventListener('abort', end)
+  })
+  signal?.throwIfAborted()
 }
 
 /** Repeats the calls that a peer turns away as busy. They changed nothing, so that is safe. */

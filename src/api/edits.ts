@@ -1,7 +1,9 @@
 // Edits, as callers give them and as they go out.
+
 import { checkId, checkText } from '../core/checks.ts'
 import { ConflictError, InvalidInputError, NotFoundError, UnavailableError } from '../core/errors.ts'
 import { MAX_PAYLOAD_BYTES } from '../core/limits.ts'
+import { byteLength } from '../core/platform.ts'
 import { NO_BYTES } from '../core/rows.ts'
 import { quote } from '../core/text.ts'
 import { vectorBytes } from '../core/vectors.ts'
@@ -63,7 +65,7 @@ export function editBatches(edits: pb.Edit[]): pb.Edit[][] {
     ids.add(edit.id)
   }
   const bytesOf = ({ id, vector, payload = '', set, unset }: pb.Edit): number =>
-    vector.length + Buffer.byteLength(id + payload + set + unset.join('..'))
+    vector.length + byteLength(id + payload + set + unset.join('..'))
   return runs.flatMap((run) => batchesOf(run, bytesOf))
 }
 

@@ -1,9 +1,10 @@
-import { randomInt } from 'node:crypto'
+import { concat } from 'uint8arrays/concat'
 import { methods } from '../core/methods.ts'
 import { sampleOf, seededRandom } from '../core/random.ts'
 import { NO_BYTES } from '../core/rows.ts'
 import type { Operate } from '../core/rpc.ts'
 import { Tenancy } from '../directory/tenancy.ts'
+import { sampleSizeFor } from '../vhash/sample-size.ts'
 import { batchesOf } from './calls.ts'
 
 export interface Sampled {
@@ -31,15 +32,14 @@ export async function prime(
   const arcs = Math.min(peers.length, Math.ceil(expected / recordsPerPeer))
   if (arcs <= 1) return epoch
 
-  const { sampleSizeFor } = await import('../vhash/train.ts')
   const sample = sampleOf(records, sampleSizeFor(expected, arcs, dimensions), seededRandom(records.length))
   const parts = batchesOf(sample, ({ vector }) => vector.byteLength + 4)
   const tenancy = config?.tenant ? new Tenancy(config.tenant) : undefined
-  const upload = randomInt(1, 2 ** 32)
+  const upload = crypto.getRandomValues(new Uint32Array(1))[0] || 1
   let reached = epoch
   for (const part of parts) {
-    const vectors = Buffer.concat(
-      part.map(({ vector }) => Buffer.from(vector.buffer, vector.byteOffset, vector.byteLength)),
+    const vectors = concat(
+      part.map(({ vector }) => new Uint8Array(vector.buffer, vector.byteOffset, vector.byteLength)),
     )
     const marks = tenancy?.marksOf(part) ?? NO_BYTES
     const request = { scope, upload, vectors, marks, expected, last: part === parts.at(-1) }

@@ -4,6 +4,7 @@ import { parseJson } from '../core/json.ts'
 import { hex } from '../core/keys.ts'
 import { BATCH_ROWS, MAX_FACET_VALUES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
+import { byteLength } from '../core/platform.ts'
 import type { Operate } from '../core/rpc.ts'
 import { type IndexKind, type Metric, vectorBytes } from '../core/vectors.ts'
 import { INDEX_TYPES, indexLabelOf } from '../directory/declared-indexes.ts'
@@ -121,7 +122,7 @@ export class Scope {
     checkOptions(options)
     const items = toItems(records, this.dimensions)
     await this.#primeFor(items, options.signal)
-    const batches = batchesOf(items, (item) => item.vector.length + Buffer.byteLength(item.id + item.payload))
+    const batches = batchesOf(items, (item) => item.vector.length + byteLength(item.id + item.payload))
     const results = await mapSome(batches, BATCHES_IN_FLIGHT, (batch) =>
       this.#operate(methods.upsert, { scope: this.name, items: batch }, options.signal),
     )
@@ -262,7 +263,7 @@ export class Scope {
   }
 
   async #delete(ids: string[], signal?: AbortSignal): Promise<number> {
-    const results = await mapSome(batchesOf(ids, Buffer.byteLength), BATCHES_IN_FLIGHT, (batch) =>
+    const results = await mapSome(batchesOf(ids, byteLength), BATCHES_IN_FLIGHT, (batch) =>
       this.#operate(methods.delete, { scope: this.name, ids: batch, withoutVectors: false }, signal),
     )
     return results.reduce((sum, result) => sum + result.deleted, 0)

@@ -35,7 +35,9 @@ export function addHttpAccessOptions(command: Command): Command {
       new Option('--read-only-api-key <key>', 'a key that may only search and read').env('SEMORD_READ_ONLY_API_KEY'),
     )
     .addOption(
-      new Option('--tls-cert <file>', 'serve HTTPS with this certificate and its chain, in PEM').env('SEMORD_TLS_CERT'),
+      new Option('--tls-cert <file>', 'for HTTPS and /tls/ws: a certificate and its chain, in PEM').env(
+        'SEMORD_TLS_CERT',
+      ),
     )
     .addOption(new Option('--tls-key <file>', "the certificate's private key, in PEM").env('SEMORD_TLS_KEY'))
 }

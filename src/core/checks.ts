@@ -1,4 +1,5 @@
 // The limits on what users send. The library checks a whole call before it sends any of it; a peer checks again.
+
 import { InvalidInputError } from './errors.ts'
 import {
   MAX_ID_BYTES,
@@ -8,6 +9,7 @@ import {
   MAX_PAYLOAD_DEPTH,
   MAX_SCOPE_NAME_BYTES,
 } from './limits.ts'
+import { byteLength } from './platform.ts'
 import { quote } from './text.ts'
 import { vectorFault } from './vectors.ts'
 
@@ -17,7 +19,7 @@ export function checkText(what: string, text: unknown, maxBytes: number): assert
   if (typeof text !== 'string') throw new InvalidInputError(`${what} must be a string, not ${typeof text}`)
   if (text === '') throw new InvalidInputError(`${what} must not be empty`)
   if (LONE_SURROGATE.test(text)) throw new InvalidInputError(`${what} ${quote(text)} is not valid Unicode`)
-  const bytes = Buffer.byteLength(text)
+  const bytes = byteLength(text)
   if (bytes > maxBytes)
     throw new InvalidInputError(`${what} ${quote(text)} has ${bytes} bytes; the limit is ${maxBytes}`)
 }
@@ -66,7 +68,7 @@ export function jsonDepth(text: string): number {
 }
 
 function payloadFault(text: string): string | undefined {
-  const bytes = Buffer.byteLength(text)
+  const bytes = byteLength(text)
   if (bytes > MAX_PAYLOAD_BYTES) return `has ${bytes} bytes; the limit is ${MAX_PAYLOAD_BYTES}`
   const isFlat = !text.includes('[') && !text.includes('{', 1)
   if (!isFlat && jsonDepth(text) > MAX_PAYLOAD_DEPTH) return `nests deeper than ${MAX_PAYLOAD_DEPTH} levels`

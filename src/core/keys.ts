@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto'
+import { sha256Hex } from './platform.ts'
 
 /** A point on the ring: an unsigned 64-bit integer. */
 export type Key = bigint
@@ -39,14 +39,10 @@ export function highest(first: bigint, ...others: bigint[]): bigint {
   return others.reduce((high, other) => (compareKeys(other, high) > 0 ? other : high), first)
 }
 
-export function sha256(data: string | Uint8Array): Buffer {
-  return hash('sha256', data, 'buffer')
-}
-
 /** The first 8 bytes, big-endian, of the SHA-256 of the text as UTF-8. */
 export function hashKey(text: string): Key {
   // Hex, because a string costs less to make than a Buffer.
-  return BigInt(`0x${hash('sha256', text).slice(0, 16)}`)
+  return BigInt(`0x${sha256Hex(text).slice(0, 16)}`)
 }
 
 export function hex(key: bigint): string {

@@ -1,9 +1,9 @@
 // Who may call: holders of an API key or, without one, the programs on this machine but not the web pages.
 import { createHash, timingSafeEqual } from 'node:crypto'
-import { isIPv4 } from 'node:net'
 import { Hono, type MiddlewareHandler } from 'hono'
 import { InvalidInputError } from '../core/errors.ts'
 import { quote } from '../core/text.ts'
+import { isLoopback } from '../wire/addresses.ts'
 import { HttpError } from './answers.ts'
 
 export interface Keys {
@@ -35,10 +35,6 @@ export function checkKeys({ apiKey, readOnlyApiKey }: Keys): void {
       throw new InvalidInputError(`${name} must be one or more ASCII letters, digits or signs, with no spaces`)
   if (apiKey !== undefined && apiKey === readOnlyApiKey)
     throw new InvalidInputError('the read-only API key must differ from the API key, or its holders could write')
-}
-
-export function isLoopback(host: string): boolean {
-  return host === 'localhost' || host === '::1' || host === '[::1]' || (isIPv4(host) && host.startsWith('127.'))
 }
 
 /** A page can make a browser send to loopback: directly, which shows in Origin, or by DNS, which shows in Host. */

@@ -1,15 +1,17 @@
 // The HTTP side of a peer. Only `--http` loads it.
+
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { createServer as createTlsServer } from 'node:https'
 import type { AddressInfo, Socket } from 'node:net'
 import { getRequestListener } from '@hono/node-server'
+import { readTls, type TlsFiles } from '../adapters/tls-files.ts'
 import { InvalidInputError, ListenError, messageOf } from '../core/errors.ts'
 import { printable } from '../core/text.ts'
 import type { Database } from '../index.ts'
+import { isLoopback } from '../wire/addresses.ts'
 import { createApp, type Monitoring, type Served } from './app.ts'
-import { checkKeys, hasKey, isLoopback, type Keys } from './guard.ts'
-import { readTls, type TlsFiles } from './tls.ts'
+import { checkKeys, hasKey, type Keys } from './guard.ts'
 
 export interface ListenOptions extends Keys, TlsFiles {
   /** Default 127.0.0.1. Any address off loopback needs one of the keys. */

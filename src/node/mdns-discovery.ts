@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { PeerDiscovery } from '@libp2p/interface'
 import { mdns } from '@libp2p/mdns'
-import { sha256 } from '../core/keys.ts'
 import type { Contact } from '../core/rpc.ts'
+import { sha256 } from '../core/sha256.ts'
 import type { Discovery } from './seeds.ts'
 
 const QUERY_MS = 10_000

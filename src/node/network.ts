@@ -4,6 +4,7 @@ import type { Connection, PeerRouting, PeerStore, PrivateKey } from '@libp2p/int
 import type { AddressManager, RandomWalk, TransportManager } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
+import { readTls } from '../adapters/tls-files.ts'
 import { ListenError, messageOf } from '../core/errors.ts'
 import type { Logger } from '../core/ports.ts'
 import { printable } from '../core/text.ts'
@@ -13,6 +14,7 @@ import { relearnAgedAddresses } from './address-ages.ts'
 import type { Cleanup } from './cleanup.ts'
 import { isGuarded, type NodeSettings } from './node-settings.ts'
 import { pacedWalk } from './paced-walk.ts'
+import { socketTransports } from './sockets.ts'
 import { transportOptions } from './transport.ts'
 
 const YEAR_MS = 365 * 24 * 60 * 60 * 1000
@@ -78,7 +80,8 @@ function isPrivate(address: Multiaddr): boolean {
 
 function listenError(address: Multiaddr, cause: unknown): ListenError {
   const detail = messageOf(cause)
-  let why = 'only TCP addresses, such as /ip4/127.0.0.1/tcp/7373, can be listened on'
+  let why =
+    'only TCP and WebSocket addresses, such as /ip4/127.0.0.1/tcp/7373 and /ip4/127.0.0.1/tcp/7375/ws, can be listened on'
   if (detail.includes('EADDRINUSE'))
     why = 'the port is in use; stop what holds it, or choose another (0 picks a free one)'
   else if (detail.includes('EADDRNOTAVAIL')) why = 'this machine has no such address'
@@ -108,10 +111,11 @@ export async function startNetwork(init: NetworkInit, cleanup: Cleanup): Promise
     settings.seeksRelay ||
     relay.length > 0 ||
     bootstrap.some((address) => isRelayed(address.toString()))
+  const sockets = socketTransports({ tls: await readTls(settings), admitsAnyPage: isGuarded(settings) })
   let managers!: Managers
   const libp2p = await createLibp2p({
     // Any peer that admits other machines may meet a member that only a relay leads to.
-    ...(await transportOptions({ privateKey, psk, relayed: relayed || isGuarded(settings) })),
+    ...(await transportOptions({ sockets, privateKey, psk, relayed: relayed || isGuarded(settings) })),
     ...init.extras,
     // Announced addresses replace all others, which would hide those at relays.
     addresses: { [relay.length > 0 ? 'appendAnnounce' : 'announce']: announce.map(String) },

@@ -1,16 +1,20 @@
 import { type Multiaddr, multiaddr } from '@multiformats/multiaddr'
+import { WebSocketsSecure } from '@multiformats/multiaddr-matcher'
 import { InvalidInputError } from '../core/errors.ts'
 import { printable } from '../core/text.ts'
 import { isLocal, isRelayed, splitAddress } from '../wire/addresses.ts'
+import { parseAddresses } from './option-checks.ts'
 import type { NodeOptions } from './options.ts'
-import { parseAddresses, refuseUnguarded, type Settings, settingsOf } from './settings.ts'
+import { refuseUnguarded, type Settings, settingsOf } from './settings.ts'
 
 const FLAGS = ['mdns', 'relayServer', 'metrics']
 
 // The libp2p project keeps this name pointing at the bootstrap peers of the public IPFS network.
 const PUBLIC_BOOTSTRAP = '/dnsaddr/bootstrap.libp2p.io'
 
-export interface NodeSettings extends Settings, Pick<NodeOptions, 'swarmKey' | 'mdns' | 'relayServer' | 'metrics'> {
+export interface NodeSettings
+  extends Settings,
+    Pick<NodeOptions, 'swarmKey' | 'mdns' | 'relayServer' | 'metrics' | 'tlsCert' | 'tlsKey'> {
   /** Without those that go through a relay. */
   listen: Multiaddr[]
   announce: Multiaddr[]
@@ -24,6 +28,15 @@ export function isGuarded({ swarmKey, allow, open }: NodeSettings): boolean {
   return swarmKey !== undefined || allow !== undefined || open === true
 }
 
+function checkTls({ listen, tlsCert, tlsKey }: NodeSettings): void {
+  const secure = listen.find((address) => WebSocketsSecure.exactMatch(address))
+  if (secure !== undefined && (tlsCert ?? tlsKey) === undefined)
+    throw new InvalidInputError(printable(`listening on ${secure} needs --tls-cert and --tls-key`))
+  for (const path of [tlsCert, tlsKey])
+    if (path !== undefined && typeof path !== 'string')
+      throw new InvalidInputError('tlsCert and tlsKey must be the paths of PEM files')
+}
+
 function checkGuarded(settings: NodeSettings): void {
   if (isGuarded(settings)) return
   const uses = { 'listening on': settings.listen, announcing: settings.announce, 'joining through': settings.bootstrap }
@@ -34,7 +47,7 @@ function checkGuarded(settings: NodeSettings): void {
 }
 
 export function nodeSettingsOf(options: NodeOptions): NodeSettings {
-  const shared = settingsOf(options, ['listen', 'announce', 'swarmKey', 'relay', ...FLAGS], FLAGS)
+  const shared = settingsOf(options, ['listen', 'announce', 'swarmKey', 'relay', 'tlsCert', 'tlsKey', ...FLAGS], FLAGS)
   if (options.public && shared.bootstrap.length === 0) {
     if (options.swarmKey !== undefined)
       throw new InvalidInputError('the public network has no swarm key; give bootstrap peers that share yours')
@@ -58,5 +71,6 @@ export function nodeSettingsOf(options: NodeOptions): NodeSettings {
     seeksRelay: circuits.some((address) => `${address}` === '/p2p-circuit') || (mayBeBehindNat && relay.length === 0),
   }
   checkGuarded(settings)
+  checkTls(settings)
   return settings
 }

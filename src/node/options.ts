@@ -48,6 +48,9 @@ export interface SemordInit {
 export interface NodeOptions extends SemordInit {
   /** Default: a free port on loopback. Any other address needs `swarmKey`, `allow` or `open`. */
   listen?: string[]
+  /** Paths of PEM files, for a `listen` address that ends in `/tls/ws`. */
+  tlsCert?: string
+  tlsKey?: string
   /** Addresses that others should dial, in place of those listened on. */
   announce?: string[]
   swarmKey?: SwarmKey
@@ -63,8 +66,8 @@ export interface NodeOptions extends SemordInit {
 
 export interface ConnectOptions {
   swarmKey?: SwarmKey
-  /** A file with this client's private key, so that an allow list can name it. It is made if it is missing. */
-  identity?: string
+  /** This client's private key, so that an allow list can name it: its bytes, or a file, which is made if it is missing. */
+  identity?: string | Uint8Array
   /** How long to wait for the connection. Default: 10,000. */
   connectTimeoutMs?: number
   /** How long one operation may take. Default: 2 minutes, and an hour for training and leaving. */

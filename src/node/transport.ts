@@ -2,12 +2,12 @@ import './shim.ts'
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { ConnectionProtector, MessageStream, PrivateKey, StreamMessageEvent } from '@libp2p/interface'
-import { tcp } from '@libp2p/tcp'
 import type { Libp2pOptions } from 'libp2p'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { equals } from 'uint8arrays/equals'
 import { fromString } from 'uint8arrays/from-string'
 import { UnreachableError } from '../core/errors.ts'
+import { nextTick, nextTurn } from '../core/platform.ts'
 import { DIAL_MS } from '../wire/dial.ts'
 
 const KIB = 1024
@@ -17,7 +17,11 @@ const SEALED_HEADER_BYTES = 2 + 12 + 16
 
 const JOINED_BYTES = 256 * KIB
 
+export type Transports = NonNullable<Libp2pOptions['transports']>
+
 export interface TransportInit {
+  /** TCP and WebSockets, as far as the platform has them. */
+  sockets: Transports
   privateKey?: PrivateKey
   /** From `loadSwarmKey`. */
   psk?: Uint8Array
@@ -83,8 +87,8 @@ function joinWrites<T extends MessageStream>(connection: T): T {
     if (held.byteLength >= JOINED_BYTES || connection.status !== 'open') return flush()
     if (data.byteLength > SEALED_HEADER_BYTES && !flushDue) {
       flushDue = true
-      process.nextTick(flushLater)
-    } else if (first) setImmediate(flushLater)
+      nextTick(flushLater)
+    } else if (first) nextTurn(flushLater)
     return !connection.writableNeedsDrain
   }
   return connection
@@ -119,9 +123,9 @@ async function protectorFor(psk?: Uint8Array): Promise<ConnectionProtector> {
   }
 }
 
-/** What peers and clients have in common: TCP, Noise and yamux, with limits that suit a swarm. */
-export async function transportOptions({ privateKey, psk, relayed }: TransportInit): Promise<Libp2pOptions> {
-  const transports: Libp2pOptions['transports'] = [tcp()]
+/** What peers and clients have in common: Noise and yamux, with limits that suit a swarm. */
+export async function transportOptions({ sockets, privateKey, psk, relayed }: TransportInit): Promise<Libp2pOptions> {
+  const transports = [...sockets]
   if (relayed) {
     const { circuitRelayTransport } = await import('@libp2p/circuit-relay-v2')
     transports.push(circuitRelayTransport({ reservationCompletionTimeout: DIAL_MS }))

@@ -1,6 +1,6 @@
 import { FormatError } from '../core/errors.ts'
-import { sha256 } from '../core/keys.ts'
 import { MAX_DIMENSIONS } from '../core/limits.ts'
+import { sha256 } from '../core/sha256.ts'
 import { METRICS, type Metric } from '../core/vectors.ts'
 import { CDF_FAMILIES, type Cdf, MAX_BRANCHING } from './cdf.ts'
 import { MAX_COEFFICIENT } from './fit-weights.ts'

@@ -1,5 +1,5 @@
 import { InvalidInputError } from '../core/errors.ts'
-import { MAX_DIMENSIONS, MAX_SAMPLE_BYTES } from '../core/limits.ts'
+import { MAX_DIMENSIONS } from '../core/limits.ts'
 import type { Random } from '../core/ports.ts'
 import { sampleOf } from '../core/random.ts'
 import { isMetric, vectorFault } from '../core/vectors.ts'
@@ -7,24 +7,8 @@ import { Space } from './space.ts'
 import { Table } from './table.ts'
 import type { TrainingSet } from './trainer.ts'
 
-/** With this many an arc's mass is known to about 4%, so the fullest of a few dozen is near 1.1 times the mean. */
-const VECTORS_PER_ARC = 512
-/** Beyond what balance needs, more vectors give better regions: take them while they are cheap. */
-const CHEAP_VALUES = 12_000_000
-const MAX_VECTORS = 131_072
-/** From here on there are records enough for the finer regions that a sample of all of them allows. */
-const DENSE_RECORDS_PER_ARC = 1800
 const HELD_OUT_SHARE = 0.15
 const MAX_HELD_OUT = 4000
-
-/** How many vectors to train on, for a scope of this size. */
-export function sampleSizeFor(records: number, arcs: number, dimensions: number): number {
-  const affordable = Math.min(CHEAP_VALUES / dimensions, 4096 * arcs, MAX_VECTORS)
-  if (records <= affordable && records >= DENSE_RECORDS_PER_ARC * arcs) return records
-  const cheap = Math.min(affordable, Math.max(records / 2, 4096))
-  const wanted = Math.max(VECTORS_PER_ARC * arcs, cheap)
-  return Math.floor(Math.min(records, wanted, MAX_VECTORS, MAX_SAMPLE_BYTES / (4 * dimensions)))
-}
 
 /** A training set, shuffled and packed. The first `training` points shape the model and the rest judge it. */
 export interface Sample {

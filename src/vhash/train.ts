@@ -6,7 +6,7 @@ import { VHash } from './vhash.ts'
 import { Workshop } from './workshop.ts'
 
 export type { Configuration, TrainOptions } from './candidates.ts'
-export { sampleSizeFor } from './sample.ts'
+export { sampleSizeFor } from './sample-size.ts'
 
 export interface SelectOptions extends TrainOptions {
   /** A clock in milliseconds. With it, each candidate's hashing is timed as well; the choice does not depend on it. */

@@ -1,6 +1,6 @@
-import { sha256 } from '../core/keys.ts'
 import { DEFAULT_K, DEFAULT_RECALL } from '../core/limits.ts'
 import { seededRandom } from '../core/random.ts'
+import { sha256 } from '../core/sha256.ts'
 import { vectorBytes } from '../core/vectors.ts'
 import { encodeArtifact } from './artifact.ts'
 import { type Configuration, modelledMs, rankWidthFor } from './candidates.ts'

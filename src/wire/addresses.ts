@@ -24,12 +24,22 @@ export function isLocal(address: string): boolean {
   return !isRelayed(address) && /^\/(ip4\/127\.|ip6\/::1\/|dns[46]?\/localhost\/|unix\/|memory\/)/.test(address)
 }
 
+/** Of a host as a URL or an option names it. */
+export function isLoopback(host: string): boolean {
+  return /^(?:localhost|::1|\[::1\]|127(?:\.(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)){3})$/.test(host)
+}
+
+export function isWebSocket(address: string): boolean {
+  return /\/tcp\/\d+(?:\/tls(?:\/sni\/[^/]+)?)?\/wss?(?:\/|$)/.test(address)
+}
+
 export function isRelayed(address: string): boolean {
   return address.includes('/p2p-circuit')
 }
 
-/** Another machine's loopback address leads back to ourselves, and a relay is the last resort. */
+/** Another machine's loopback address leads back to ourselves, WebSockets cost more than TCP, and a relay is the last resort. */
 export function bestFirst(addresses: string[]): string[] {
-  const rank = (address: string): number => (isRelayed(address) ? 2 : isLocal(address) ? 1 : 0)
+  const rank = (address: string): number =>
+    (isRelayed(address) ? 4 : isLocal(address) ? 2 : 0) + Number(isWebSocket(address))
   return [...new Set(addresses)].sort((a, b) => rank(a) - rank(b))
 }

@@ -1,8 +1,8 @@
-import { setMaxListeners } from 'node:events'
 import type { Connection } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
 import { ClosedError, InvalidInputError, TimeoutError, UnreachableError } from '../core/errors.ts'
 import type { Method } from '../core/methods.ts'
+import { allowManyListeners, inBackground } from '../core/platform.ts'
 import type { CallOptions, Contact } from '../core/rpc.ts'
 import { quote } from '../core/text.ts'
 import type { Call, LinkContext } from './call.ts'
@@ -38,12 +38,14 @@ export class Caller {
   private encoded?: { method: unknown; request: unknown; body: Uint8Array }
 
   constructor({ host, counters, swarm, idleMs = IDLE_MS }: CallerInit) {
-    setMaxListeners(0, this.closing.signal)
+    allowManyListeners(this.closing.signal)
     this.context = { host, counters, swarm, closing: this.closing.signal }
     host.addEventListener('connection:open', this.onConnection)
-    this.sweeper = setInterval(() => {
-      for (const [id, link] of this.links) if (link.sweep()) this.links.delete(id)
-    }, idleMs).unref()
+    this.sweeper = inBackground(
+      setInterval(() => {
+        for (const [id, link] of this.links) if (link.sweep()) this.links.delete(id)
+      }, idleMs),
+    )
   }
 
   call<Req, Res>(peer: Contact, method: Method<Req, Res>, request: Req, options: CallOptions): Promise<Res> {

@@ -1,3 +1,5 @@
+import { inBackground, nextTurn } from '../core/platform.ts'
+
 const MAX_TIMER_MS = 2 ** 31 - 1
 // A timer this late means that our own event loop stalled, which is no fault of the peers that we wait for.
 const STALL_MS = 250
@@ -25,8 +27,8 @@ export class Deadlines<T extends { deadline: number }> {
     clearTimeout(this.timer)
     this.dueAt = dueAt
     const delayMs = Math.min(Math.max(1, Math.ceil(dueAt - performance.now())), MAX_TIMER_MS)
-    // Timers run before I/O: the immediate lets answers that have already arrived in first.
-    this.timer = setTimeout(() => setImmediate(() => this.fire()), delayMs).unref()
+    // Timers run before I/O: one more turn lets answers that have already arrived in first.
+    this.timer = inBackground(setTimeout(() => nextTurn(() => this.fire()), delayMs))
   }
 
   private fire(): void {

@@ -1,7 +1,7 @@
-import { setMaxListeners } from 'node:events'
 import type { Connection } from '@libp2p/interface'
 import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf, UnreachableError } from '../core/errors.ts'
+import { allowManyListeners } from '../core/platform.ts'
 import { printable } from '../core/text.ts'
 import { bestFirst, isRelayed } from './addresses.ts'
 import type { Host } from './host.ts'
@@ -28,6 +28,8 @@ function reasonOf(error: unknown): string {
   if (code === 'ECONNREFUSED') return 'the connection was refused; is a peer running there?'
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') return 'its name does not resolve'
   if (code === 'EHOSTUNREACH' || code === 'ENETUNREACH') return 'there is no route to it'
+  // A browser keeps the cause from the page, and shows it in its console.
+  if (error instanceof Event) return 'the WebSocket did not open; is a peer listening there, and may this page use it?'
   if (name === 'NoValidAddressesError') return 'this node cannot dial that kind of address'
   // A swarm key that differs shows only as noise in the handshake.
   const hint = 'check the address, and that both ends have the same swarm key or none'
@@ -116,7 +118,7 @@ export async function withDeadline<T>(
 ): Promise<T> {
   parent?.throwIfAborted()
   const controller = new AbortController()
-  setMaxListeners(0, controller.signal)
+  allowManyListeners(controller.signal)
   const abort = (): void => controller.abort()
   const timer = setTimeout(abort, ms)
   parent?.addEventListener('abort', abort)

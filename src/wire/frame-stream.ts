@@ -6,6 +6,7 @@ import { concat } from 'uint8arrays/concat'
 import { sum } from '../core/collections.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { MAX_FRAME_BYTES } from '../core/limits.ts'
+import { nextTick, nextTurn } from '../core/platform.ts'
 import { Frame } from '../generated/messages.ts'
 import { decodeBounded } from './decode.ts'
 import type { Counters } from './host.ts'
@@ -113,7 +114,7 @@ export class FrameStream {
     this.queuedBytes += bytesOf(outgoing)
     if (!this.flushDue) {
       this.flushSoon()
-      process.nextTick(() => this.flush())
+      nextTick(() => this.flush())
     }
     return outgoing
   }
@@ -158,7 +159,7 @@ export class FrameStream {
           await busy
           holding = false
           // Frames that came before the pause go first, or a backlog would grow by a window at each resume.
-          setImmediate(() => {
+          nextTurn(() => {
             if (!holding && stream.readStatus === 'paused') resume(stream)
           })
         }
@@ -184,7 +185,7 @@ export class FrameStream {
   private flushSoon(): void {
     if (this.flushDue) return
     this.flushDue = true
-    setImmediate(() => {
+    nextTurn(() => {
       this.flushDue = false
       this.flush()
     })

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import type { Connection } from '@libp2p/interface'
 import { concat } from 'uint8arrays/concat'
 import { InvalidInputError, type SemordError, UnreachableError } from '../core/errors.ts'
@@ -84,7 +83,7 @@ export class Tunnel {
   }
 
   carry(call: Call): void {
-    const id = randomBytes(8).readBigUInt64BE()
+    const [id] = crypto.getRandomValues(new BigUint64Array(1))
     const stop = new AbortController()
     call.cancel = () => stop.abort()
     this.calls++

@@ -1,13 +1,12 @@
-// CHROMIUM names the browser. If SCREENSHOTS names a folder, each test leaves a picture there.
 import assert from 'node:assert/strict'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { chromium } from 'playwright-core'
 import { connect } from '../../src/index.ts'
 import { serveHttp } from '../http/support.ts'
 import { launch } from '../support/cli.ts'
 import { clusteredRecords, waitFor } from '../support/swarm.ts'
+import { launchChromium, screenshot } from './chromium.ts'
 import { largeSwarm } from './large-swarm.ts'
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
@@ -17,11 +16,7 @@ describe('the dashboard in a browser', () => {
   let page
   let faults
   before(async () => {
-    browser = await chromium.launch({
-      executablePath: process.env.CHROMIUM ?? '/usr/bin/chromium',
-      // No name resolves, so the browser's own services reach nobody.
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1', '--no-proxy-server'],
-    })
+    browser = await launchChromium()
   })
   after(() => browser?.close())
 
@@ -39,8 +34,7 @@ describe('the dashboard in a browser', () => {
     assert.deepEqual(faults, [])
   })
 
-  const look = (name) =>
-    process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) })
+  const look = (name) => screenshot(page, name)
   const peersIn = async (selector) =>
     (await page.locator(selector).evaluateAll((all) => all.map((element) => element.dataset.peer))).sort()
 

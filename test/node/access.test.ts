@@ -2,8 +2,9 @@ import assert from 'node:assert/strict'
 import { readFile, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { parseAllowList } from '../../src/node/allow-list.ts'
-import { generateSwarmKey, loadSwarmKey, peerIdOfIdentity, writeSwarmKey } from '../../src/node/keys.ts'
+import { loadSwarmKey, peerIdOfIdentity, writeSwarmKey } from '../../src/node/keys.ts'
 import { nodeSettingsOf } from '../../src/node/node-settings.ts'
+import { generateSwarmKey } from '../../src/node/swarm-key.ts'
 import { startSwarm, waitFor } from '../support/swarm.ts'
 
 describe('who gets in', () => {

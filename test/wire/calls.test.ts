@@ -5,7 +5,7 @@ import { silentLogger } from '../../src/adapters/logger.ts'
 import { ClosedError, InvalidInputError, MovedError, TimeoutError, UnreachableError } from '../../src/core/errors.ts'
 import { MAX_FRAME_BYTES } from '../../src/core/limits.ts'
 import { methods } from '../../src/core/methods.ts'
-import { generateSwarmKey } from '../../src/node/keys.ts'
+import { generateSwarmKey } from '../../src/node/swarm-key.ts'
 import { closeAll, endpoint, proxyTo, until } from './support.ts'
 
 const echo = async (_method, { scope }) => ({ name: scope })

@@ -8,6 +8,7 @@ import { createLibp2p } from 'libp2p'
 import { silentLogger } from '../../src/adapters/logger.ts'
 import { Frame } from '../../src/generated/messages.ts'
 import { loadSwarmKey } from '../../src/node/keys.ts'
+import { socketTransports } from '../../src/node/sockets.ts'
 import { transportOptions } from '../../src/node/transport.ts'
 import { splitAddress } from '../../src/wire/addresses.ts'
 import { Caller } from '../../src/wire/caller.ts'
@@ -31,7 +32,7 @@ export async function endpoint(options = {}) {
   const { privateKey, relayed = false, listen = client ? [] : ['/ip4/127.0.0.1/tcp/0'] } = options
   const psk = swarmKey && (await loadSwarmKey(swarmKey))
   const host = await createLibp2p({
-    ...(await transportOptions({ privateKey, psk, relayed })),
+    ...(await transportOptions({ sockets: socketTransports(), privateKey, psk, relayed })),
     addresses: { listen },
     services: relayed ? { identify: identify(), ...options.services } : {},
   })

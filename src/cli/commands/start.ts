@@ -24,7 +24,7 @@ async function run(flags: StartFlags): Promise<void> {
     const { createNode } = await import('../../node/create-node.ts')
     const { listen = [loopback(DEFAULT_PORT)] } = options
     const joinTimeoutMs = joinTimeout === undefined ? undefined : joinTimeout * 1000
-    const starting = createNode({ ...options, listen, joinTimeoutMs, metrics: server !== undefined })
+    const starting = createNode({ ...options, tlsCert, tlsKey, listen, joinTimeoutMs, metrics: server !== undefined })
     // A peer that has yet to join has acknowledged nothing, so it needs no closing.
     const joined = await Promise.race([starting, stopped])
     if (joined === undefined) return
@@ -49,7 +49,11 @@ export function start(program: Command): void {
     .copyInheritedSettings(program)
     .description('run a peer')
     .requiredOption('--data <dir>', "the folder for the peer's identity and records")
-    .option('--listen <multiaddr>', `where to listen; repeatable (default: ${loopback(DEFAULT_PORT)})`, addresses)
+    .option(
+      '--listen <multiaddr>',
+      `where to listen, with /ws for browsers; repeatable (default: ${loopback(DEFAULT_PORT)})`,
+      addresses,
+    )
     .option('--bootstrap <multiaddr>', 'a peer to join through; repeatable', addresses)
   addPeerOptions(command, 'info')
     .optionsGroup('HTTP (off unless asked for):')

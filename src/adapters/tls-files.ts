@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { printable, quote } from '../core/text.ts'
 
-/** Paths of PEM files. With both, the server speaks HTTPS and nothing else. */
+/** Paths of PEM files. */
 export interface TlsFiles {
   /** The certificate, followed by its chain. */
   tlsCert?: string
