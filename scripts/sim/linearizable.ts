@@ -32,8 +32,9 @@ export function firstUnexplained<State, S extends Step<State>>(steps: S[], initi
     tried.add(key)
 
     const moves = ready.map((i) => ({ i, after: steps[i].next(state) })).filter(({ after }) => after !== undefined)
-    // A read that fits now spoils nothing by coming now. Of the rest, the most pressing is tried first.
-    const read = moves.find(({ i }) => steps[i].isRead)
+    // A read that fits may as well come now, unless it ends another step's chance. Else the most pressing goes first.
+    const closing = Math.min(...ready.map((i) => steps[i].repeatsUntil ?? Infinity))
+    const read = moves.find(({ i }) => steps[i].isRead && steps[i].start <= closing)
     for (const { i, after } of read ? [read] : moves.sort((a, b) => steps[b.i].end - steps[a.i].end || 0)) {
       const rest = steps[i].repeatsUntil === undefined ? open.filter((other) => other !== i) : open
       attempts.push({ open: rest, state: after as State, now: Math.max(now, steps[i].start) })

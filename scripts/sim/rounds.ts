@@ -23,15 +23,15 @@ export const ROUNDS = { storm, absence, meeting } satisfies Record<string, (cast
 export type RoundName = keyof typeof ROUNDS
 
 async function storm({ scenario, swarm, nemesis, workload }: Cast): Promise<void> {
-  const { faults, stormMs, meanGapMs } = scenario
+  const { faults, opening, stormMs, meanGapMs } = scenario
   const end = swarm.now + stormMs
   await swarm.runFor(meanGapMs * swarm.random())
-  for (; swarm.now < end; await swarm.runFor(Math.min(end - swarm.now, 2 * meanGapMs * swarm.random()))) {
-    if (faults.length === 0) continue
-    const name = anyOf(faults, swarm.random)
+  let name = opening !== undefined && faults.includes(opening) ? opening : anyOf(faults, swarm.random)
+  for (; swarm.now < end; name = anyOf(faults, swarm.random)) {
     // What has only just been acknowledged is the most likely not to be on a disk.
     if (name === 'blackout') await Promise.race([workload.writes.nextAcknowledgement(), swarm.runFor(meanGapMs)])
-    nemesis.strike(name)
+    if (faults.length > 0) nemesis.strike(name)
+    await swarm.runFor(Math.min(end - swarm.now, 2 * meanGapMs * swarm.random()))
   }
 }
 

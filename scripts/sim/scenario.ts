@@ -31,6 +31,8 @@ export interface Scenario {
   rounds: RoundName[]
   /** A storm draws from these. */
   faults: readonly FaultName[]
+  /** A storm begins with this one, if it is among the faults. */
+  opening?: FaultName
   stormMs: number
   meanGapMs: number
 }
@@ -57,6 +59,7 @@ export const THEMES = {
   'power-cuts': (random) => ({
     peers: anyOf([1, 2, 3, 3, 4], random),
     faults: ['blackout', 'blackout', 'crash', ...someOf(FAULTS, 0.15, random)],
+    opening: 'blackout',
   }),
   edits: (random) => ({
     faults: ['crash', ...someOf([...PASSING_FAULTS, 'join', 'leave', 'vacuum', 'wipe'], 0.4, random)],
@@ -66,7 +69,8 @@ export const THEMES = {
   absence: (random) => ({ peers: anyOf([2, 3, 3, 3, 4, 5], random), replicas: 3, rounds: ['absence'], clients: 2 }),
   damage: (random) => ({
     replicas: 3,
-    faults: ['rot', 'rot', 'rot', anyOf(['wipe', 'lose'] as const, random), ...someOf(PASSING_FAULTS, 0.25, random)],
+    faults: ['rot', 'wipe', 'lose', 'crash', ...someOf(PASSING_FAULTS, 0.3, random)],
+    opening: anyOf(['rot', 'rot', 'rot', 'rot', 'wipe', 'lose', undefined] as const, random),
   }),
   'one-or-two': (random) => ({
     peers: anyOf([1, 2, 2], random),

@@ -125,6 +125,12 @@ describe('the history checker', () => {
       assert.ok(!holds(put(0, 1), remove(2), set(5, 2)) && !holds(put(0, 1), set(5, 2, { outcome: 'missing' })))
     })
 
+    it('takes a delete by filter for the cause of an absence, but only while it runs', () => {
+      const purge = call('purge', 3, { selection: { not: { users: [] } } })
+      assert.ok(holds(put(0, 1), purge, get(5), edit('insert', 6, 2), edit('insert', 6, 3, { outcome: 'conflict' })))
+      assert.ok(!holds(put(0, 1), purge, edit('insert', 6, 2), edit('insert', 8, 3)))
+    })
+
     it('lets a failed edit apply late, but not in the place of an acknowledged one', () => {
       const operations = [put(0, 1), set(2, 2, failed), set(5, 3)]
       assert.ok(holds(...operations, shows(300, 1, 3, 2)) && holds(...operations, shows(300, 1, 3)))
