@@ -2,6 +2,8 @@
 import { ABSENT, type Fault, type History, type Operation } from './history.ts'
 import { overlaps, type Span, splitsOf } from './splits.ts'
 
+const isUnder = (fault: Fault, call: Operation): boolean => fault.peers.includes(call.via) && overlaps(fault, call)
+
 export class Allowances {
   private readonly splits: Span[]
   private readonly apart: Fault[]
@@ -18,8 +20,7 @@ export class Allowances {
 
   /** Whether the call went to peers that may have been out of touch with the rest. */
   isAside(call: Operation): boolean {
-    if (call.stale || this.isUntold(call)) return true
-    return this.apart.some((fault) => fault.peers.includes(call.via) && overlaps(fault, call))
+    return call.stale === true || this.isUntold(call) || this.apart.some((fault) => isUnder(fault, call))
   }
 
   /** From when on every answer that is not `stale` must reflect the write, or its record of that stamp. */
@@ -37,6 +38,7 @@ export class Allowances {
 
   /** The call knows of every write that was due before this time. */
   horizonOf(call: Operation): number {
+    if (this.apart.some((fault) => fault.isSecondSwarm && isUnder(fault, call))) return -Infinity
     return this.isAside(call) ? this.troubleBefore(call.end) : call.start
   }
 

@@ -102,6 +102,8 @@ export interface Fault {
   /** Infinity until it is mended. */
   end: number
   detail?: string
+  /** The peers that are apart began so, and have seen none of the others' writes, however old. */
+  isSecondSwarm?: boolean
 }
 
 export interface History {

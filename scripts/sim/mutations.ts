@@ -9,6 +9,7 @@ import { Puller } from '../../src/replication/puller.ts'
 import { Quorum } from '../../src/ring/quorum.ts'
 import { Standing } from '../../src/ring/standing.ts'
 import { ContentReader } from '../../src/store/content-reader.ts'
+import type { StoredEntry } from '../../src/store/entries.ts'
 import { LocatorStore } from '../../src/store/locator-store.ts'
 import { Log } from '../../src/store/log.ts'
 import { patch } from './patch.ts'
@@ -75,11 +76,19 @@ export const MUTATIONS = {
 
   /** Vectors and payloads are served as the disk has them. */
   checksums: () =>
-    patch(ContentReader, 'checked', () => {
-      return function (this: { log: Log }, _rows: unknown, _slot: number, address: number, into: Uint8Array) {
-        return this.log.read(address, into)
-      }
-    }),
+    together(
+      patch(ContentReader, 'checked', () => {
+        return function (this: { log: Log }, _rows: unknown, _slot: number, address: number, into: Uint8Array) {
+          return this.log.read(address, into)
+        }
+      }),
+      patch(ContentReader, 'bytesOf', () => {
+        return function (this: { log: Log }, { address, vectorBytes, payloadBytes }: StoredEntry) {
+          const bytes = Buffer.alloc(vectorBytes + payloadBytes)
+          return this.log.read(address, bytes) ? bytes : undefined
+        }
+      }),
+    ),
 
   /** A new holder copies nothing, yet answers for its range and lets the old holder go. Routine repair still works. */
   'hand-over': () =>

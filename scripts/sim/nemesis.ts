@@ -92,13 +92,22 @@ export class Nemesis {
     const isReplaced = this.swarm.random() < 0.5
     this.harms.lose(victim, !isReplaced)
     if (isReplaced) this.harms.join()
+    this.swarm.scheduler.after(this.swarm.random() * this.swarm.timing.graceMs, () => this.forgetIfCalm(victim))
+  }
+
+  /** `forget` also gives up what no peer in reach has, so an operator runs it only while the rest are well. */
+  private forgetIfCalm(lost: SimPeer): void {
+    const { members, random } = this.swarm
+    const kinds = this.log.ofRound.map(({ kind }) => kind)
+    const isCalm = kinds.includes('lose') && kinds.every((kind) => ['lose', 'join', 'skew', 'vacuum'].includes(kind))
+    if (isCalm && members.every((peer) => peer.serving)) this.harms.forget(anyOf(members, random), lost)
   }
 
   /** Under a running peer, or one that is about to read its folder. */
   private rot(victim: SimPeer): void {
     const { random } = this.swarm
     if (random() < 0.4) this.forAWhile(this.harms.crash([victim]))
-    this.harms.rot(victim, anyOf([1, 10, 100], random), anyOf([0, 0.25, 0.5, 0.5], random))
+    this.harms.rot(victim, anyOf([1, 10, 100], random), anyOf([0.2, 0.5, 1], random))
   }
 
   private forAWhile(mend: Cancel): void {

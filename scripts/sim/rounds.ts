@@ -86,7 +86,7 @@ async function meeting(cast: Cast): Promise<void> {
   const restart = isWiped ? harms.wipe(oldest) : undefined
   const first = isWiped ? Object.assign(oldest, { mustJoin: false }) : harms.join({ mustJoin: false })
   const others = random() < 0.5 ? [first] : [first, harms.join({ contact: first })]
-  log.note('apart', others)
+  log.note('apart', others).isSecondSwarm = true
   harms.partition(others)
   restart?.()
   await swarm.until(() => others.every((peer) => peer.serving), 'the second swarm to begin')

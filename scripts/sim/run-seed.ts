@@ -105,6 +105,7 @@ async function play(round: RoundName, cast: Cast): Promise<Violation[]> {
   })
   await Promise.all([ended, workload.run(scenario.clients, CLIENT_PAUSE_MS, () => isOver)])
   await swarm.until(() => harms.errands.size === 0, "the operator's calls to end")
+  await readThroughRot(cast)
   scrub(swarm)
   await swarm.settle(SETTLE_LIMIT_MS)
   log.endRound()
@@ -112,4 +113,14 @@ async function play(round: RoundName, cast: Cast): Promise<Violation[]> {
   history.peers = Math.min(history.peers ?? Infinity, swarm.members.length)
   const { violations, live } = await checkFinalState(workload)
   return [...violations, ...(await checkIndexes(swarm, plans, live)), ...collectSetAside(swarm, plans[0], history)]
+}
+
+/** A peer answers from its own copies where it can, so these reads meet what has rotted before the scrub does. */
+async function readThroughRot({ swarm, workload }: Cast): Promise<void> {
+  const { reads, plans } = workload
+  for (const peer of swarm.members.filter(({ disk }) => disk.hasRotted)) {
+    await swarm.until(() => peer.serving, `${peer.id} to serve`)
+    await reads.query(peer, plans[0], true)
+    await reads.scan(peer, plans[0], { order: 'id' })
+  }
 }

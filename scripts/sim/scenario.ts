@@ -42,7 +42,7 @@ const DIMENSIONS = 4
 const QUICK: Partial<Timing> = { callTimeoutMs: 1000, hedgeMs: 250, operationMs: 4000, graceMs: 6000, cacheMs: 4000 }
 const SLOW: Partial<Timing> = { callTimeoutMs: 2000, hedgeMs: 400, operationMs: 8000, graceMs: 16_000, cacheMs: 10_000 }
 /** One seed in this many is a long run of many peers. */
-const LARGE_EVERY = 40
+const LARGE_EVERY = 64
 
 /** Leaving kinds out lets the others reach states that they would otherwise be knocked out of. */
 const someOf = (faults: readonly FaultName[], share: number, random: Random): FaultName[] =>

@@ -16,6 +16,8 @@ import type { SwarmTime } from './swarm-time.ts'
 export class Holdings {
   /** This peer has keys to catch up on. */
   readonly fellBehind = new Signal()
+  /** The first scope with some number of replicas is known. */
+  readonly shelfOpened = new Signal()
   /** Counts the times that this peer fell behind, so that a catch-up begun before one does not count after it. */
   lapses = 0
   /**
@@ -174,6 +176,7 @@ export class Holdings {
     this.replicasInUse.add(replicas)
     this.lapsedAt = this.net.env.scheduler.now()
     this.fellBehind.emit()
+    this.shelfOpened.emit()
   }
 
   /** From now on, writes to newly held keys come here. What came before has to be copied from the other holders. */

@@ -8,7 +8,7 @@ import { BATCH_ROWS } from '../core/limits.ts'
 import { bareRow, compareVersions, type Stamped } from '../core/rows.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
-import type { Locators } from '../directory/locators.ts'
+import { type Locators, missingPart } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Vacuums } from '../directory/vacuums.ts'
 import { type Row, Table } from '../generated/messages.ts'
@@ -113,11 +113,13 @@ export class Absorber {
     winner: Scope,
     rows: R[],
   ): Promise<{ later: R[]; found: Map<string, Row> }> {
-    const { found } = await this.locators.read(
+    const { found, unsure } = await this.locators.read(
       winner,
       rows.map(({ id }) => id),
       this.net.quorum.patient(),
     )
+    // A holder that has yet to get its locators may lack a deletion, and would let the record back in.
+    if (unsure.size > 0) throw missingPart(winner)
     const isLater = (row: R): boolean => !found.has(row.id) || compareVersions(row, found.get(row.id) as Row) > 0
     return { later: rows.filter(isLater), found }
   }

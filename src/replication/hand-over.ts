@@ -31,7 +31,9 @@ export class HandOver {
 
   start(): void {
     const { ring, env } = this.net
-    env.scheduler.loop('hand-over', env.timing.heartbeatMs, () => this.round())
+    const loop = env.scheduler.loop('hand-over', env.timing.heartbeatMs, () => this.round())
+    // Claims on keys that others took over while the shelf was empty turn untrue with its first write.
+    this.holdings.shelfOpened.on(() => loop.wake())
     for (const signal of [ring.membersChanged, this.store.claims.changed, this.holdings.fellBehind])
       signal.on(() => this.causes++)
     const rows = this.store.table(this.table)

@@ -88,12 +88,14 @@ export class Writer {
     }
     for (;;) {
       const { epoch, placed } = await this.placer.place(scope, rows, patience)
+      const shouldPlaceAnew = (): boolean =>
+        !scope.entry.dropped && scope.active.tag !== epoch.tag && env.scheduler.now() < patience.deadline
       try {
         await quorum.byArc(placed, ({ key }) => key, scope.replicas, patience, putSome)
-        return placed
+        // A majority is not enough here: a holder that refused the old epoch would answer queries without the rows.
+        if (!shouldPlaceAnew()) return placed
       } catch (error) {
-        const isNewer = error instanceof StaleEpochError && !scope.entry.dropped && scope.active.tag !== epoch.tag
-        if (!isNewer || env.scheduler.now() >= patience.deadline) throw error
+        if (!(error instanceof StaleEpochError && shouldPlaceAnew())) throw error
       }
     }
   }

@@ -60,3 +60,17 @@ describe('a query whose answers lie far apart while an epoch drains', () => {
     await swarm.close()
   })
 })
+
+describe('a write under an epoch that one holder knows to be over', () => {
+  it('is on that holder too when it is acknowledged', async () => {
+    const { swarm, scope, records } = await filledSwarm(3, 30)
+    const { catalogue, store } = swarm.peers[2].parts
+    const { entry, id } = catalogue.find('s')
+    await scope.retrain()
+    await swarm.settle()
+    for (const { parts } of swarm.peers.slice(0, 2)) parts.catalogue.apply(entry)
+    await scope.upsert([{ id: 'new', vector: records[0].vector }])
+    assert.equal(store.records.table.get(id, 'new')?.visible, true)
+    await swarm.close()
+  })
+})

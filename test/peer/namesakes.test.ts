@@ -101,6 +101,30 @@ describe('two scopes of one name', () => {
     }
   })
 
+  it('move no record while the holders of the first may lack its deletion', async () => {
+    const { first, meet } = await twoHistories()
+    await swarm.runFor(100)
+    await first.delete(['r39'])
+    const winner = swarm.peers[0].parts.catalogue.find('s').id
+    let isLacking = true
+    for (const { handlers } of swarm.peers.map(({ peer }) => peer)) {
+      const { locate } = handlers
+      handlers.locate = (request, context) =>
+        isLacking && request.scope === winner ? { rows: [], whole: false } : locate(request, context)
+    }
+    const put = onFirstCall(
+      swarm,
+      ({ method }) => method === methods.put,
+      () => {},
+    )
+    meet()
+    await swarm.until(() => swarm.peers[0].parts.catalogue.live().some(({ yielded }) => yielded?.stage === 'moving'))
+    await swarm.runFor(3000)
+    assert.equal(put.happened, false)
+    isLacking = false
+    await assertHealed(swarm, records.slice(0, 39))
+  })
+
   for (const step of ['commit', 'settle']) {
     it(`lose nothing when every peer is killed at the first ${step} of the move`, async () => {
       const { lone, meet } = await twoHistories()

@@ -94,6 +94,13 @@ describe('the history checker', () => {
         [[], [2]],
       )
     })
+
+    it('lets a write from before the split win by the clock over a second swarm, but not over a forgotten group', () => {
+      const operations = [put(0, 1, { via: 'q' }), put(20, 2), { ...get(300, 1), via: 'q' }]
+      const after = (isSecondSwarm, skewMs) =>
+        broken(operations, [{ ...fault('apart', 10, 250, 'p'), isSecondSwarm }], { skewMs })
+      assert.deepEqual([after(true, 50), after(true, 10), after(false, 50)], [[], [2], [2]])
+    })
   })
 
   describe('with edits', () => {

@@ -7,7 +7,7 @@ import { INDEX_KINDS } from '../../src/core/vectors.ts'
 describe('the simulator', () => {
   for (const index of INDEX_KINDS)
     it(`replays a seed with the ${index} index exactly, and finds the promises kept`, async () => {
-      const options = { index, theme: 'storm', peers: 3, faults: ['crash', 'freeze', 'partition'] }
+      const options = { index, theme: 'storm', peers: 3, faults: ['crash', 'freeze', 'partition'], stormMs: 4000 }
       const [first, again] = [await runSeed(1, options), await runSeed(1, options)]
       assert.deepEqual(first.violations, [])
       assert.ok(first.history.faults.length > 0)
@@ -35,7 +35,7 @@ describe('the simulator', () => {
     partial: { theme: 'few-copies', replicas: 1, faults: ['crash'], stormMs: 5000 },
     stale: { theme: 'absence', rounds: ['absence'] },
     answers: { ...calm, peers: 1 },
-    tombstones: { faults: ['crash'], stormMs: 5000, meanGapMs: 800 },
+    tombstones: { faults: ['crash'], stormMs: 4000, meanGapMs: 1200, mix: { delete: 2, get: 2, upsert: 1 } },
     rounds: { ...calm, theme: 'edits' },
     checksums: { faults: ['rot'], stormMs: 3000, meanGapMs: 800 },
     'hand-over': { replicas: 1, faults: ['join'], stormMs: 4000, meanGapMs: 1500 },
