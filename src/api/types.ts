@@ -113,7 +113,7 @@ export interface FilterOptions extends Abortable {
 export interface QueryOptions extends FilterOptions {
   /** How many hits. Default 10. */
   k?: number
-  /** How many of the nearest to skip. Default 0. With `k` it may add up to 1,000. */
+  /** How many of the nearest to skip. Default 0. With `k` it may add up to 16,384. */
   offset?: number
   /** The share of the true neighbours to aim for. Default 0.95. */
   recall?: number

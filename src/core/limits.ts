@@ -2,7 +2,8 @@
 export const FORMAT = 2
 
 export const MAX_DIMENSIONS = 8192
-export const MAX_K = 1000
+/** This many hits with the longest ids fit one frame, beside the contents that come with the first of them. */
+export const MAX_K = 16_384
 export const MAX_FACET_VALUES = 100_000
 export const MAX_ID_BYTES = 256
 export const MAX_SCOPE_NAME_BYTES = 128

@@ -6,6 +6,11 @@ import { type AnyMethod, methods } from './methods.ts'
 
 const PEERS_NAMED = 8
 const UNKNOWN_METHOD = /^\/semord\/\S+ has no method \d+ here/
+/** Format 1 refuses these requests as bad input, in these words. */
+const REFUSALS: Array<[RegExp, feature: string]> = [
+  [/has the unknown operator "contains"; it takes value, any/, 'a match by substring'],
+  [/^k must be a whole number from 1 to 1000,/, 'more than 1,000 hits'],
+]
 /** What users know a method as, where that is not its name. */
 const FEATURES = new Map<AnyMethod, string>([
   [methods.createConfigured, 'the setting index, tenant or whenCutOff'],
@@ -41,13 +46,19 @@ export function checkNoOldPeers(peers: PeerStatus[], feature: string): void {
   if (refusal !== undefined) throw new FormatError(refusal)
 }
 
-/** A peer that lacks a method says so by its number, and does not say who it is. Other errors pass unchanged. */
+/** A peer that lacks a feature takes its use for bad input, and does not say who it is. Other errors pass unchanged. */
 export function namingOldPeer(error: unknown, peerId: string, method: AnyMethod): unknown {
-  if (!(error instanceof InvalidInputError) || !UNKNOWN_METHOD.test(error.message)) return error
-  const feature = FEATURES.get(method) ?? method.name
+  if (!(error instanceof InvalidInputError)) return error
+  const feature = UNKNOWN_METHOD.test(error.message)
+    ? (FEATURES.get(method) ?? method.name)
+    : REFUSALS.find(([words]) => words.test(error.message))?.[1]
+  if (feature === undefined) return error
   const message = `peer ${peerId} is too old for ${feature}; upgrade it to format ${FORMAT} first`
   return new FormatError(message, { cause: error })
 }
+
+/** The most hits that a peer of format 1 gives. */
+export const MAX_K_OF_OLD_PEER = 1000
 
 /** What an ingress of format 1 gets of each holder, since it cannot say. */
 export const RECALL_FOR_OLD_INGRESS = 0.995

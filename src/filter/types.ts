@@ -12,6 +12,7 @@ export type Match =
   | { text_any: string }
   | { phrase: string }
   | { prefix: string }
+  | { contains: string }
 
 export type FieldCondition = { key: string } & Optional<{
   match: Match

@@ -19,7 +19,7 @@ export type Scale = 'number' | 'date'
 type WordsNeeded = 'text' | 'text_any' | 'phrase'
 type Numeric = number | bigint
 
-const MATCHES = ['value', 'any', 'except', 'text', 'text_any', 'phrase', 'prefix']
+const MATCHES = ['value', 'any', 'except', 'text', 'text_any', 'phrase', 'prefix', 'contains']
 const BOUNDS = ['gt', 'gte', 'lt', 'lte']
 const MAX_WORDS = 1024
 
@@ -78,6 +78,8 @@ export function compileMatch(match: unknown, place: string): ElementTest {
   const text = textOf(operand, at)
   if (kind === 'prefix')
     return { kind: 'other', passes: (value) => typeof value === 'string' && value.startsWith(text) }
+  if (kind === 'contains')
+    return { kind: 'other', passes: (value) => typeof value === 'string' && value.includes(text) }
   return compileWords(kind as WordsNeeded, text, at)
 }
 

@@ -1,6 +1,7 @@
 // The searches of one query. This sends and waits; `choice.ts` says whom to ask, and `coverage.ts` what that has brought.
 import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
 import { methods } from '../core/methods.ts'
+import { namingOldPeer } from '../core/old-peers.ts'
 import { RangeMap } from '../core/range-map.ts'
 import type { SearchRequest, SearchResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
@@ -27,7 +28,7 @@ export class FanOut implements Progress {
   hadSetback = false
   /** A holder has refused the plan as out of date. Nobody is asked after that. */
   refusal: StaleEpochError | undefined
-  private invalid: InvalidInputError | undefined
+  private invalid: unknown
   /** Asks that have ended, and whose peers have yet to be held to what the directory said of them. */
   private readonly unjudged: Ask[] = []
   private onEnd: (() => void) | undefined
@@ -104,7 +105,7 @@ export class FanOut implements Progress {
       },
       (error: unknown) => {
         if (error instanceof StaleEpochError) this.refusal = error
-        if (error instanceof InvalidInputError) this.invalid = error
+        if (error instanceof InvalidInputError) this.invalid = namingOldPeer(error, peer.id, methods.search)
         this.hadSetback = true
         end({ peer, state: 'failed' })
       },

@@ -77,6 +77,7 @@ export class RecallAudits {
   consider(scope: Scope, request: QueryRequest & { values: Float32Array }, answer: QueryResponse): void {
     const isAuditable =
       !request.exact && request.filter === '' && !answer.partial && answer.expectedRecall !== undefined
+    if (request.k > MAX_AUDITED_HITS) return
     if (!isAuditable || scope.draining.length > 0 || this.waitingBytes > MAX_WAITING_BYTES) return
     const ledger = this.ledgerOf(scope)
     if (++ledger.seen > FIRST_QUERIES && this.net.env.random() >= LASTING_SHARE) return

@@ -121,7 +121,7 @@ describe('the library, on three peers', () => {
       [ids.slice(0, 5), ids.slice(5, 10), ids.slice(10), []],
     )
     assert.deepEqual(idsOf((await scope.queryMany([[0]], { offset: 11 }))[0].hits), ids.slice(11))
-    await assert.rejects(scope.query([0], { offset: 991 }), /k and offset may add up to 1000 at most, not 1001/)
+    await assert.rejects(scope.query([0], { offset: 16_375 }), /k and offset may add up to 16384 at most, not 16385/)
   })
 
   it('fetches the contents only of the hits that it does not skip, and passes on the expected recall', async () => {
@@ -178,7 +178,14 @@ describe('the library, on three peers', () => {
     }
 
     it('refuses wrong options, and never ignores one', async () => {
-      const options = [{ k: 0 }, { k: 1001 }, { recall: 95 }, { maxPeers: 1.5 }, { strategy: 'best' }, { exact: 'yes' }]
+      const options = [
+        { k: 0 },
+        { k: 16_385 },
+        { recall: 95 },
+        { maxPeers: 1.5 },
+        { strategy: 'best' },
+        { exact: 'yes' },
+      ]
       for (const wrong of [
         ...options,
         { offset: -1 },

@@ -39,6 +39,28 @@ describe('a swarm with a peer of format 1', () => {
     assert.equal((await scope.configure({ index: 'graph' })).index, 'graph')
   })
 
+  it('counts by a substring, and names that peer if a query asks it for one or for over 1,000 hits', async () => {
+    const scope = await database.scope('s', { dimensions: 1, replicas: 1, recordsPerPeer: 10 })
+    await scope.upsert(Array.from({ length: 60 }, (_, n) => ({ id: `r${n}`, vector: [n], payload: { text: `C${n}` } })))
+    await swarm.settle()
+    swarm.network.interceptor = async ({ to, method, request }, deliver) => {
+      if (to !== old.number) return deliver(request)
+      if ([methods.select, methods.tally].includes(method))
+        throw new InvalidInputError(`${PROTOCOLS.lookup} has no method ${method.number} here; upgrade this peer`)
+      if (request.filter?.includes('contains'))
+        throw new InvalidInputError(
+          'filter.must.match has the unknown operator "contains"; it takes value, any, except',
+        )
+      if (request.k > 1000) throw new InvalidInputError(`k must be a whole number from 1 to 1000, not ${request.k}`)
+      return deliver(request)
+    }
+    const filter = { must: { key: 'text', match: { contains: 'C1' } } }
+    assert.equal(await scope.count({ filter }), 11)
+    const refusal = (feature) => ({ code: 'ERR_FORMAT', message: new RegExp(`${old.id} is too old for ${feature}`) })
+    await assert.rejects(scope.query([0], { filter, exact: true }), refusal('a match by substring'))
+    await assert.rejects(scope.query([0], { k: 1001, exact: true }), refusal('more than 1,000 hits'))
+  })
+
   it('does not guess the format of a peer that is away', async () => {
     swarm.crash(swarm.peers[1])
     swarm.network.interceptor = undefined

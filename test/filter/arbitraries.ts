@@ -46,6 +46,7 @@ const matches = {
   text_any: texts,
   phrase: texts,
   prefix: texts,
+  contains: texts,
 }
 const leaf = fc.oneof(
   ...Object.entries(matches).map(([name, operand]) => fc.record({ key, match: fc.record({ [name]: operand }) })),

@@ -30,6 +30,7 @@ function matches(match, value) {
   if (match.except) return value !== null && !match.except.some((listed) => same(listed, value))
   if (typeof value !== 'string') return false
   if ('prefix' in match) return value.slice(0, match.prefix.length) === match.prefix
+  if ('contains' in match) return [...value, ''].some((_, at) => value.startsWith(match.contains, at))
   const have = words(value)
   const want = words(match.text ?? match.text_any ?? match.phrase)
   if (want.length === 0) return false

@@ -50,7 +50,7 @@ describe("Qdrant's API", () => {
     assert.deepEqual(await b.ok('GET /collections/life/exists'), { exists: false })
     assert.equal(await a.ok('PUT /collections/life', settings), true)
     await b.ok('PUT /collections/life/points', { points: [{ id: UUID, vector: [0] }] })
-    await b.refuses(409, /exists already/, 'PUT /collections/life', settings)
+    await b.refuses(409, /^Wrong input: Collection `life` already exists!$/, 'PUT /collections/life', settings)
     assert.deepEqual(await b.ok('GET /collections'), { collections: [{ name: 'life' }] })
 
     await a.ok('PUT /collections/life/index', { field_name: 'user', field_schema: 'keyword' })
@@ -63,7 +63,7 @@ describe("Qdrant's API", () => {
 
     assert.equal(await a.ok('DELETE /collections/life'), true)
     assert.equal(await b.ok('DELETE /collections/life'), false)
-    await b.refuses(404, /no scope "life"/, 'POST /collections/life/points/count')
+    await b.refuses(404, /^Not found: Collection `life` doesn't exist!$/, 'POST /collections/life/points/count')
   })
 
   it('takes any text as a name', async () => {
@@ -215,7 +215,7 @@ describe("Qdrant's API", () => {
       const points = await collection(CITIES, distance)
       const all = ids.map((id, i) => ({ id, version: 0, score: scores[i] }))
       assert.deepEqual(await b.ok(`POST ${points}/search`, { vector: [1, 0], limit: 5 }), all)
-      const near = await b.ok(`POST ${points}/query`, { query: [1, 0], score_threshold: scores[1] })
+      const near = await b.ok(`POST ${points}/query`, { query: [1, 0], score_threshold: scores[2] })
       assert.deepEqual(near.points, all.slice(0, 2))
     }
   })
@@ -353,7 +353,6 @@ describe("Qdrant's API", () => {
       [`POST ${points}/query`, { query: [1, 0], prefetch: { query: [0, 1] } }, /^prefetch is not supported/],
       [`POST ${points}/query`, { query: [1, 0], using: 'bm25' }, /^using must be left out/],
       [`POST ${points}/query`, { query: [1, 0], limit: 0 }, /^limit must be a whole number from 1/],
-      [`POST ${points}/query`, { query: [1, 0], offset: 995 }, /add up to 1000/],
       [`POST ${points}/query`, { query: [1] }, /query vector has 1 dimensions/],
       [`POST ${points}/query`, [], /^the body must be an object/],
     ]

@@ -3,12 +3,12 @@ import { type Context, Hono } from 'hono'
 import * as v from 'valibot'
 import { isJsonObject } from '../../core/json.ts'
 import { MAX_DIMENSIONS, MAX_REPLICAS } from '../../core/limits.ts'
+import { printable } from '../../core/text.ts'
 import { METRICS } from '../../core/vectors.ts'
-import { declaredIndexes } from '../../directory/declared-indexes.ts'
-import { canonicalKey } from '../../filter/index.ts'
-import { type Scope, ScopeNotFoundError } from '../../index.ts'
+import { type Scope, ScopeExistsError, ScopeNotFoundError, type ScopeOptions } from '../../index.ts'
 import { answer } from '../answers.ts'
 import { bodyOf, fields, ignored, wholeNumber } from '../body.ts'
+import { indexesOf, isSameKey } from './filters.ts'
 import { DISTANCES, ONE_DENSE_VECTOR, unnamed } from './vectors.ts'
 
 /** The types of index whose description has room for `is_tenant`. */
@@ -50,8 +50,20 @@ const creation = fields({
 
 const nameOf = (c: Context): string => c.req.param('collection') as string
 
-export function scopeOf(c: Context): Promise<Scope> {
-  return c.get('database').scope(nameOf(c))
+/** Applications tell these two errors by Qdrant's words for them. */
+function inQdrantsWords(error: unknown, name: string): never {
+  const collection = `Collection \`${printable(name)}\``
+  if (error instanceof ScopeNotFoundError) throw new ScopeNotFoundError(`Not found: ${collection} doesn't exist!`)
+  if (error instanceof ScopeExistsError) throw new ScopeExistsError(`Wrong input: ${collection} already exists!`)
+  throw error
+}
+
+export function scopeOf(c: Context, options?: ScopeOptions): Promise<Scope> {
+  const name = nameOf(c)
+  return c
+    .get('database')
+    .scope(name, options)
+    .catch((error: unknown) => inQdrantsWords(error, name))
 }
 
 async function isFound(call: Promise<unknown>): Promise<boolean> {
@@ -64,19 +76,10 @@ async function isFound(call: Promise<unknown>): Promise<boolean> {
   }
 }
 
-function isTenantKey({ tenant }: Scope, key: string): boolean {
-  try {
-    return tenant !== null && canonicalKey(key) === canonicalKey(tenant)
-  } catch {
-    // An index is a label, and a label's name need not be a key.
-    return false
-  }
-}
-
 async function payloadSchemaOf(scope: Scope): Promise<object> {
-  const labels = Object.entries(await scope.labels()).map(([name, value]) => ({ name, value }))
-  const entries = declaredIndexes(labels).map(({ key, type }) => {
-    const params = TENANT_TYPES.includes(type) && isTenantKey(scope, key) ? { type, is_tenant: true } : undefined
+  const entries = (await indexesOf(scope)).map(({ key, type }) => {
+    const isTenant = TENANT_TYPES.includes(type) && scope.tenant !== null && isSameKey(scope.tenant, key)
+    const params = isTenant ? { type, is_tenant: true } : undefined
     return [key, { data_type: type, params, points: 0 }]
   })
   return Object.fromEntries(entries)
@@ -119,7 +122,7 @@ export const collectionRoutes = new Hono()
   .put('/:collection', async (c) => {
     const { vectors, replication_factor: replicas } = bodyOf(c, creation)
     const metric = METRICS.find((name) => DISTANCES[name] === vectors.distance)
-    await c.get('database').scope(nameOf(c), { dimensions: vectors.size, metric, replicas, exclusive: true })
+    await scopeOf(c, { dimensions: vectors.size, metric, replicas, exclusive: true })
     return answer(c, true)
   })
   .patch('/:collection', async (c) => {

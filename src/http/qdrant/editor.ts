@@ -1,4 +1,5 @@
 // Qdrant's writes, as the library's. What depends on a point's contents is written only to the version that was read.
+
 import { pause } from '../../api/calls.ts'
 import { toItems } from '../../api/input.ts'
 import { quote } from '../../core/text.ts'
@@ -6,6 +7,7 @@ import { Turns } from '../../edits/turns.ts'
 import { compileFilter } from '../../filter/index.ts'
 import type { BareRecord, Change, EditResult, Filter, NamedChange, NewRecord, Payload, Scope } from '../../index.ts'
 import { HttpError } from '../answers.ts'
+import { asQdrantMeans } from './filters.ts'
 import { toRecordIds } from './ids.ts'
 import { updateOrReplace } from './old-peer-edits.ts'
 import { CHUNK_RECORDS, chunksOf, missingPoint } from './reads.ts'
@@ -39,7 +41,7 @@ export class Editor {
 
     // One bad point refuses all, though they are written a part at a time.
     toItems(records, scope.dimensions)
-    const passes = testOf(filter)
+    const passes = testOf(await asQdrantMeans(scope, filter))
     await this.#untilDone(scope, ids, async (found, asked) => {
       const present = new Set(found.map(({ id }) => id))
       const absent = mode === 'update_only' ? [] : asked.filter((id) => !present.has(id))
@@ -86,7 +88,7 @@ export class Editor {
     const ids = [...byId.keys()]
     await checkPresent(scope, ids)
     if (filter === undefined) return this.#change(scope, [...byId.values()])
-    const passes = testOf(filter)
+    const passes = testOf(await asQdrantMeans(scope, filter))
     await this.#untilDone(scope, ids, async (found) => {
       const changes = found.filter(passes).map(({ id, version }) => ({ id, ...byId.get(id), ifVersion: version }))
       return unapplied(await scope.updateMany(changes))
@@ -102,7 +104,8 @@ export class Editor {
   }
 
   /** The filter is tested again on each version that is read. */
-  async #eachMatch(scope: Scope, filter: Filter, attempt: Attempt): Promise<void> {
+  async #eachMatch(scope: Scope, given: Filter, attempt: Attempt): Promise<void> {
+    const filter = await asQdrantMeans(scope, given)
     const passes = testOf(filter)
     let from: string | undefined
     do {

@@ -6,6 +6,7 @@ import type { FacetCount, FacetOptions, Scope } from '../../index.ts'
 import { answer, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
+import { asQdrantMeans } from './filters.ts'
 import { filter } from './ids.ts'
 import { keyText } from './payloads.ts'
 import { DEFAULT_LIMIT } from './reads.ts'
@@ -29,5 +30,7 @@ async function hitsOf(scope: Scope, key: string, options: FacetOptions & { limit
 
 export const facetRoutes = new Hono().post('/', async (c) => {
   const { key, filter, limit } = bodyOf(c, faceting)
-  return answer(c, { hits: await hitsOf(await scopeOf(c), key, { filter, limit, signal: hangUpOf(c) }) })
+  const scope = await scopeOf(c)
+  const options = { filter: await asQdrantMeans(scope, filter), limit, signal: hangUpOf(c) }
+  return answer(c, { hits: await hitsOf(scope, key, options) })
 })

@@ -52,10 +52,14 @@ export function exclude(value: Json, keys: Step[][]): Json {
   })
 }
 
+/** To Qdrant, setting a field to null removes it. */
+export const isRemovedBy = (added: Payload, name: string): boolean => Object.hasOwn(added, name) && added[name] === null
+
 /** Merges the fields into the object at the key. What is on the way there and of another kind is replaced. */
 export function mergeAt(value: Json | undefined, [step, ...rest]: Step[], added: Payload): Json {
   const object = isJsonObject(value) ? value : {}
-  if (step === undefined) return { ...object, ...added }
+  if (step === undefined)
+    return Object.fromEntries(Object.entries({ ...object, ...added }).filter(([name]) => !isRemovedBy(added, name)))
   if (typeof step === 'string')
     return { ...object, [step]: mergeAt(Object.hasOwn(object, step) ? object[step] : undefined, rest, added) }
   if (!Array.isArray(value)) return []

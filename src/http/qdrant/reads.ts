@@ -6,6 +6,7 @@ import type { Scope } from '../../index.ts'
 import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
+import { asQdrantMeans } from './filters.ts'
 import { anyId, filter, toPointId, toRecordIds } from './ids.ts'
 import { list } from './listing.ts'
 import { orderBy } from './order.ts'
@@ -47,7 +48,14 @@ async function scroll(scope: Scope, request: v.InferOutput<typeof scrolling>, si
   if (order !== undefined && offset !== undefined)
     throw new HttpError(400, 'offset cannot be used with order_by; go on with order_by.start_from')
   const [from] = offset === undefined ? [] : await toRecordIds(scope, [offset])
-  const listing = { filter, from, order, signal, withVectors: wantsVectors(parts), wanted: limit + 1 }
+  const listing = {
+    filter: await asQdrantMeans(scope, filter),
+    from,
+    order,
+    signal,
+    withVectors: wantsVectors(parts),
+    wanted: limit + 1,
+  }
   const presenter = new Presenter()
   const points: Point[] = []
   for await (const record of list(scope, listing)) {
@@ -71,7 +79,8 @@ export const readRoutes = new Hono()
   })
   .post('/count', async (c) => {
     const { filter } = bodyOf(c, counting)
-    return answer(c, { count: await (await scopeOf(c)).count({ filter, signal: hangUpOf(c) }) })
+    const scope = await scopeOf(c)
+    return answer(c, { count: await scope.count({ filter: await asQdrantMeans(scope, filter), signal: hangUpOf(c) }) })
   })
   .post('/scroll', async (c) => {
     const request = bodyOf(c, scrolling)

@@ -13,13 +13,17 @@ const API_VERSION = '1.19.0'
 const POINTS = '/collections/:collection/points'
 
 export function qdrantRoutes(): Hono {
-  return new Hono()
-    .get('/', (c) => c.json({ title: 'Semord, with the REST API of Qdrant', version: API_VERSION }))
-    .get('/aliases', (c) => answer(c, { aliases: [] }))
-    .route('/collections', collectionRoutes)
-    .route('/collections/:collection/index', indexRoutes)
-    .route('/collections/:collection/facet', facetRoutes)
-    .route(POINTS, readRoutes)
-    .route(POINTS, searchRoutes)
-    .route(POINTS, writeRoutes())
+  return (
+    new Hono()
+      .get('/', (c) => c.json({ title: 'Semord, with the REST API of Qdrant', version: API_VERSION }))
+      // Clients probe it. What it would list, a consensus and its shards, a swarm does not have.
+      .get('/cluster', (c) => answer(c, { status: 'disabled' }))
+      .get('/aliases', (c) => answer(c, { aliases: [] }))
+      .route('/collections', collectionRoutes)
+      .route('/collections/:collection/index', indexRoutes)
+      .route('/collections/:collection/facet', facetRoutes)
+      .route(POINTS, readRoutes)
+      .route(POINTS, searchRoutes)
+      .route(POINTS, writeRoutes())
+  )
 }

@@ -4,11 +4,13 @@ import * as v from 'valibot'
 import { mapSome } from '../../api/calls.ts'
 import { isJsonObject } from '../../core/json.ts'
 import { MAX_K } from '../../core/limits.ts'
+import { MAX_K_OF_OLD_PEER } from '../../core/old-peers.ts'
 import { type Hit, type QueryOptions, type Scope, UnavailableError } from '../../index.ts'
 import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, fraction, ignored, wholeNumber } from '../body.ts'
 import { scopeOf } from './collections.ts'
 import { recallFor } from './effort.ts'
+import { asQdrantMeans } from './filters.ts'
 import { anyId, filter, toRecordIds } from './ids.ts'
 import { list } from './listing.ts'
 import { diversify } from './mmr.ts'
@@ -22,8 +24,8 @@ const DEFAULT_DIVERSITY = 0.5
 
 const common = {
   filter: v.optional(filter),
-  limit: v.optional(wholeNumber(1, MAX_K), DEFAULT_LIMIT),
-  offset: v.optional(wholeNumber(0, MAX_K), 0),
+  limit: v.optional(wholeNumber(1), DEFAULT_LIMIT),
+  offset: v.optional(wholeNumber(0), 0),
   score_threshold: v.optional(v.number()),
   params: v.optional(
     fields({
@@ -84,15 +86,17 @@ async function neighboursOf(scope: Scope, id: string, options: QueryOptions & { 
   if (record === undefined) throw missingPoint(id)
   // A filter would do it for any k, but makes a search dearer.
   const others =
-    options.k < MAX_K ? { k: options.k + 1 } : { filter: { must: options.filter, must_not: { has_id: [record.id] } } }
+    options.k < MAX_K_OF_OLD_PEER
+      ? { k: options.k + 1 }
+      : { filter: { must: options.filter, must_not: { has_id: [record.id] } } }
   const hits = await wholeAnswer(scope, record.vector, { ...options, ...others })
   return hits.filter((hit) => hit.id !== record.id).slice(0, options.k)
 }
 
 async function run(scope: Scope, request: Query, presenter: Presenter, signal: AbortSignal): Promise<Point[]> {
-  const { query: { nearest, mmr, order_by: order } = {}, filter, limit, offset, score_threshold: threshold } = request
+  const { query: { nearest, mmr, order_by: order } = {}, limit, offset, score_threshold: threshold } = request
   const wanted = offset + limit
-  if (wanted > MAX_K) throw new HttpError(400, `offset and limit may add up to ${MAX_K} at most, not ${wanted}`)
+  const filter = await asQdrantMeans(scope, request.filter)
   const reading = { filter, signal, withVectors: wantsVectors(request) || mmr !== undefined }
 
   if (nearest === undefined) {
@@ -107,11 +111,16 @@ async function run(scope: Scope, request: Query, presenter: Presenter, signal: A
   }
 
   const { exact, hnsw_ef: ef } = request.params ?? {}
-  const options = { ...reading, k: mmr?.candidates_limit ?? wanted, exact, recall: recallFor(ef) }
+  const options = { ...reading, k: mmr?.candidates_limit ?? Math.min(wanted, MAX_K), exact, recall: recallFor(ef) }
   let hits = await (typeof nearest === 'string'
     ? neighboursOf(scope, nearest, options)
     : wholeAnswer(scope, Float32Array.from(nearest), options))
   if (threshold !== undefined) hits = hits.filter((hit) => passesThreshold(scope.metric, hit.distance, threshold))
+  if (wanted > MAX_K && hits.length === MAX_K)
+    throw new HttpError(
+      400,
+      `a search gives ${MAX_K} points at most, and that many pass; lower offset and limit, or scroll`,
+    )
   if (mmr !== undefined) hits = await diversify(scope.metric, hits, wanted, mmr.diversity ?? DEFAULT_DIVERSITY)
   return hits.slice(offset).map((hit) => scored(presenter.point(hit, request), scoreOf(scope.metric, hit.distance)))
 }

@@ -43,8 +43,8 @@ export function scoreOf(metric: Metric, distance: number): number {
   return shortFloat({ l2: distance, cosine: 1 - distance, dot: 0 - distance }[metric])
 }
 
-/** A Euclidean score is a distance, so there the threshold is an upper bound. */
+/** A Euclidean score is a distance, so there the threshold is an upper bound. A score must beat it. */
 export function passesThreshold(metric: Metric, distance: number, threshold: number): boolean {
   const gap = Math.fround(scoreOf(metric, distance)) - Math.fround(threshold)
-  return metric === 'l2' ? gap <= 0 : gap >= 0
+  return metric === 'l2' ? gap < 0 : gap > 0
 }

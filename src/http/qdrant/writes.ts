@@ -9,7 +9,7 @@ import { bodyOf, fields } from '../body.ts'
 import { scopeOf } from './collections.ts'
 import { Editor, type PayloadEdit, type Selection, UPDATE_MODES } from './editor.ts'
 import { anyId, filter, newId } from './ids.ts'
-import { exclude, key, mergeAt, payload } from './payloads.ts'
+import { exclude, isRemovedBy, key, mergeAt, payload } from './payloads.ts'
 import { keys } from './presenter.ts'
 import { ONE_DENSE_VECTOR, unnamed, vector } from './vectors.ts'
 
@@ -37,7 +37,9 @@ function editPayloads(request: { points?: string[]; filter?: Filter }, edit: Pay
 }
 
 function setting(added: Payload, at?: Step[]): PayloadEdit {
-  return at === undefined ? { set: added } : (old) => ({ payload: mergeAt(old, at, added) as Payload })
+  if (at !== undefined) return (old) => ({ payload: mergeAt(old, at, added) as Payload })
+  const unset = Object.keys(added).filter((name) => isRemovedBy(added, name))
+  return { set: mergeAt({}, [], added) as Payload, unset }
 }
 
 function removing(keys: Step[][]): PayloadEdit {
