@@ -2,6 +2,16 @@
 export type { Database } from './api/database.ts'
 export type { Scope } from './api/scope.ts'
 export type {
+  Fusion,
+  Group,
+  GroupOptions,
+  GroupsResult,
+  Ranking,
+  ScoredHit,
+  SearchOptions,
+  SearchResult,
+} from './api/search-types.ts'
+export type {
   Abortable,
   BareRecord,
   Change,
@@ -19,6 +29,7 @@ export type {
   NewRecord,
   Page,
   PageOptions,
+  PartialRecord,
   PayloadIndex,
   PeerStatus,
   QueryOptions,
@@ -28,9 +39,11 @@ export type {
   ScopeDescription,
   ScopeOptions,
   ScopeStatus,
+  SparseVector,
   Status,
   StatusOptions,
   StoredRecord,
+  StoredVectors,
   Strategy,
   UpdateOptions,
   UpsertResult,
@@ -64,3 +77,4 @@ export type { Condition, Filter } from './filter/index.ts'
 export { generateIdentity, type NewIdentity } from './node/identity.ts'
 export type { ConnectOptions } from './node/options.ts'
 export { generateSwarmKey } from './node/swarm-key.ts'
+export type { Keywords, Language } from './words/settings.ts'

@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url'
 const ROWS = [
   ['generated'],
   ['core'],
+  ['words'],
   ['filter'],
   ['vhash', 'ring', 'store'],
   ['engine', 'fields'],

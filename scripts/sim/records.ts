@@ -26,7 +26,7 @@ export function stampOf(vector: Float32Array): number {
   return vector[0] / STAMP_SCALE
 }
 
-export function recordOf(record: Stamped, plan: ScopePlan, sharing: boolean): Required<NewRecord> {
+export function recordOf(record: Stamped, plan: ScopePlan, sharing: boolean): Required<Omit<NewRecord, 'vectors'>> {
   return { id: record.id, vector: vectorOf(record.stamp, plan), payload: payloadOf(record, sharing) }
 }
 

@@ -5,9 +5,10 @@ import { methods } from '../core/methods.ts'
 import type { Operate } from '../core/rpc.ts'
 import type { ScopeInfo } from '../generated/messages.ts'
 import { ifAvailable, noticingStale, patiently, pause } from './calls.ts'
-import { checkOptions, flag, toConfig, toSettings } from './input.ts'
+import { checkOptions, flag } from './input.ts'
 import { toDescription, toStatus } from './output.ts'
 import { Scope } from './scope.ts'
+import { hasSettings, toConfig, toSettings } from './settings.ts'
 import type { Abortable, ScopeDescription, ScopeOptions, Status, StatusOptions, VacuumResult } from './types.ts'
 
 const FIRST_POLL_MS = 100
@@ -32,16 +33,13 @@ export class Database {
     return new Database(noticingStale(this.#operate, onStale), () => this.close())
   }
 
-  /** Opens a scope. With `dimensions` it creates one that is missing; one that exists must agree with the settings. */
+  /** Opens a scope. With vectors or keywords among the settings it creates one that is missing; one that exists must agree with the settings. */
   async scope(name: string, options: ScopeOptions = {}): Promise<Scope> {
     checkScopeName(name)
     const settings = toSettings(options)
     const exclusive = flag('exclusive', options.exclusive, false)
     const config = toConfig(options)
-    const given = [
-      ...Object.entries(settings).filter(([, value]) => value !== 0 && value !== ''),
-      ...Object.entries(config ?? {}).map(([key, value]) => [key, value || null]),
-    ]
+    const namesAny = config !== undefined || Object.values(settings).some(Boolean)
     const open = (): Promise<ScopeInfo> => this.#operate(methods.openScope, { scope: name }, options.signal)
     const create = async (): Promise<ScopeInfo> => {
       const method = config === undefined ? methods.createScope : methods.createConfigured
@@ -51,15 +49,11 @@ export class Database {
         if (!(error instanceof ForbiddenError) || exclusive) throw error
         // A reader may not create, but may name the settings of a scope that is there.
         const found = await open().catch(() => undefined)
-        if (
-          found === undefined ||
-          given.some(([key, value]) => toDescription(found)[key as keyof ScopeDescription] !== value)
-        )
-          throw error
+        if (found === undefined || !hasSettings(found, settings, config)) throw error
         return found
       }
     }
-    const info = await (given.length > 0 || exclusive ? create() : open())
+    const info = await (namesAny || exclusive ? create() : open())
     // Each call says which scope it means, in case the name comes to stand for another.
     const operate: Operate = (method, request, signal) =>
       this.#operate(method, { ...request, scopeId: info.id }, signal)

@@ -1,55 +1,59 @@
 // Edits, as callers give them and as they go out.
 
+import { bytesOfParts, UNNAMED } from '../core/bundle.ts'
 import { checkId, checkText } from '../core/checks.ts'
 import { ConflictError, InvalidInputError, NotFoundError, UnavailableError } from '../core/errors.ts'
 import { MAX_PAYLOAD_BYTES } from '../core/limits.ts'
 import { byteLength } from '../core/platform.ts'
 import { NO_BYTES } from '../core/rows.ts'
 import { quote } from '../core/text.ts'
-import { vectorBytes } from '../core/vectors.ts'
 import { checkVersionText } from '../edits/versions.ts'
 import * as pb from '../generated/messages.ts'
 import { batchesOf } from './calls.ts'
-import { isObject, listOf, payloadText, shown, toVector } from './input.ts'
+import { isObject, listOf, payloadText, shown } from './input.ts'
+import { namedIn, type Shape, schemaOf, toPart } from './records.ts'
 import type { Change, EditResult, NamedChange } from './types.ts'
 
-const PARTS = ['set', 'unset', 'payload', 'vector']
+const PARTS = ['set', 'unset', 'payload', 'vector', 'vectors']
 
-export function toEdit(id: string, change: Change, ifVersion: string | undefined, dimensions: number): pb.Edit {
+export function toEdit(id: string, change: Change, ifVersion: string | undefined, shape: Shape): pb.Edit {
   checkId(id)
   if (!isObject(change))
     throw new InvalidInputError(`the change of record ${quote(id)} must be an object, not ${shown(change)}`)
   const unknown = Object.keys(change).find((name) => !PARTS.includes(name))
-  const { set, unset, payload, vector } = change as Change
-  if (unknown !== undefined || [set, unset, payload, vector].every((part) => part === undefined)) {
+  const { set, unset, payload, vector, vectors } = change as Change
+  if (unknown !== undefined || [set, unset, payload, vector, vectors].every((part) => part === undefined)) {
     const fault = unknown === undefined ? 'changes nothing' : `has ${quote(unknown)}`
     throw new InvalidInputError(`the change of record ${quote(id)} ${fault}; it takes ${PARTS.join(', ')}`)
   }
   if (ifVersion !== undefined) checkVersionText(ifVersion)
   const keys = listOf('unset', unset ?? [])
   for (const key of keys) if (key !== '') checkText('a key to unset', key, MAX_PAYLOAD_BYTES)
+  const named = [...(vector === undefined ? [] : [[UNNAMED, vector] as const]), ...namedIn(vectors, id)]
+  const parts = named.flatMap(([name, value]) => (value === null ? [] : toPart(schemaOf(shape), name, value, id)))
   return {
     id,
     set: payloadText(set, id),
     unset: keys,
     payload: payload === undefined ? undefined : payloadText(payload, id),
-    vector: vector === undefined ? NO_BYTES : vectorBytes(toVector(vector, dimensions, id)),
+    vector: parts.length === 0 ? NO_BYTES : bytesOfParts(parts),
+    unsetVectors: named.flatMap(([name, value]) => (value === null ? name : [])),
     ifVersion: ifVersion ?? '',
     ifAbsent: false,
   }
 }
 
-export function toEdits(changes: Iterable<NamedChange>, dimensions: number): pb.Edit[] {
+export function toEdits(changes: Iterable<NamedChange>, shape: Shape): pb.Edit[] {
   return listOf('the changes', changes).map((named, index) => {
     if (!isObject(named as unknown))
       throw new InvalidInputError(`change ${index} must be an object with an id, not ${shown(named)}`)
     const { id, ifVersion, ...change } = named
-    return toEdit(id, change, ifVersion, dimensions)
+    return toEdit(id, change, ifVersion, shape)
   })
 }
 
 export function toInsertion({ id, vector, payload }: pb.Item): pb.Edit {
-  return { id, vector, payload, set: '', unset: [], ifVersion: '', ifAbsent: true }
+  return { id, vector, payload, set: '', unset: [], unsetVectors: [], ifVersion: '', ifAbsent: true }
 }
 
 /** To be sent one after another. Each fits a frame, and has no id twice. */

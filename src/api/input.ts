@@ -1,26 +1,15 @@
 // Turns what callers pass into messages. Callers may be plain JavaScript, so nothing is taken on the word of its type.
-import { checkId, checkInteger, checkPayload, checkText, checkVector } from '../core/checks.ts'
+import { checkId, checkInteger, checkPayload, checkText } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { stringifyJson } from '../core/json.ts'
-import { DEFAULT_K, DEFAULT_RECALL, MAX_DIMENSIONS, MAX_K, MAX_LABEL_BYTES, MAX_REPLICAS } from '../core/limits.ts'
+import { DEFAULT_K, DEFAULT_RECALL, MAX_K, MAX_LABEL_BYTES } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
-import { INDEX_KINDS, METRICS, vectorBytes } from '../core/vectors.ts'
-import { WHEN_CUT_OFF } from '../directory/scope-config.ts'
 import { compileFilter, type Filter } from '../filter/index.ts'
 import { parseKey } from '../filter/key.ts'
 import type * as pb from '../generated/messages.ts'
-import type { Sampled } from './prime.ts'
-import {
-  type ConfigureOptions,
-  type NewRecord,
-  type QueryOptions,
-  type ScopeOptions,
-  STRATEGIES,
-  type Vector,
-} from './types.ts'
+import { type QueryOptions, STRATEGIES } from './types.ts'
 
 export const MAX_UINT32 = 2 ** 32 - 1
-const CHANGEABLE = ['index', 'tenant', 'whenCutOff']
 
 /** A wrong value as it appears in a message. */
 export function shown(value: unknown): string {
@@ -53,7 +42,7 @@ export function flag(name: string, value: unknown, fallback: boolean): boolean {
 }
 
 /** Zero, the wire's word for "not given", when there is none. */
-function optionalInteger(name: string, value: unknown, max: number): number {
+export function optionalInteger(name: string, value: unknown, max: number): number {
   if (value === undefined) return 0
   checkInteger(name, value, 1, max)
   return value
@@ -70,27 +59,6 @@ export function listOf<T>(what: string, values: Iterable<T>): T[] {
   throw new InvalidInputError(`${what} must be an array, not ${shown(values)}`)
 }
 
-/** A Float32Array is checked and given back as it is. Without an id, the vector is a query. */
-export function asVector(value: unknown, dimensions: number, id?: string): Float32Array {
-  const refuse = (fault: string): InvalidInputError =>
-    new InvalidInputError(`${id === undefined ? 'the query vector' : `the vector of record ${quote(id)}`} ${fault}`)
-  if (Array.isArray(value)) {
-    const at = value.findIndex((element) => typeof element !== 'number')
-    if (at >= 0) throw refuse(`has ${shown(value[at])} at index ${at}, where a number belongs`)
-  } else if (Object.prototype.toString.call(value) !== '[object Float32Array]') {
-    throw refuse(`must be a Float32Array or an array of numbers, not ${shown(value)}`)
-  }
-  const vector = Array.isArray(value) ? new Float32Array(value) : (value as Float32Array)
-  checkVector(vector, dimensions, id)
-  return vector
-}
-
-/** A checked copy, so that the caller may reuse its buffer at once. */
-export function toVector(value: unknown, dimensions: number, id?: string): Float32Array {
-  const vector = asVector(value, dimensions, id)
-  return vector === value ? new Float32Array(vector) : vector
-}
-
 export function payloadText(payload: unknown, id: string): string {
   if (payload === undefined || payload === null) return ''
   let text: string
@@ -104,36 +72,12 @@ export function payloadText(payload: unknown, id: string): string {
   return text === '{}' ? '' : text
 }
 
-function toItem({ id, vector, payload }: NewRecord, dimensions: number): pb.Item {
-  return { id, vector: vectorBytes(toVector(vector, dimensions, id)), payload: payloadText(payload, id), version: '' }
-}
-
-function checkIdAt(id: unknown, index: number): void {
+export function checkIdAt(id: unknown, index: number): void {
   try {
     checkId(id)
   } catch (error) {
     throw new InvalidInputError(`record ${index}: ${messageOf(error)}`)
   }
-}
-
-/** Of two records with one id, the later is kept. */
-export function toItems(records: Iterable<NewRecord>, dimensions: number): pb.Item[] {
-  const items = new Map<string, pb.Item>()
-  for (const [index, record] of listOf('the records', records).entries()) {
-    if (!isObject(record as unknown))
-      throw new InvalidInputError(`record ${index} must be an object with an id and a vector, not ${shown(record)}`)
-    checkIdAt(record.id, index)
-    items.set(record.id, toItem(record, dimensions))
-  }
-  return [...items.values()]
-}
-
-export function toSample(sample: Iterable<Vector | Omit<NewRecord, 'id'>>, dimensions: number): Sampled[] {
-  return listOf('the sample', sample).map((given, i) => {
-    const { vector, payload } = isObject(given) && 'vector' in given ? given : { vector: given, payload: undefined }
-    const name = `${i} of the sample`
-    return { vector: asVector(vector, dimensions, name), payload: payloadText(payload, name) }
-  })
 }
 
 /** Each id once, in the order given. */
@@ -156,37 +100,13 @@ export function filterText(filter: Filter | undefined): string {
   return stringifyJson(filter)
 }
 
-export function toSettings(options: ScopeOptions): pb.ScopeSettings {
-  checkOptions(options, ['dimensions', 'metric', 'replicas', 'recordsPerPeer', ...CHANGEABLE, 'exclusive'])
-  return {
-    dimensions: optionalInteger('dimensions', options.dimensions, MAX_DIMENSIONS),
-    metric: choice('metric', options.metric, METRICS, ''),
-    replicas: optionalInteger('replicas', options.replicas, MAX_REPLICAS),
-    recordsPerPeer: optionalInteger('recordsPerPeer', options.recordsPerPeer, MAX_UINT32),
-  }
-}
-
-/** Nothing when no setting that can change is given. */
-export function toConfig({ index, tenant, whenCutOff }: ConfigureOptions): pb.ScopeConfig | undefined {
-  const config: pb.ScopeConfig = {}
-  if (index !== undefined) config.index = choice('index', index, INDEX_KINDS, '')
-  if (tenant !== undefined) config.tenant = tenant === null ? '' : toKey('tenant', tenant)
-  if (whenCutOff !== undefined) config.whenCutOff = choice('whenCutOff', whenCutOff, WHEN_CUT_OFF, '')
-  return Object.keys(config).length === 0 ? undefined : config
-}
-
-export function toChanges(options: ConfigureOptions): pb.ScopeConfig {
-  checkOptions(options, CHANGEABLE)
-  const config = toConfig(options)
-  if (config === undefined) throw new InvalidInputError(`configure needs a setting to change: ${CHANGEABLE.join(', ')}`)
-  return config
-}
-
 /** Peers know nothing of `offset`: `k` includes the hits to skip. */
-export type QuerySettings = Omit<pb.QueryRequest, 'scope' | 'vector'> & { offset: number }
+export type QuerySettings = Omit<pb.QueryRequest, 'scope' | 'vector' | 'indices' | 'using' | 'words'> & {
+  offset: number
+}
 
 export function toQuerySettings(options: QueryOptions): QuerySettings {
-  checkOptions(options, ['k', 'offset', 'recall', 'maxPeers', 'strategy', 'filter', 'exact', 'withVectors'])
+  checkOptions(options, ['using', 'k', 'offset', 'recall', 'maxPeers', 'strategy', 'filter', 'exact', 'withVectors'])
   const { k = DEFAULT_K, offset = 0, recall = DEFAULT_RECALL } = options
   checkInteger('k', k, 1, MAX_K)
   checkInteger('offset', offset, 0, MAX_K - 1)

@@ -1,11 +1,15 @@
 // Turns messages into what callers get.
+
+import { indicesFrom, isBundle, partsOf, UNNAMED } from '../core/bundle.ts'
 import { FormatError } from '../core/errors.ts'
 import { type Payload, parseJson } from '../core/json.ts'
 import { hex, RING_SIZE, widthOf } from '../core/keys.ts'
 import { FORMAT } from '../core/limits.ts'
 import { formatOf } from '../core/old-peers.ts'
+import { NO_BYTES } from '../core/rows.ts'
 import { type Metric, vectorFrom } from '../core/vectors.ts'
-import { type Config, configOf, userLabels } from '../directory/scope-config.ts'
+import { denseOf, sparseOf } from '../directory/declared-vectors.ts'
+import { type Config, configOf, keywordsOf, userLabels } from '../directory/scope-config.ts'
 import type * as pb from '../generated/messages.ts'
 import { flag } from './input.ts'
 import type {
@@ -23,9 +27,19 @@ export function toPayload(text: string): Payload {
   return text === '' ? {} : (parseJson(text) as Payload)
 }
 
-/** A copy: the bytes may be the peer's own, or part of a far larger frame. */
-function copyVector(bytes: Uint8Array): Float32Array {
-  return vectorFrom(new Uint8Array(bytes))
+/** Copies: the bytes may be the peer's own, or part of a far larger frame. */
+export function toVectors(bytes: Uint8Array): Pick<StoredRecord, 'vector' | 'vectors'> {
+  const copy = (numbers: Uint8Array): Float32Array => vectorFrom(new Uint8Array(numbers))
+  if (!isBundle(bytes)) return { vector: copy(bytes) }
+  const parts = partsOf(bytes)
+  const named = parts
+    .filter(({ name }) => name !== UNNAMED)
+    .map(({ name, values, indices }) => [
+      name,
+      indices === undefined ? copy(values) : { indices: indicesFrom(indices), values: copy(values) },
+    ])
+  const vector = copy(parts.find(({ name }) => name === UNNAMED)?.values ?? NO_BYTES)
+  return { vector, vectors: Object.fromEntries(named) }
 }
 
 /** How the options of a read have it present records. */
@@ -37,7 +51,7 @@ export function presenterFor(options: GetOptions): (item: pb.Item) => BareRecord
       throw new FormatError(`this peer is too old for versions; upgrade it to format ${FORMAT} first`)
     return {
       id,
-      ...(withVectors && { vector: copyVector(vector) }),
+      ...(withVectors && toVectors(vector)),
       payload: toPayload(payload),
       ...(withVersions && { version }),
     }
@@ -49,7 +63,7 @@ export function toQueryResult(response: pb.QueryResponse, withVectors: boolean):
   return {
     hits: hits.map(({ id, distance, payload, vector }) => {
       const hit = { id, distance, payload: toPayload(payload) }
-      return withVectors ? { ...hit, vector: copyVector(vector) } : hit
+      return withVectors ? { ...hit, ...toVectors(vector) } : hit
     }),
     peersContacted: peers.length,
     peers,
@@ -62,12 +76,16 @@ export function toQueryResult(response: pb.QueryResponse, withVectors: boolean):
 export function toDescription(info: pb.ScopeInfo): ScopeDescription {
   const { name, dimensions, metric, replicas, recordsPerPeer, epoch } = info
   // A peer of format 1 leaves the settings among the labels.
-  const { index, tenant, whenCutOff } = (info.config as Config | undefined) ?? configOf(info.labels)
+  const config = (info.config as Config | undefined) ?? configOf(info.labels)
+  const { index, tenant, whenCutOff } = config
   const labels = userLabels(info.labels).map((label) => [label.name, label.value])
   return {
     name,
-    dimensions,
+    dimensions: config.unnamed === 'no' ? 0 : dimensions,
     metric: metric as Metric,
+    vectors: Object.fromEntries(denseOf(config.vectors)),
+    sparse: Object.fromEntries(sparseOf(config.sparse)),
+    keywords: keywordsOf(config.keywords) ?? null,
     replicas,
     recordsPerPeer,
     index,

@@ -1,3 +1,4 @@
+import { isBundle } from '../core/bundle.ts'
 import { checkInteger, checkLabel } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { parseJson } from '../core/json.ts'
@@ -6,30 +7,25 @@ import { BATCH_ROWS, MAX_FACET_VALUES } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
 import { byteLength } from '../core/platform.ts'
 import type { Operate } from '../core/rpc.ts'
-import { type IndexKind, type Metric, vectorBytes } from '../core/vectors.ts'
+import type { DenseSettings, SparseSettings } from '../core/schema.ts'
+import type { IndexKind, Metric } from '../core/vectors.ts'
 import { INDEX_TYPES, indexLabelOf } from '../directory/declared-indexes.ts'
 import type { WhenCutOff } from '../directory/scope-config.ts'
 import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
+import type { Keywords } from '../words/settings.ts'
 import { batchesOf, mapSome, noticingStale } from './calls.ts'
 import { editBatches, toEdit, toEditResult, toEdits, toInsertion, versionOrError } from './edits.ts'
-import {
-  checkOptions,
-  choice,
-  filterText,
-  listOf,
-  type QuerySettings,
-  toChanges,
-  toIds,
-  toItems,
-  toKey,
-  toQuerySettings,
-  toSample,
-  toVector,
-} from './input.ts'
-import { presenterFor, toDescription, toQueryResult } from './output.ts'
+import { groupsOf } from './groups.ts'
+import { checkOptions, choice, filterText, toIds, toKey } from './input.ts'
+import { presenterFor, toDescription } from './output.ts'
 import { answersOf, pageOf, SCAN_OPTIONS } from './pages.ts'
 import { prime, type Sampled } from './prime.ts'
+import { Queries } from './queries.ts'
+import { schemaOf, toItems, toSample } from './records.ts'
+import { search } from './search.ts'
+import type { GroupOptions, GroupsResult, SearchOptions, SearchResult } from './search-types.ts'
+import { toChanges } from './settings.ts'
 import type {
   Abortable,
   BareRecord,
@@ -43,14 +39,15 @@ import type {
   IndexOptions,
   InsertResult,
   NamedChange,
-  NewRecord,
   Page,
   PageOptions,
+  PartialRecord,
   QueryOptions,
   QueryResult,
   Region,
   ScanOptions,
   ScopeDescription,
+  SparseVector,
   StoredRecord,
   UpdateOptions,
   UpsertResult,
@@ -58,20 +55,23 @@ import type {
 } from './types.ts'
 
 const BATCHES_IN_FLIGHT = 3
-const QUERIES_IN_FLIGHT = 16
 const SCAN_ROWS = 1024
 const DEFAULT_FACET_VALUES = 10
 
 type WithVectors = { withVectors?: true }
 
-/** A named set of records with one dimension and metric. Get one from `Database.scope`. */
+/** A named set of records. Get one from `Database.scope`. */
 export class Scope {
   readonly name: string
+  /** Of the unnamed vector. Zero if there is none. */
   readonly dimensions: number
   readonly metric: Metric
+  readonly vectors: Record<string, DenseSettings>
+  readonly sparse: Record<string, SparseSettings>
   readonly replicas: number
   readonly recordsPerPeer: number
   readonly #operate: Operate
+  readonly #queries: Queries
   #config: ScopeDescription
   /** Ends once it is too late to train the first epoch ahead of the data. */
   #priming: Promise<unknown> | undefined
@@ -81,6 +81,9 @@ export class Scope {
     this.name = description.name
     this.dimensions = description.dimensions
     this.metric = description.metric
+    this.vectors = description.vectors
+    this.sparse = description.sparse
+    this.#queries = new Queries(operate, description, (...asked) => this.#get(...asked))
     this.replicas = description.replicas
     this.recordsPerPeer = description.recordsPerPeer
     this.#config = description
@@ -102,6 +105,11 @@ export class Scope {
     return this.#config.whenCutOff
   }
 
+  /** As `index`. */
+  get keywords(): Keywords | null {
+    return this.#config.keywords
+  }
+
   /** A handle to the same scope that calls `onStale` before any read or write that was stale resolves. */
   watching(onStale: () => void): Scope {
     const watched = new Scope(noticingStale(this.#operate, onStale), this.#config)
@@ -118,13 +126,14 @@ export class Scope {
   }
 
   /** Stores the records, or none of them if one is invalid. Of two with one id, the later wins. */
-  async upsert(records: Iterable<NewRecord>, options: Abortable = {}): Promise<UpsertResult> {
+  async upsert(records: Iterable<PartialRecord>, options: Abortable = {}): Promise<UpsertResult> {
     checkOptions(options)
-    const items = toItems(records, this.dimensions)
+    const items = toItems(records, this)
     await this.#primeFor(items, options.signal)
     const batches = batchesOf(items, (item) => item.vector.length + byteLength(item.id + item.payload))
+    const method = items.some(({ vector }) => isBundle(vector)) ? methods.upsertBundles : methods.upsert
     const results = await mapSome(batches, BATCHES_IN_FLIGHT, (batch) =>
-      this.#operate(methods.upsert, { scope: this.name, items: batch }, options.signal),
+      this.#operate(method, { scope: this.name, items: batch }, options.signal),
     )
     return {
       inserted: results.reduce((sum, result) => sum + result.inserted, 0),
@@ -133,9 +142,9 @@ export class Scope {
   }
 
   /** Stores those of the records whose ids have none. Of callers that race for an id, one wins. */
-  async insert(records: Iterable<NewRecord>, options: Abortable = {}): Promise<InsertResult> {
+  async insert(records: Iterable<PartialRecord>, options: Abortable = {}): Promise<InsertResult> {
     checkOptions(options)
-    const items = toItems(records, this.dimensions)
+    const items = toItems(records, this)
     await this.#primeFor(items, options.signal)
     const results = await this.#edit(items.map(toInsertion), options)
     const existing = results.filter(({ outcome }) => outcome !== 'applied').map(({ id }) => id)
@@ -145,14 +154,14 @@ export class Scope {
   /** Changes a part of a record, atomically. Fails with NotFoundError if there is none, or ConflictError. */
   async update(id: string, change: Change, options: UpdateOptions = {}): Promise<{ version: string }> {
     checkOptions(options, ['ifVersion'])
-    const [result] = await this.#edit([toEdit(id, change, options.ifVersion, this.dimensions)], options)
+    const [result] = await this.#edit([toEdit(id, change, options.ifVersion, this)], options)
     return { version: versionOrError(result, options.ifVersion) }
   }
 
   /** As `update` for each, in their order and in few messages. Says what came of each, where `update` would fail. */
   async updateMany(changes: Iterable<NamedChange>, options: Abortable = {}): Promise<EditResult[]> {
     checkOptions(options)
-    return this.#edit(toEdits(changes, this.dimensions), options)
+    return this.#edit(toEdits(changes, this), options)
   }
 
   async #edit(edits: pb.Edit[], options: Abortable): Promise<EditResult[]> {
@@ -170,19 +179,21 @@ export class Scope {
    * For a scope with a tenant, give `{ vector, payload }` in place of each vector.
    */
   async prime(
-    sample: Iterable<Vector | Omit<NewRecord, 'id'>>,
+    sample: Iterable<Vector | Omit<PartialRecord, 'id'>>,
     expectedCount: number,
     options: Abortable = {},
   ): Promise<{ epoch: number }> {
     checkOptions(options)
     checkInteger('the expected count', expectedCount, 0, Number.MAX_SAFE_INTEGER)
-    return { epoch: await this.#prime(toSample(sample, this.dimensions), expectedCount, options.signal) }
+    return { epoch: await this.#prime(toSample(sample, this), expectedCount, options.signal) }
   }
 
   async #primeFor(items: pb.Item[], signal?: AbortSignal): Promise<void> {
     // Without it the records are only placed twice, and a lasting fault fails the writes that follow.
-    if (items.length > this.recordsPerPeer && this.#priming === undefined)
-      this.#prime(items, items.length, signal).catch(() => {})
+    if (items.length > this.recordsPerPeer && this.#priming === undefined) {
+      const sample = items.map((item) => ({ ...item, vector: schemaOf(this).placingBytes(item) }))
+      this.#prime(sample, items.length, signal).catch(() => {})
+    }
     await this.#priming
   }
 
@@ -192,34 +203,23 @@ export class Scope {
     return epoch
   }
 
-  async query(vector: Vector, options: QueryOptions = {}): Promise<QueryResult> {
-    return this.#query(toVector(vector, this.dimensions), toQuerySettings(options), options.signal)
+  async query(vector: Vector | SparseVector, options: QueryOptions = {}): Promise<QueryResult> {
+    return this.#queries.one({ vector }, options)
   }
 
   /** Runs several queries at a time, and gives their results in the order of the vectors. */
-  async queryMany(vectors: Iterable<Vector>, options: QueryOptions = {}): Promise<QueryResult[]> {
-    const settings = toQuerySettings(options)
-    const checked = listOf('the query vectors', vectors).map((vector) => toVector(vector, this.dimensions))
-    return mapSome(checked, QUERIES_IN_FLIGHT, (vector) => this.#query(vector, settings, options.signal))
+  async queryMany(vectors: Iterable<Vector | SparseVector>, options: QueryOptions = {}): Promise<QueryResult[]> {
+    return this.#queries.many(vectors, options)
   }
 
-  async #query(
-    vector: Float32Array,
-    { offset, ...settings }: QuerySettings,
-    signal?: AbortSignal,
-  ): Promise<QueryResult> {
-    const request = { scope: this.name, vector: vectorBytes(vector), ...settings }
-    const response = await this.#operate(methods.query, request, signal)
-    const hits = await this.#completed(response.hits.slice(offset), settings.withVectors, signal)
-    return toQueryResult({ ...response, hits }, settings.withVectors)
+  /** By a vector, by words, or by both fused. */
+  search(options: SearchOptions): Promise<SearchResult> {
+    return search(this.#queries.scored, options)
   }
 
-  /** Hits that did not fit the answer came without their contents. One that has been deleted since is left out. */
-  async #completed(hits: pb.Hit[], withVectors: boolean, signal?: AbortSignal): Promise<pb.Hit[]> {
-    const trimmed = hits.filter((hit) => hit.trimmed).map((hit) => hit.id)
-    if (trimmed.length === 0) return hits
-    const items = new Map((await this.#get(trimmed, withVectors, signal)).map((item) => [item.id, item]))
-    return hits.filter((hit) => !hit.trimmed || items.has(hit.id)).map((hit) => ({ ...hit, ...items.get(hit.id) }))
+  /** As `search`, with the hits in groups by a payload key. */
+  groups(options: GroupOptions): Promise<GroupsResult> {
+    return groupsOf(this.#queries.scored, options)
   }
 
   /** The records found, in the order asked. */

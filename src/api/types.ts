@@ -1,10 +1,21 @@
 import type { Payload } from '../core/json.ts'
+import type { DenseSettings, SparseSettings } from '../core/schema.ts'
 import type { IndexKind, Metric } from '../core/vectors.ts'
 import type { IndexType } from '../directory/declared-indexes.ts'
 import type { WhenCutOff } from '../directory/scope-config.ts'
 import type { Filter } from '../filter/index.ts'
+import type { Keywords } from '../words/settings.ts'
 
 export type Vector = Float32Array | readonly number[]
+
+/** Each index once. It comes back in the order of the indices, in typed arrays. */
+export interface SparseVector {
+  indices: Uint32Array | readonly number[]
+  values: Float32Array | readonly number[]
+}
+
+/** A record's named vectors, as reads give them. */
+export type StoredVectors = Record<string, Float32Array | { indices: Uint32Array; values: Float32Array }>
 
 export const STRATEGIES = ['gain', 'staged'] as const
 export type Strategy = (typeof STRATEGIES)[number]
@@ -21,13 +32,19 @@ export interface ConfigureOptions extends Abortable {
   tenant?: string | null
   /** `refuse` has reads and writes fail where `serve`, the default, has them say that they are stale. */
   whenCutOff?: WhenCutOff
+  /** The payload key whose text `search` finds by its words. Null for none, the default. */
+  keywords?: string | Keywords | null
 }
 
 export interface ScopeOptions extends ConfigureOptions {
-  /** Needed to create a scope. */
+  /** Of the unnamed vector. To create a scope takes this, `vectors`, `sparse` or `keywords`. */
   dimensions?: number
   /** Default `l2`. */
   metric?: Metric
+  /** More dense vectors, by name. Without `dimensions`, the first of them places records. */
+  vectors?: Record<string, { dimensions: number; metric?: Metric }>
+  /** Sparse vectors, by name. With `idf`, indices that few records have weigh more. */
+  sparse?: Record<string, { idf?: boolean }>
   /** Copies of each record. Default 3. */
   replicas?: number
   /** The scope spreads over one more peer for this many records. Default 1,000. */
@@ -38,8 +55,12 @@ export interface ScopeOptions extends ConfigureOptions {
 
 export interface ScopeDescription {
   name: string
+  /** Zero if it has no unnamed vector. */
   dimensions: number
   metric: Metric
+  vectors: Record<string, DenseSettings>
+  sparse: Record<string, SparseSettings>
+  keywords: Keywords | null
   replicas: number
   recordsPerPeer: number
   index: IndexKind
@@ -52,8 +73,15 @@ export interface ScopeDescription {
 export interface NewRecord {
   id: string
   vector: Vector
+  /** Dense and sparse vectors, by name. */
+  vectors?: Record<string, Vector | SparseVector>
   /** A JSON object. Integers beyond 2^53 are given, and come back, as bigints. */
   payload?: object
+}
+
+/** It may lack the unnamed vector. Where the scope has no other vectors and no keywords, it says so with `vectors: {}`. */
+export interface PartialRecord extends Omit<NewRecord, 'vector'> {
+  vector?: Vector
 }
 
 /** What reads return under `withVectors: false`. */
@@ -65,7 +93,10 @@ export interface BareRecord {
 }
 
 export interface StoredRecord extends BareRecord {
+  /** Of length zero if it has none. */
   vector: Float32Array
+  /** Absent if it has the unnamed vector alone. */
+  vectors?: StoredVectors
 }
 
 export interface UpsertResult {
@@ -87,7 +118,9 @@ export interface Change {
   set?: object
   unset?: readonly string[]
   payload?: object
-  vector?: Vector
+  /** Here and in `vectors`, null removes one. Those that are not given stay. */
+  vector?: Vector | null
+  vectors?: Record<string, Vector | SparseVector | null>
 }
 
 export interface UpdateOptions extends Abortable {
@@ -111,6 +144,8 @@ export interface FilterOptions extends Abortable {
 }
 
 export interface QueryOptions extends FilterOptions {
+  /** The name of the vector to compare. By default the one that places records. */
+  using?: string
   /** How many hits. Default 10. */
   k?: number
   /** How many of the nearest to skip. Default 0. With `k` it may add up to 16,384. */
@@ -128,10 +163,11 @@ export interface QueryOptions extends FilterOptions {
 
 export interface Hit {
   id: string
-  /** Euclidean for `l2`, 1 − cosine for `cosine`, and minus the product for `dot`. */
+  /** Euclidean for `l2`, 1 − cosine for `cosine`, and minus the product for `dot` and for sparse vectors. */
   distance: number
   payload: Payload
   vector?: Float32Array
+  vectors?: StoredVectors
 }
 
 export interface QueryResult {
@@ -203,7 +239,8 @@ export interface IndexOptions extends Abortable {
 
 export interface PayloadIndex {
   key: string
-  kind: 'values' | 'words'
+  /** The last three are for `keywords`, a sparse vector, and `has_vector`. */
+  kind: 'values' | 'words' | 'keywords' | 'sparse' | 'names'
   /** It was asked for, and is never dropped for room. */
   declared: boolean
   /** How many peers have it, and its memory on all of them. */

@@ -1,4 +1,4 @@
-import type { Hit, StoredRecord } from '../api/types.ts'
+import type { Hit, StoredRecord, StoredVectors } from '../api/types.ts'
 import { type Payload, stringifyJson } from '../core/json.ts'
 
 const PAYLOAD_WIDTH = 80
@@ -48,11 +48,30 @@ function vectorText(vector: Float32Array): string {
   return `[${Array.from(vector, float32Text).join(',')}]`
 }
 
-export function recordJson({ id, vector, payload, version }: StoredRecord): string {
-  const more = version === undefined ? '' : `,"version":${JSON.stringify(version)}`
-  return `{"id":${JSON.stringify(id)},"vector":${vectorText(vector)},"payload":${stringifyJson(payload)}${more}}`
+function vectorsText(vectors: StoredVectors): string {
+  const entries = Object.entries(vectors).map(([name, it]) => {
+    const text = 'indices' in it ? `{"indices":[${it.indices}],"values":${vectorText(it.values)}}` : vectorText(it)
+    return `${JSON.stringify(name)}:${text}`
+  })
+  return `{${entries}}`
 }
 
-export function withShortVector(hit: Hit): object {
-  return hit.vector === undefined ? hit : { ...hit, vector: Array.from(hit.vector, (x) => Number(float32Text(x))) }
+export function recordJson({ id, vector, vectors, payload, version }: StoredRecord): string {
+  const fields = [
+    `"id":${JSON.stringify(id)}`,
+    ...(vector.length === 0 ? [] : [`"vector":${vectorText(vector)}`]),
+    ...(vectors === undefined ? [] : [`"vectors":${vectorsText(vectors)}`]),
+    `"payload":${stringifyJson(payload)}`,
+    ...(version === undefined ? [] : [`"version":${JSON.stringify(version)}`]),
+  ]
+  return `{${fields}}`
+}
+
+export function withShortVectors(hit: Pick<Hit, 'vector' | 'vectors'>): object {
+  const { vector, vectors } = hit
+  return {
+    ...hit,
+    ...(vector && { vector: JSON.parse(vectorText(vector)) }),
+    ...(vectors && { vectors: JSON.parse(vectorsText(vectors)) }),
+  }
 }

@@ -4,10 +4,13 @@ export const FORMAT = 2
 export const MAX_DIMENSIONS = 8192
 /** This many hits with the longest ids fit one frame, beside the contents that come with the first of them. */
 export const MAX_K = 16_384
+export const MAX_QUERY_WORDS = 4096
 export const MAX_FACET_VALUES = 100_000
 export const MAX_ID_BYTES = 256
 export const MAX_SCOPE_NAME_BYTES = 128
 export const MAX_PAYLOAD_BYTES = 1024 * 1024
+/** Of all the vectors of one record. */
+export const MAX_VECTORS_BYTES = 1024 * 1024
 export const MAX_PAYLOAD_DEPTH = 64
 export const MAX_REPLICAS = 5
 export const MAX_LABELS = 256

@@ -60,6 +60,7 @@ export const methods = {
   select: define('lookup', 12, 'member', pb.SelectRequest, pb.SelectResponse, 'bulk'),
   tally: define('lookup', 13, 'member', pb.TallyRequest, pb.TallyResponse, 'bulk'),
   propose: define('lookup', 14, 'member', pb.ProposeRequest, pb.EditResponse, 'bulk'),
+  searchBy: define('lookup', 20, 'member', pb.SearchRequest, pb.SearchResponse),
 
   openScope: define('lookup', 32, 'reader', pb.ScopeName, pb.ScopeInfo),
   createScope: define('lookup', 33, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),
@@ -84,6 +85,8 @@ export const methods = {
   facet: define('lookup', 52, 'reader', pb.FacetRequest, pb.FacetResponse, 'bulk'),
   edit: define('lookup', 53, 'writer', pb.EditRequest, pb.EditResponse, 'bulk'),
   vacuum: define('lookup', 54, 'writer', pb.Empty, pb.VacuumResponse),
+  queryBy: define('lookup', 60, 'reader', pb.QueryRequest, pb.QueryResponse),
+  upsertBundles: define('lookup', 61, 'writer', pb.UpsertRequest, pb.UpsertResponse, 'bulk'),
 
   regionHolders: define('directory', 1, 'member', pb.RegionHoldersRequest, pb.RegionHoldersResponse),
   locate: define('directory', 2, 'member', pb.LocateRequest, pb.LocateResponse),

@@ -13,7 +13,10 @@ const REFUSALS: Array<[RegExp, feature: string]> = [
 ]
 /** What users know a method as, where that is not its name. */
 const FEATURES = new Map<AnyMethod, string>([
-  [methods.createConfigured, 'the setting index, tenant or whenCutOff'],
+  [methods.createConfigured, 'the setting index, tenant, whenCutOff, keywords, vectors or sparse'],
+  [methods.queryBy, 'a search by words or by a named vector'],
+  [methods.searchBy, 'a search by words or by a named vector'],
+  [methods.upsertBundles, 'records with several vectors, or none'],
   [methods.scanInOrder, 'orderBy'],
   [methods.select, 'orderBy and facet'],
   [methods.tally, 'facet'],

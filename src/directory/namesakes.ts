@@ -6,7 +6,7 @@ import { hex } from '../core/keys.ts'
 import { MAX_LABELS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import type { Label, ScopeEntry } from '../generated/messages.ts'
-import { isSetting, isSettingOrUsers, SETTING_BIT } from './scope-config.ts'
+import { FIXED_CONFIG, isSetting, isSettingOrUsers, SETTING_BIT } from './scope-config.ts'
 import type { Scope } from './scope-entry.ts'
 
 const YIELDS = '\0yields'
@@ -49,7 +49,17 @@ export function yielding({ entry }: Scope, winner: Scope, stage: Stage): ScopeEn
 }
 
 export function canBecomeOne(loser: Scope, winner: Scope): boolean {
-  return canYield(loser) && FIXED_SETTINGS.every((setting) => loser[setting] === winner[setting])
+  return canYield(loser) && differencesOf(loser, winner).length === 0
+}
+
+/** In the settings that never change. */
+function differencesOf(loser: Scope, winner: Scope): string[] {
+  const fixed = FIXED_SETTINGS.filter((setting) => loser[setting] !== winner[setting])
+  const hasOtherVectors = FIXED_CONFIG.some((setting) => loser.config[setting] !== winner.config[setting])
+  return [
+    ...fixed.map((setting) => `${setting} ${loser[setting]}, not ${winner[setting]}`),
+    ...(hasOtherVectors ? ['other vectors'] : []),
+  ]
 }
 
 export function conflictNameOf(scope: Scope): string {
@@ -111,9 +121,7 @@ export function withLabelsOf({ entry: loser }: Scope, { entry: winner }: Scope):
 
 /** What has happened to a scope that stays apart, and the cure. */
 export function conflictText(loser: Scope, winner: Scope | undefined): string {
-  const differences = FIXED_SETTINGS.filter(
-    (setting) => winner !== undefined && loser[setting] !== winner[setting],
-  ).map((setting) => `${setting} ${loser[setting]}, not ${winner?.[setting]}`)
+  const differences = winner === undefined ? [] : differencesOf(loser, winner)
   const second = differences.length > 0 ? `the second, which has ${differences.join(' and ')},` : 'the second'
   const kept = `${second} is kept as ${quote(conflictNameOf(loser))}`
   return `scope ${quote(loser.name)} was created twice, on peers that were apart; ${kept}: export what you need from it, and drop it`

@@ -1,4 +1,4 @@
-// The settings of a scope that can change. Each is kept in the scope's entry as a label, because every peer carries
+// The settings of a scope that format 1 did not have. Each is kept in the scope's entry as a label, because every peer carries
 // and merges labels alike, while a peer of format 1 would drop a new field and never again agree on the digest.
 //
 // Users may give a label any name, so the name alone cannot tell a setting. Its time does: a setting's has the top bit
@@ -6,24 +6,39 @@
 import { checkText } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import type { HybridClock } from '../core/hybrid-clock.ts'
+import { parseJson } from '../core/json.ts'
 import { MAX_LABEL_BYTES, MAX_LABELS } from '../core/limits.ts'
 import { quote } from '../core/text.ts'
 import { DEFAULT_INDEX, INDEX_KINDS, type IndexKind } from '../core/vectors.ts'
 import { parseKey } from '../filter/key.ts'
 import type { Label, ScopeConfig } from '../generated/messages.ts'
+import { type Keywords, keywordsText } from '../words/settings.ts'
+import { checkNamesDiffer, type Declared, denseOf, sparseOf } from './declared-vectors.ts'
 
 export const WHEN_CUT_OFF = ['serve', 'refuse'] as const
 export type WhenCutOff = (typeof WHEN_CUT_OFF)[number]
 
-export interface Config {
+export interface Config extends Declared {
   index: IndexKind
   /** A payload key, or the empty text for none. */
   tenant: string
   whenCutOff: WhenCutOff
+  /** As `keywordsText` gives it, or the empty text for none. */
+  keywords: string
 }
 type Setting = keyof Config
 
-const DEFAULTS: Config = { index: DEFAULT_INDEX, tenant: '', whenCutOff: 'serve' }
+const DEFAULTS: Config = {
+  index: DEFAULT_INDEX,
+  tenant: '',
+  whenCutOff: 'serve',
+  keywords: '',
+  vectors: '',
+  sparse: '',
+  unnamed: 'yes',
+}
+/** They are given at creation, and never change. */
+export const FIXED_CONFIG = ['vectors', 'sparse', 'unnamed'] as const
 /** Each throws for a value that the setting does not take. */
 const CHECKS: Record<Setting, (value: string) => void> = {
   index: (value) => {
@@ -39,6 +54,12 @@ const CHECKS: Record<Setting, (value: string) => void> = {
     if (WHEN_CUT_OFF.includes(value as WhenCutOff)) return
     throw new InvalidInputError(`whenCutOff must be one of ${WHEN_CUT_OFF.join(', ')}, not ${quote(value)}`)
   },
+  keywords: keywordsOf,
+  vectors: denseOf,
+  sparse: sparseOf,
+  unnamed: (value) => {
+    if (value !== 'yes' && value !== 'no') throw new InvalidInputError(`unnamed must be yes or no, not ${quote(value)}`)
+  },
 }
 const SETTINGS = Object.keys(DEFAULTS) as Setting[]
 /** No user sets this, but it is kept as a setting is. See `sharedOf`. */
@@ -46,6 +67,14 @@ const SHARED = 'shared'
 export const SETTING_BIT = 1n << 63n
 
 const labelNameOf = (setting: Setting | typeof SHARED): string => `\0${setting}`
+
+/** Throws for a text that is no such setting. */
+export function keywordsOf(text: string): Keywords | undefined {
+  if (text === '') return undefined
+  const keywords = JSON.parse(keywordsText(parseJson(text) as unknown as Keywords)) as Keywords
+  parseKey(keywords.key, 'keywords.key')
+  return keywords
+}
 
 export function isSetting({ name, time }: Label): boolean {
   return name.startsWith('\0') && time >= SETTING_BIT
@@ -101,6 +130,7 @@ export function givenSettings(config: ScopeConfig = {}): Array<[Setting, string]
 
 export function checkConfig(config: ScopeConfig | undefined): void {
   for (const [setting, value] of givenSettings(config)) CHECKS[setting](value)
+  checkNamesDiffer(config?.vectors ?? '', config?.sparse ?? '')
 }
 
 /** The labels with these settings among them. A value that holds already, such as a default, adds nothing. */

@@ -3,11 +3,14 @@ import { checkInteger, checkLabel, checkScopeName } from '../core/checks.ts'
 import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
 import { compareKeys, hashKey, type Key, lowest, scopeKey } from '../core/keys.ts'
 import { MAX_DIMENSIONS, MAX_LABELS, MAX_REPLICAS } from '../core/limits.ts'
+import type { Schema } from '../core/schema.ts'
 import { quote } from '../core/text.ts'
 import { type IndexKind, isMetric, METRICS, type Metric } from '../core/vectors.ts'
 import { type EpochRef, ScopeEntry } from '../generated/messages.ts'
+import type { Keywords } from '../words/settings.ts'
+import { schemaOf } from './declared-vectors.ts'
 import { type Yield, yieldOf } from './namesakes.ts'
-import { type Config, configOf, sharedOf } from './scope-config.ts'
+import { type Config, configOf, keywordsOf, sharedOf } from './scope-config.ts'
 
 /** How many of a scope's epochs its entry lists. Records of any older one are still moved, only not searched. */
 export const LISTED_EPOCHS = 8
@@ -15,12 +18,23 @@ export const LISTED_EPOCHS = 8
 interface Reading {
   entry: ScopeEntry
   config: Config
+  schema: Schema
+  keywords: Keywords | undefined
   shared: boolean | undefined
   yielded: Yield | undefined
 }
 
 function readingOf(entry: ScopeEntry): Reading {
-  return { entry, config: configOf(entry.labels), shared: sharedOf(entry.labels), yielded: yieldOf(entry.labels) }
+  const config = configOf(entry.labels)
+  const schema = schemaOf({ dimensions: entry.dimensions, metric: entry.metric as Metric }, config)
+  return {
+    entry,
+    config,
+    schema,
+    keywords: keywordsOf(config.keywords),
+    shared: sharedOf(entry.labels),
+    yielded: yieldOf(entry.labels),
+  }
 }
 
 /** A scope as the catalogue has it now. The object stays the same while its entry changes. */
@@ -28,6 +42,7 @@ export class Scope {
   readonly id: bigint
   readonly key: Key
   readonly name: string
+  /** With `metric`, of the vector that places records. */
   readonly dimensions: number
   readonly metric: Metric
   readonly replicas: number
@@ -54,6 +69,14 @@ export class Scope {
   /** The settings that can change. They are worked out once for each entry, since searches read them. */
   get config(): Config {
     return this.current.config
+  }
+
+  get schema(): Schema {
+    return this.current.schema
+  }
+
+  get keywords(): Keywords | undefined {
+    return this.current.keywords
   }
 
   get index(): IndexKind {

@@ -1,6 +1,7 @@
 import { checkLabel, checkScopeName, required } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import {
+  InvalidInputError,
   ScopeConflictError,
   ScopeExistsError,
   ScopeNotFoundError,
@@ -24,9 +25,10 @@ import {
 import { visitAll } from '../ring/census.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Announcer } from './announcer.ts'
+import { checkAgreement, placingSettings } from './asked-settings.ts'
 import type { Catalogue } from './catalogue.ts'
 import { canYield, conflictText, FIXED_SETTINGS, isJoined, yielding } from './namesakes.ts'
-import { checkConfig, givenSettings, userLabels, withConfig, withLabel } from './scope-config.ts'
+import { checkConfig, FIXED_CONFIG, givenSettings, userLabels, withConfig, withLabel } from './scope-config.ts'
 import { checkEntry, epochNumberOf, type Scope, scopeIdOf } from './scope-entry.ts'
 import { becomingOne, meantBy, type ScopeRef } from './scope-ref.ts'
 import type { SwarmTime } from './swarm-time.ts'
@@ -34,6 +36,7 @@ import type { SwarmTime } from './swarm-time.ts'
 /** Finding, creating, changing and dropping scopes by name. */
 export class Scopes {
   private readonly registrations = new Map<string, Promise<unknown>>()
+  private hasSeenNoOldPeer = false
 
   constructor(
     private readonly net: Overlay,
@@ -142,6 +145,8 @@ export class Scopes {
     const { scope: name, config } = request
     checkScopeName(name)
     checkConfig(config)
+    for (const setting of FIXED_CONFIG)
+      if (config?.[setting] !== undefined) throw new InvalidInputError(`${setting} is fixed when a scope is created`)
     await this.checkPeersFollow(config)
     // What has to change, and whether there is room for it, is judged by every change that has been acknowledged.
     await this.refresh(name, signal)
@@ -150,6 +155,13 @@ export class Scopes {
     // Also when nothing changes: this may repeat a call that reached too few peers.
     await this.announcer.publish({ ...scope.entry, labels }, signal)
     return scope
+  }
+
+  /** A holder of format 1 can store the unnamed vector alone. A peer is never downgraded, so one look is enough. */
+  async checkPeersTakeBundles(): Promise<void> {
+    if (this.hasSeenNoOldPeer) return
+    checkNoOldPeers(await visitAll(this.net), 'a record with several vectors, or none,')
+    this.hasSeenNoOldPeer = true
   }
 
   list(after: string): ScopeInfo[] {
@@ -220,8 +232,9 @@ export class Scopes {
     if (existing !== undefined && exclusive) throw new ScopeExistsError(`scope ${quote(name)} exists already`)
     if (existing !== undefined) return existing.entry
 
-    const { dimensions, metric, replicas, recordsPerPeer } = required(settings, 'settings')
-    if (dimensions === 0) throw new ScopeNotFoundError(`there is no scope ${quote(name)}; give dimensions to create it`)
+    const given = required(settings, 'settings')
+    const { replicas, recordsPerPeer } = given
+    const { dimensions, metric } = placingSettings(name, given, config)
     const entry: ScopeEntry = {
       name,
       origin: this.time.origin,
@@ -233,25 +246,11 @@ export class Scopes {
       createdAt: this.time.clock.next(),
       dropped: false,
       epochs: [{ tag: 0n, digest: NO_BYTES, retired: false }],
-      labels: withConfig([], config, this.time.clock),
+      labels: withConfig([], { ...config, unnamed: given.dimensions > 0 ? 'yes' : 'no' }, this.time.clock),
     }
     checkEntry(entry)
     while (this.catalogue.isDropped(scopeIdOf(entry))) entry.generation++
     await this.announcer.publish(entry)
     return entry
-  }
-}
-
-function checkAgreement({ name, entry, config }: Scope, wanted: ScopeSettings, wantedConfig?: ScopeConfig): void {
-  for (const setting of FIXED_SETTINGS) {
-    if (!wanted[setting] || wanted[setting] === entry[setting]) continue
-    const given = quote(String(wanted[setting])).slice(1, -1)
-    throw new ScopeExistsError(`scope ${quote(name)} exists with ${setting} ${entry[setting]}, not ${given}`)
-  }
-  for (const [setting, value] of givenSettings(wantedConfig)) {
-    if (value === config[setting]) continue
-    const shown = (text: string): string => (setting !== 'tenant' ? text : text === '' ? 'none' : quote(text))
-    const difference = `${setting} ${shown(config[setting])}, not ${shown(value)}`
-    throw new ScopeExistsError(`scope ${quote(name)} exists with ${difference}; change it with configure`)
   }
 }

@@ -1,16 +1,21 @@
 // What one edit makes of a record. Nothing here does I/O.
-import { checkId, checkPayload, checkVector } from '../core/checks.ts'
+
+import { withParts } from '../core/bundle.ts'
+import { checkId, checkPayload } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { setKey, stringifyJson } from '../core/json.ts'
+import { checkVectorsSize, type Schema } from '../core/schema.ts'
 import { quote } from '../core/text.ts'
-import { borrowVector } from '../core/vectors.ts'
 import { type Edit, EditOutcome, type Item } from '../generated/messages.ts'
 import { payloadFrom } from '../store/matcher.ts'
 import { checkVersionText } from './versions.ts'
 
-export function checkEdit({ id, vector, payload, set, ifVersion, ifAbsent }: Edit, dimensions: number): void {
+export function checkEdit(edit: Edit, schema: Schema): void {
+  const { id, vector, payload, set, ifVersion, ifAbsent } = edit
   checkId(id)
-  if (vector.length > 0 || ifAbsent) checkVector(borrowVector(vector), dimensions, id)
+  if (vector.length > 0 || ifAbsent) schema.check(vector, id)
+  for (const name of edit.unsetVectors)
+    if (!schema.dense.has(name) && !schema.sparse.has(name)) throw schema.unknown(name)
   checkPayload(payload ?? '', id)
   checkPayload(set, id)
   if (ifVersion !== '') checkVersionText(ifVersion)
@@ -27,9 +32,10 @@ export function objectionTo(
   return ifAbsent || (ifVersion !== '' && ifVersion !== record.version) ? EditOutcome.CONFLICT : undefined
 }
 
-/** Throws if the payload would be too large. */
+/** Throws if the record would be too large. */
 export function contentsAfter(edit: Edit, record: Item | undefined): Pick<Item, 'vector' | 'payload'> {
-  const vector = edit.vector.length > 0 ? edit.vector : (record as Item).vector
+  const vector = record === undefined ? edit.vector : withParts(record.vector, edit.vector, edit.unsetVectors)
+  checkVectorsSize(vector, edit.id)
   const before = edit.payload ?? record?.payload ?? ''
   if (edit.set === '' && edit.unset.length === 0) return { vector, payload: before }
   const payload = payloadFrom(before)

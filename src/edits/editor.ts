@@ -23,7 +23,7 @@ import { checkEdit } from './change.ts'
 
 export function checkEdits(scope: Scope, edits: Edit[]): void {
   checkInteger('the number of edits in one message', edits.length, 0, BATCH_ROWS)
-  for (const edit of edits) checkEdit(edit, scope.dimensions)
+  for (const edit of edits) checkEdit(edit, scope.schema)
   if (new Set(edits.map(({ id }) => id)).size < edits.length)
     throw new InvalidInputError('the edits of one message must each have another id')
 }

@@ -42,7 +42,7 @@ export async function calibrate(
   slices: Slices,
 ): Promise<Evidence[] | undefined> {
   const { rows } = vectors
-  const slots = rows.allSlots((slot) => rows.isVisible(slot))
+  const slots = vectors.slots((slot) => rows.isVisible(slot))
   const questions = Array.from({ length: slots.length > 1 ? SAMPLES[0] : 0 }).flatMap((_, i) => {
     const slot = slots[Math.floor(random() * slots.length)]
     const query = vectors.copyOf(slot)

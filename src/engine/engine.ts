@@ -1,9 +1,12 @@
-// Keeps an index for each scope in step with the records: fills, calibrates and saves them in the background.
+// Keeps an index for each dense vector of each scope in step with the records: fills, calibrates and saves them in the background.
+
+import { UNNAMED } from '../core/bundle.ts'
 import { SharedRuns, sum } from '../core/collections.ts'
 import { BusyError, FormatError, messageOf } from '../core/errors.ts'
-import { hex } from '../core/keys.ts'
+import { hashKey, hex } from '../core/keys.ts'
 import type { VectorIndexes } from '../core/ports.ts'
 import type { Env } from '../core/scheduler.ts'
+import type { DenseSettings, Schema } from '../core/schema.ts'
 import { Slices } from '../core/slices.ts'
 import type { IndexKind } from '../core/vectors.ts'
 import { ArchiveReader, draftArchive } from '../store/archive.ts'
@@ -12,7 +15,6 @@ import type { Store } from '../store/store.ts'
 import { CellIndex } from './cell-index.ts'
 import { GraphIndex } from './graph-index.ts'
 import { ScopeIndex } from './scope-index.ts'
-import type { Shape } from './space.ts'
 import { Vectors } from './vectors.ts'
 
 /** Writers wait while the indexes are this far behind with what was written last. */
@@ -20,9 +22,19 @@ const MAX_DEBT_BYTES = 1024 * 1024
 /** An index is saved once this share of it has changed; at a stop, this. */
 const UNSAVED_SHARE = { running: 1 / 16, stopping: 1 / 4096 }
 
-export interface ScopeShape extends Shape {
+export interface ScopeShape {
   id: bigint
+  /** Of the vector that places records. The others have cells. */
   index: IndexKind
+  schema: Schema
+}
+
+/** What an index is made from. */
+interface Design extends DenseSettings {
+  scope: bigint
+  name: string
+  kind: IndexKind
+  file: string
 }
 
 export interface EngineOptions {
@@ -36,11 +48,21 @@ export interface EngineOptions {
   smallScope?: number
 }
 
-const fileOf = (scope: bigint): string => `${hex(scope)}.index`
+function designOf({ id, index, schema }: ScopeShape, name: string): Design {
+  const settings = schema.dense.get(name)
+  if (settings === undefined) throw schema.unknown(name)
+  const { dimensions, metric } = settings
+  const suffix = name === UNNAMED ? '' : `-${hex(hashKey(`${dimensions}/${metric}/${name}`))}`
+  const kind = name === schema.placing ? index : 'cells'
+  return { scope: id, name, dimensions, metric, kind, file: `${hex(id)}${suffix}.index` }
+}
 
 export class Engine {
-  private readonly ready = new Map<bigint, ScopeIndex>()
-  private readonly opening = new SharedRuns<bigint, ScopeIndex>()
+  /** By scope, and then by the name of the vector. */
+  private readonly ready = new Map<bigint, Map<string, ScopeIndex>>()
+  /** Of the indexes that are ready. */
+  private readonly fileOf = new Map<ScopeIndex, string>()
+  private readonly opening = new SharedRuns<string, ScopeIndex>()
   /** Indexes that may have work, in the order in which they will be served. */
   private readonly due = new Set<ScopeIndex>()
   /** For each index, how many of the records that it has yet to take in are fresh writes. A refill holds no writer up. */
@@ -67,15 +89,20 @@ export class Engine {
   }
 
   /** An index of another kind than the scope now has is replaced. */
-  async open(shape: ScopeShape): Promise<ScopeIndex> {
-    const index = this.ready.get(shape.id)
-    if (index?.kind === shape.index) {
+  async open(shape: ScopeShape, name: string = shape.schema.placing ?? UNNAMED): Promise<ScopeIndex> {
+    const index = this.ready.get(shape.id)?.get(name)
+    const kindOf = (): IndexKind => (name === shape.schema.placing ? shape.index : 'cells')
+    if (index?.kind === kindOf()) {
       if (index.isSearchedBlind) this.calibrateSoon(index)
       return index
     }
-    const loaded = await this.opening.join(shape.id, () => this.load(shape))
+    const loaded = await this.opening.join(`${shape.id}/${name}`, () => this.load(shape, name))
     // The kind may have changed again meanwhile.
-    return loaded.kind === shape.index ? loaded : this.open(shape)
+    return loaded.kind === kindOf() ? loaded : this.open(shape, name)
+  }
+
+  async openAll(shape: ScopeShape): Promise<void> {
+    for (const name of shape.schema.dense.keys()) await this.open(shape, name)
   }
 
   /** Back-pressure: resolves once the indexes can take more. */
@@ -89,60 +116,69 @@ export class Engine {
   }
 
   async destroy(scope: bigint): Promise<void> {
-    const index = this.ready.get(scope)
-    if (index !== undefined || this.savedSizes.has(fileOf(scope))) {
-      // Not while it is being saved.
-      await this.store.journal.hold(async () => {
-        if (index !== undefined) this.forget(index)
-        this.savedSizes.delete(fileOf(scope))
-        this.store.files.remove(fileOf(scope))
-      })
-    }
+    await this.discard((file) => file.startsWith(hex(scope)) && file.endsWith('.index'))
     await this.options.graphs.destroy(hex(scope))
   }
 
   /** Saves the indexes that have changed enough. One call at a time. */
   async save(): Promise<void> {
     const share = this.env.scheduler.signal.aborted ? UNSAVED_SHARE.stopping : UNSAVED_SHARE.running
-    for (const index of [...this.ready.values()]) {
-      if (!index.isSmall && index.unsaved > share * index.vectors.rows.size) await this.saveOne(index)
+    for (const index of [...this.fileOf.keys()]) {
+      if (!index.isSmall && index.unsaved > share * index.vectors.count) await this.saveOne(index)
     }
   }
 
   /** Gives the indexes' memory back, once the peer has stopped. */
   release(): void {
-    for (const index of this.ready.values()) this.forget(index)
+    for (const index of this.fileOf.keys()) this.forget(index)
   }
 
   private follow(before: StoredEntry | undefined, after: StoredEntry | undefined): void {
     const { scope } = (before ?? after) as StoredEntry
-    const index = this.ready.get(scope)
-    if (index === undefined) {
-      const shape = this.opening.has(scope) ? undefined : this.options.shapeOf(scope)
-      if (shape !== undefined) this.env.scheduler.spawn('open index', this.open(shape))
-      return
+    const indexes = this.ready.get(scope)
+    for (const index of indexes?.values() ?? []) {
+      const { backlog } = index
+      if (!index.follow(before, after)) continue
+      if (index.backlog > backlog) this.debts.set(index, (this.debts.get(index) ?? 0) + 1)
+      this.wake(index)
     }
-    const { backlog } = index
-    if (!index.follow(before, after)) return
-    if (index.backlog > backlog) this.debts.set(index, (this.debts.get(index) ?? 0) + 1)
-    this.wake(index)
+    const shape = this.options.shapeOf(scope)
+    if (shape === undefined || shape.schema.dense.size === indexes?.size) return
+    for (const name of shape.schema.dense.keys()) {
+      if (indexes?.has(name) || this.opening.has(`${scope}/${name}`)) continue
+      this.env.scheduler.spawn('open index', this.open(shape, name))
+    }
   }
 
-  private async load(shape: ScopeShape): Promise<ScopeIndex> {
+  private async discard(isMeant: (file: string) => boolean): Promise<void> {
+    if (![...this.fileOf.values(), ...this.savedSizes.keys()].some(isMeant)) return
+    // Not while it is being saved.
+    await this.store.journal.hold(async () => {
+      for (const [index, file] of this.fileOf) if (isMeant(file)) this.forget(index)
+      for (const file of [...this.savedSizes.keys()].filter(isMeant)) {
+        this.savedSizes.delete(file)
+        this.store.files.remove(file)
+      }
+    })
+  }
+
+  private async load(shape: ScopeShape, name: string): Promise<ScopeIndex> {
     const { files } = this.store
-    const name = fileOf(shape.id)
-    if (this.ready.has(shape.id)) await this.destroy(shape.id)
+    const design = designOf(shape, name)
+    const isReplaced = this.ready.get(shape.id)?.has(name) === true
+    if (isReplaced) await this.discard((file) => file === design.file)
     // A crash may have come between a change of kind and the removal of the graph.
-    else if (shape.index !== 'graph') await this.options.graphs.destroy(hex(shape.id))
-    const size = this.savedSizes.get(name)
-    let index = this.create(shape)
+    if (name === shape.schema.placing && (isReplaced || design.kind !== 'graph'))
+      await this.options.graphs.destroy(hex(shape.id))
+    const size = this.savedSizes.get(design.file)
+    let index = this.create(design)
     try {
-      await index.open(size === undefined ? undefined : new ArchiveReader(files, name, size))
+      await index.open(size === undefined ? undefined : new ArchiveReader(files, design.file, size))
     } catch (error) {
       index.release()
       if (!(error instanceof FormatError)) throw error
       this.env.log.warn({ error: messageOf(error) }, 'cannot use a saved index; refilling it from the store')
-      index = this.create(shape)
+      index = this.create(design)
       await index.open(undefined)
     }
     if (this.env.scheduler.signal.aborted) index.release()
@@ -154,30 +190,33 @@ export class Engine {
       return index
     }
     index.reconcile()
-    this.ready.set(shape.id, index)
+    this.ready.set(shape.id, (this.ready.get(shape.id) ?? new Map()).set(name, index))
+    this.fileOf.set(index, design.file)
     this.wake(index)
     return index
   }
 
-  private create(shape: ScopeShape): ScopeIndex {
+  private create(design: Design): ScopeIndex {
     const { graphs, cellSize, smallScope } = this.options
-    const vectors = new Vectors(this.store.records, shape.id, shape)
+    const vectors = new Vectors(this.store.records, design.scope, design, design.name)
     const index =
-      shape.index === 'graph'
+      design.kind === 'graph'
         ? new GraphIndex(vectors, graphs, smallScope)
         : new CellIndex(vectors, this.env.random, cellSize)
-    return new ScopeIndex(this.env, vectors, shape.index, index, smallScope)
+    return new ScopeIndex(this.env, vectors, design.kind, index, smallScope)
   }
 
   private forget(index: ScopeIndex): void {
     index.release()
-    if (this.isOpen(index)) this.ready.delete(index.vectors.scope)
+    const { scope, name } = index.vectors
+    if (this.fileOf.delete(index)) this.ready.get(scope)?.delete(name)
+    if (this.ready.get(scope)?.size === 0) this.ready.delete(scope)
     this.due.delete(index)
     this.debts.delete(index)
   }
 
   private isOpen(index: ScopeIndex): boolean {
-    return this.ready.get(index.vectors.scope) === index
+    return this.fileOf.has(index)
   }
 
   private wake(index: ScopeIndex): void {
@@ -232,7 +271,7 @@ export class Engine {
     if (this.calibrating.has(index)) return
     const { scheduler, timing } = this.env
     const isTime = (): boolean =>
-      index.isSearchedBlind ? index.backlog < index.vectors.rows.size / 16 : !index.isFilling && isQuiet()
+      index.isSearchedBlind ? index.backlog < index.vectors.count / 16 : !index.isFilling && isQuiet()
     const isQuiet = (): boolean => scheduler.now() - index.changedAt >= this.options.quietMs()
     const run = async (): Promise<void> => {
       while (this.isOpen(index) && index.needsCalibration && !isTime()) await scheduler.sleep(timing.heartbeatMs / 20)
@@ -244,9 +283,9 @@ export class Engine {
 
   private async saveOne(index: ScopeIndex): Promise<void> {
     const { files, journal } = this.store
-    const name = fileOf(index.vectors.scope)
     await journal.hold(async () => {
-      if (!this.isOpen(index)) return
+      const name = this.fileOf.get(index)
+      if (name === undefined) return
       // Records that wait for the index are not in what is saved.
       const saved = index.unsaved - index.backlog
       this.saving = index

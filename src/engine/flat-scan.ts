@@ -22,7 +22,7 @@ export async function flatScan(
   questions: Question[],
   slices: Slices,
 ): Promise<void> {
-  const { space, contents } = vectors
+  const { space } = vectors
   const targets = questions.map(({ query }) => {
     const row = space.newRow()
     space.hold(vectorBytes(query), row)
@@ -48,7 +48,7 @@ export async function flatScan(
   try {
     const limit = Math.ceil(WORK_PER_READ / (space.width * questions.length))
     for (let next = 0; next < slots.length; ) {
-      next = contents.visitVectors(vectors.rows, slots, next, limit, visit)
+      next = vectors.visit(slots, next, limit, visit)
       if (!slices.isOver()) continue
       hand()
       await slices.next()

@@ -73,7 +73,7 @@ export class ScopeIndex {
 
   get needsCalibration(): boolean {
     const { calibration } = this
-    if (this.isSmall || (this.vectors.rows.size < this.eagerSize && this.searches < LAZY_SEARCHES)) return false
+    if (this.isSmall || (this.vectors.count < this.eagerSize && this.searches < LAZY_SEARCHES)) return false
     return calibration === undefined || calibration.changes > RECALIBRATE_AT * calibration.size
   }
 
@@ -83,7 +83,7 @@ export class ScopeIndex {
   }
 
   get isSmall(): boolean {
-    return this.vectors.rows.size <= this.index.flatLimit
+    return this.vectors.count <= this.index.flatLimit
   }
 
   /** Throws `FormatError` if what was saved is damaged. The owner calls `reconcile` next. */
@@ -118,7 +118,8 @@ export class ScopeIndex {
     const { index, waiting } = this
     const goes = before !== undefined && (after === undefined || !hasSameVector(before, after))
     if (goes && !waiting.delete(before.slot)) index.remove(before.slot)
-    const comes = after?.visible === true && !this.covers(after.slot)
+    if (goes) this.vectors.lacking.delete(before.slot)
+    const comes = after?.visible === true && !this.covers(after.slot) && !this.vectors.lacking.has(after.slot)
     if (comes) waiting.add(after.slot)
     if (goes || comes) this.noteChanges(1)
     return goes || comes
@@ -134,9 +135,7 @@ export class ScopeIndex {
       if (this.backlog === 0 || index.isFull) return false
       const slots = Array.from({ length: Math.min(limit, waiting.size) }, () => queue.next().value as number)
       for (let next = 0; next < slots.length; ) {
-        next = this.vectors.contents.visitVectors(this.vectors.rows, slots, next, limit, (slot, vector) =>
-          index.add(slot, vector),
-        )
+        next = this.vectors.visit(slots, next, limit, (slot, vector) => index.add(slot, vector))
       }
       for (const slot of slots) waiting.delete(slot)
     } while (!slices.isOver())
@@ -144,7 +143,7 @@ export class ScopeIndex {
   }
 
   async calibrate(): Promise<void> {
-    const { size } = this.vectors.rows
+    const size = this.vectors.count
     const earlier = this.changes
     const evidence = await calibrate(this.vectors, this.searcher, this.env.random, new Slices(this.env.scheduler))
     const changes = this.changes - earlier
@@ -158,7 +157,7 @@ export class ScopeIndex {
     this.searches++
     const { effort, expected } = this.tiesAll(query) ? EXACT : this.plan(k, recall, admits === undefined)
     if (effort === undefined) {
-      return this.scan(query, k, admits && among ? among.filter(admits) : this.vectors.rows.allSlots(admits))
+      return this.scan(query, k, admits && among ? among.filter(admits) : this.vectors.slots(admits))
     }
     const nearest = new Nearest(k)
     const complete = await this.searchAt(query, effort, nearest, admits, among)

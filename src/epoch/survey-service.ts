@@ -55,7 +55,7 @@ export class SurveyService {
     const size = Math.min(synopsis, MAX_SYNOPSIS_VECTORS, Math.floor(BATCH_BYTES / (4 * scope.dimensions)))
     const chosen = rows.present(rows.lowestHomes(slots, skip + size).slice(skip))
     const records = this.records.contents.read(chosen, true).filter((row) => row !== undefined)
-    const vectors = concat(records.map(({ vector }) => vector))
+    const vectors = concat(records.map((record) => scope.schema.placingBytes(record)))
     const links = neighbourLinks(vectorFrom(vectors), scope.dimensions, scope.metric)
     return {
       vectors,

@@ -7,9 +7,10 @@ import type { ElementTest } from '../filter/value-tests.ts'
 import { NO_SLOT } from '../store/entries.ts'
 import type { Ids } from '../store/ids.ts'
 import { type Leads, leadsOf } from './candidates.ts'
-import type { Field, FieldIndex } from './field-index.ts'
+import type { Field } from './field.ts'
+import type { FieldIndex } from './field-index.ts'
 import { filling, NO, oneOf, type TermTest, termTestOf, UNSURE, type Verdict, YES } from './term-tests.ts'
-import { SEVERAL, wordTerm } from './terms.ts'
+import { SEVERAL, valueTerm, wordTerm } from './terms.ts'
 
 export interface Condition {
   /** The slot must be in use. */
@@ -30,6 +31,8 @@ const STEP = 512
 /** To look at this many terms costs about as much as to test one slot and do something with it. */
 const TERMS_PER_SLOT = 16
 
+const NAMES: Field = { kind: 'names' }
+
 const anywhere = async (): Promise<undefined> => undefined
 const UNINDEXED: Condition = { verdict: () => UNSURE, narrow: anywhere, cost: 0 }
 const NOTHING: Condition = { verdict: () => NO, narrow: async () => [], cost: 0 }
@@ -46,6 +49,7 @@ export function fieldsIn(clause: Clause): Field[] {
   if (clause.kind === 'atLeast') return clause.of.flatMap(fieldsIn)
   if (clause.kind === 'not') return fieldsIn(clause.clause)
   if (clause.kind === 'nested') return fieldsIn(loosened(clause))
+  if (clause.kind === 'vector') return [NAMES]
   return clause.kind === 'some' || clause.kind === 'empty' ? [fieldOf(clause)] : []
 }
 
@@ -64,6 +68,10 @@ export function conditionOf(clause: Clause, sources: Sources): Condition {
       return listedIds(clause.ids, sources)
     case 'empty':
       return opposite(filled(clause, sources))
+    case 'vector': {
+      const index = sources.indexOf(NAMES)
+      return index === undefined ? UNINDEXED : someTerm(index, oneOf(index.dictionary, [valueTerm(clause.name)]))
+    }
     case 'count':
       return UNINDEXED
     case 'nested':

@@ -3,7 +3,7 @@ import { rankOf } from '../filter/value-tests.ts'
 import type { ArchiveReader, Section } from '../store/archive.ts'
 import { columnSections, growColumns, loadColumns, residentBytes } from '../store/columns.ts'
 import { Ids } from '../store/ids.ts'
-import { type FieldKind, valueFrom } from './terms.ts'
+import { valueFrom } from './terms.ts'
 
 /** What a term's rank means. An `opaque` term does not tell its value. */
 export const SCALES = { none: 0, number: 1, date: 2, opaque: 3 } as const
@@ -18,8 +18,9 @@ export class Dictionary {
   /** Changes whenever a term comes or goes. */
   version = 0
 
+  /** Terms that stand for JSON values have a rank, and words have none. */
   constructor(
-    private readonly kind: FieldKind,
+    private readonly isOfValues: boolean,
     seed: number,
   ) {
     this.terms = new Ids(seed)
@@ -34,7 +35,7 @@ export class Dictionary {
   add(text: string): number {
     const term = this.terms.add(text)
     this.version++
-    if (this.kind === 'words') return term
+    if (!this.isOfValues) return term
     const value = valueFrom(text)
     const scale = typeof value === 'string' ? 'date' : 'number'
     const rank = rankOf(scale, value ?? null)
@@ -66,11 +67,11 @@ export class Dictionary {
   }
 
   sections(): Section[] {
-    return [...this.terms.sections(), ...(this.kind === 'words' ? [] : columnSections(this.columns, this.terms.slots))]
+    return [...this.terms.sections(), ...(this.isOfValues ? columnSections(this.columns, this.terms.slots) : [])]
   }
 
   load(archive: ArchiveReader): void {
     this.terms.load(archive)
-    if (this.kind === 'values') loadColumns(this.columns, this.terms.slots, archive)
+    if (this.isOfValues) loadColumns(this.columns, this.terms.slots, archive)
   }
 }

@@ -1,6 +1,7 @@
 // A peer's payload indexes: made when a filter first names a key or a scope declares it, kept in step with the records
-// in the background, and saved. They only make answers quick. Without any, every answer is the same.
-import { messageOf } from '../core/errors.ts'
+// in the background, and saved. To a filter they only give speed: without any, its answer is the same. Searches by
+// keywords and by sparse vectors need theirs, which are always declared.
+import { messageOf, StaleEpochError } from '../core/errors.ts'
 import type { Env } from '../core/scheduler.ts'
 import { Slices } from '../core/slices.ts'
 import { EVERYTHING } from '../filter/clause.ts'
@@ -10,8 +11,9 @@ import { filterOf, type ParsedFilter } from '../store/matcher.ts'
 import type { Store } from '../store/store.ts'
 import { Allowance, LIMITS, type Limits } from './allowance.ts'
 import { conditionOf, fieldsIn } from './conditions.ts'
+import { type Field, fieldFrom, nameOf } from './field.ts'
 import { FieldFiles } from './field-files.ts'
-import { type Field, type FieldIndex, nameOf } from './field-index.ts'
+import { FieldIndex } from './field-index.ts'
 import { KeyValues } from './key-values.ts'
 import { type IndexSummary, summaryOf } from './saved-fields.ts'
 import { ScopeFields } from './scope-fields.ts'
@@ -20,7 +22,7 @@ import { Selection } from './selection.ts'
 /** A scope's indexes are saved once this share of it has changed; at a stop, this. */
 const UNSAVED_SHARE = { running: 1 / 16, stopping: 1 / 4096 }
 
-const NO_FILTER: ParsedFilter = { clause: EVERYTHING, matches: () => true }
+const NO_FILTER: ParsedFilter = { clause: EVERYTHING, matches: () => true, needsVectors: false }
 
 export interface FieldsOptions {
   /** None for a scope that is dropped or unknown. */
@@ -61,14 +63,14 @@ export class Fields {
   /** The empty text selects all. Resolves once the filter's keys are indexed, as far as they may be. */
   async select(scope: bigint, filterJson: string): Promise<Selection> {
     const { records } = this.store
-    const { clause, matches } = filterOf(filterJson) ?? NO_FILTER
+    const { clause, ...test } = filterOf(filterJson) ?? NO_FILTER
     const named = fieldsIn(clause)
     const indexes = await this.indexesFor(scope, named)
     const condition = conditionOf(clause, {
       ids: () => records.table.of(scope).ids,
       indexOf: (field) => indexes.get(nameOf(field)),
     })
-    const criteria = { condition, indexes: [...indexes.values()], matches, conditions: Math.max(1, named.length) }
+    const criteria = { condition, indexes: [...indexes.values()], ...test, conditions: Math.max(1, named.length) }
     return new Selection(this.env.scheduler, records, scope, criteria)
   }
 
@@ -76,6 +78,19 @@ export class Fields {
   async values(scope: bigint, key: string): Promise<KeyValues> {
     const [index] = (await this.indexesFor(scope, [{ key: keyOf(key, 'the key'), kind: 'values' }])).values()
     return new KeyValues(this.store.records, scope, key, index)
+  }
+
+  /** The index of a field that the scope declares, once it has no stale slot. */
+  async postings(scope: bigint, field: Field): Promise<FieldIndex> {
+    for (const name = nameOf(field); !this.isEmpty(scope); ) {
+      const fields = this.open(scope)
+      if (!fields.indexes.has(name)) fields.declare(this.options.declaredOf(scope))
+      const index = fields.indexes.get(name)
+      if (index === undefined) throw new StaleEpochError('the settings of the scope have changed')
+      if (index.stale.size === 0) return index
+      await fields.catchUp(index)
+    }
+    return new FieldIndex(field, 0)
   }
 
   /** With those that are saved and have not been needed yet. */
@@ -91,7 +106,7 @@ export class Fields {
     const declared = this.options.declaredOf(scope)
     const wanted = new Set(declared.map(nameOf))
     const present = this.list(scope).filter((index) => index.declared)
-    const isWanted = ({ key, kind }: IndexSummary): boolean => wanted.has(nameOf({ key: keyOf(key, 'the key'), kind }))
+    const isWanted = (summary: IndexSummary): boolean => wanted.has(nameOf(fieldFrom(summary)))
     if (present.length === wanted.size && present.every(isWanted)) return
     this.opened.get(scope)?.declare(declared)
     this.wake(scope)
@@ -142,7 +157,8 @@ export class Fields {
 
   private follow(before: StoredEntry | undefined, after: StoredEntry | undefined): void {
     // A record that is only confirmed or moved.
-    if (before !== undefined && before.payloadSum === after?.payloadSum && before.time === after.time) return
+    const isAlike = before?.payloadSum === after?.payloadSum && before?.print === after?.print
+    if (isAlike && before?.time === after?.time) return
     const { scope, slot } = (before ?? after) as StoredEntry
     const fields = this.opened.get(scope)
     if (after === undefined && this.isEmpty(scope)) this.close(scope)

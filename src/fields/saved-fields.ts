@@ -1,17 +1,15 @@
 // The file with one scope's payload indexes. It may be of any age: it has a stamp of what was in each slot, and a slot
 // whose stamp differs at the next start is stale.
 import { FormatError } from '../core/errors.ts'
-import { keyOf } from '../filter/key.ts'
 import { type ArchiveReader, jsonSection, type Section } from '../store/archive.ts'
 import type { RecordRows } from '../store/record-rows.ts'
+import { type FieldSummary, fieldFrom, summaryOfField } from './field.ts'
 import { FieldIndex } from './field-index.ts'
-import type { FieldKind } from './terms.ts'
 
-const LAYOUT = 1
+const LAYOUT = 2
+const UNICODE = `${process.versions.unicode}/${process.versions.icu}`
 
-export interface IndexSummary {
-  key: string
-  kind: FieldKind
+export interface IndexSummary extends FieldSummary {
   declared: boolean
   bytes: number
 }
@@ -23,23 +21,23 @@ export interface UsedIndex {
 
 interface Head {
   layout: number
-  /** Of Unicode, by which words are cut. */
-  unicode: string | undefined
+  /** The versions of Unicode and ICU, by which words are cut. */
+  unicode: string
   indexes: Array<IndexSummary & { uses: number }>
 }
 
-export function summaryOf({ key, kind, isDeclared, bytes }: FieldIndex): IndexSummary {
-  return { key: key.text, kind, declared: isDeclared, bytes }
+export function summaryOf({ field, isDeclared, bytes }: FieldIndex): IndexSummary {
+  return { ...summaryOfField(field), declared: isDeclared, bytes }
 }
 
-/** Two words for each slot, from its record's time and the checksum of its payload. Zeros if it is free. */
+/** Two words for each slot, from its record's time and its checksums. Zeros if it is free. */
 function stampsOf(rows: RecordRows): Uint32Array {
   const stamps = new Uint32Array(2 * rows.ids.slots)
   const times = new Uint32Array(rows.columns.time.buffer)
-  const { payloadSum } = rows.contents
+  const { payloadSum, print } = rows.contents
   rows.forEach(undefined, (slot) => {
     stamps[2 * slot] = times[2 * slot] ^ times[2 * slot + 1] || 1
-    stamps[2 * slot + 1] = payloadSum[slot]
+    stamps[2 * slot + 1] = payloadSum[slot] ^ print[slot]
   })
   return stamps
 }
@@ -47,14 +45,13 @@ function stampsOf(rows: RecordRows): Uint32Array {
 /** Records may be written from now on, but no terms set until the sections are on the disk. */
 export function sectionsOf(rows: RecordRows, used: UsedIndex[]): Section[] {
   const indexes = used.map(({ index, uses }) => ({ ...summaryOf(index), uses }))
-  const head: Head = { layout: LAYOUT, unicode: process.versions.unicode, indexes }
+  const head: Head = { layout: LAYOUT, unicode: UNICODE, indexes }
   return [jsonSection(head), stampsOf(rows), ...used.flatMap(({ index }) => index.sections())]
 }
 
 function headIn(archive: ArchiveReader): Head {
   const head = archive.json<Head>()
-  if (head.layout !== LAYOUT || head.unicode !== process.versions.unicode)
-    throw new FormatError('it is of another version')
+  if (head.layout !== LAYOUT || head.unicode !== UNICODE) throw new FormatError('it is of another version')
   return head
 }
 
@@ -67,8 +64,8 @@ export function summariesIn(archive: ArchiveReader): IndexSummary[] {
 export function indexesIn(archive: ArchiveReader, rows: RecordRows): UsedIndex[] {
   const { indexes } = headIn(archive)
   const then = new Uint32Array(archive.bytes().buffer)
-  const used = indexes.map(({ key, kind, declared, uses }) => {
-    const index = new FieldIndex({ key: keyOf(key, 'a saved key'), kind }, 0)
+  const used = indexes.map(({ declared, uses, ...summary }) => {
+    const index = new FieldIndex(fieldFrom(summary), 0)
     index.isDeclared = declared
     index.load(archive)
     return { index, uses }

@@ -1,6 +1,7 @@
 // One scope's payload indexes. A write only marks its slot as stale in each of them. Building an index, following
 // writes and mending a saved one are then the same work: to read the payloads of stale slots, once for all keys.
 import { SharedRuns } from '../core/collections.ts'
+import type { Payload } from '../core/json.ts'
 import type { Scheduler } from '../core/scheduler.ts'
 import { Slices } from '../core/slices.ts'
 import type { Section } from '../store/archive.ts'
@@ -10,9 +11,9 @@ import type { RecordRows } from '../store/record-rows.ts'
 import type { RecordStore } from '../store/record-store.ts'
 import { SlotSet } from '../store/slot-set.ts'
 import type { Allowance } from './allowance.ts'
-import { type Field, FieldIndex, nameOf } from './field-index.ts'
+import { type Field, nameOf, type RecordContents } from './field.ts'
+import { FieldIndex } from './field-index.ts'
 import { sectionsOf, type UsedIndex } from './saved-fields.ts'
-import { termsOf, UNKNOWN } from './terms.ts'
 
 /** The indexes are measured at least once in this many records. */
 const MAX_UNMEASURED = 256
@@ -45,7 +46,7 @@ export class ScopeFields {
 
   restore(saved: UsedIndex[]): void {
     for (const { index, uses } of saved) {
-      this.indexes.set(nameOf(index), index)
+      this.indexes.set(index.name, index)
       if (!index.isDeclared) this.claim(index, uses)
     }
   }
@@ -135,7 +136,7 @@ export class ScopeFields {
   private claim(index: FieldIndex, uses: number): void {
     const claim = {
       scope: this.scope,
-      name: nameOf(index),
+      name: index.name,
       bytes: (): number => index.bytes,
       bytesPerRecord: (): number => {
         const known = this.rows.ids.slots - index.stale.size
@@ -148,7 +149,7 @@ export class ScopeFields {
 
   private drop(index: FieldIndex): void {
     index.isDropped = true
-    this.indexes.delete(nameOf(index))
+    this.indexes.delete(index.name)
     this.allowance.release(index)
     this.unsaved = Number.POSITIVE_INFINITY
   }
@@ -178,13 +179,22 @@ export class ScopeFields {
   }
 
   private refresh(slot: number, next: number, indexes: FieldIndex[]): void {
-    const { rows } = this
-    const text = rows.ids.has(slot) ? this.records.contents.payload(rows, slot, next) : ''
-    const payload = text === undefined ? undefined : payloadFrom(text)
-    for (const index of indexes) {
-      if (index.stale.has(slot))
-        index.set(slot, payload === undefined ? [UNKNOWN] : termsOf(index.kind, index.key, payload))
-    }
+    const record = this.rows.ids.has(slot) ? this.contentsAt(slot, next) : undefined
+    for (const index of indexes) if (index.stale.has(slot)) index.set(slot, record)
     this.unsaved++
+  }
+
+  private contentsAt(slot: number, next: number): RecordContents {
+    const { contents } = this.records
+    let payload: Payload | undefined
+    return {
+      payload: () => {
+        if (payload !== undefined) return payload
+        const text = contents.payload(this.rows, slot, next)
+        if (text !== undefined) payload = payloadFrom(text)
+        return payload
+      },
+      vectors: () => contents.vectors(this.rows, slot),
+    }
   }
 }

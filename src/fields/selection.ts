@@ -1,5 +1,7 @@
 // The records of a scope that pass a filter. It holds no answer, only the way to one: so whatever is written or evicted
 // after it was made, it speaks of the record that is in a slot now.
+
+import { NO_BYTES } from '../core/rows.ts'
 import type { Scheduler } from '../core/scheduler.ts'
 import { Slices } from '../core/slices.ts'
 import type { Matcher } from '../store/matcher.ts'
@@ -19,6 +21,7 @@ export interface Criteria {
   /** Those that the condition uses. */
   indexes: FieldIndex[]
   matches: Matcher
+  needsVectors: boolean
   /** How many conditions a verdict may take. */
   conditions: number
 }
@@ -81,6 +84,9 @@ export class Selection {
   private payloadPasses(slot: number): boolean {
     const rows = this.records.table.of(this.scope)
     const payload = this.records.contents.payload(rows, slot)
-    return payload !== undefined && this.criteria.matches(rows.ids.at(slot), payload)
+    const vector = this.criteria.needsVectors ? this.records.contents.vectors(rows, slot) : NO_BYTES
+    return (
+      payload !== undefined && vector !== undefined && this.criteria.matches({ id: rows.ids.at(slot), payload, vector })
+    )
   }
 }

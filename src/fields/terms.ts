@@ -4,9 +4,6 @@ import type { Json, Payload } from '../core/json.ts'
 import { type PayloadKey, valuesAt } from '../filter/key.ts'
 import { canonical, wordsOf } from '../filter/value-tests.ts'
 
-/** An index has the values at its key, or the words of the strings there. */
-export type FieldKind = 'values' | 'words'
-
 export const NULL = 'null'
 /** Unlike null itself, it makes a list not empty. */
 const NULL_IN_LIST = '[null]'
@@ -43,9 +40,14 @@ export function valueFrom(term: string): Json | undefined {
 }
 
 /** A term may come twice. */
-export function termsOf(kind: FieldKind, key: PayloadKey, payload: Payload): string[] {
-  const values = valuesAt(key, payload)
-  return (kind === 'values' ? valueTerms(values) : wordTerms(values)) ?? [UNKNOWN]
+export function termsOf(kind: 'values' | 'words', key: PayloadKey, payload: Payload): string[] {
+  return (kind === 'values' ? valueTerms(valuesAt(key, payload)) : wordTerms(textsAt(key, payload))) ?? [UNKNOWN]
+}
+
+/** The strings at a key, and those in the lists there. */
+export function textsAt(key: PayloadKey, payload: Payload): string[] {
+  const values = valuesAt(key, payload) as unknown[]
+  return (values.some(Array.isArray) ? values.flat() : values).filter((value) => typeof value === 'string')
 }
 
 function valueTerms(values: Json[]): string[] | undefined {
@@ -58,8 +60,7 @@ function valueTerms(values: Json[]): string[] | undefined {
   return terms
 }
 
-function wordTerms(values: Json[]): string[] | undefined {
-  const texts = (values as unknown[]).flat().filter((value) => typeof value === 'string')
+function wordTerms(texts: string[]): string[] | undefined {
   const words = new Set<string>(texts.length > 1 ? [SEVERAL] : [])
   for (const text of texts) for (const word of wordsOf(text)) words.add(word)
   return words.size > MAX_TERMS ? undefined : Array.from(words, wordTerm)

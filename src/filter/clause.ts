@@ -7,6 +7,8 @@ export type Clause =
   | { kind: 'atLeast'; count: number; of: Clause[] }
   | { kind: 'not'; clause: Clause }
   | { kind: 'ids'; ids: ReadonlySet<string> }
+  /** `has_vector`. */
+  | { kind: 'vector'; name: string }
   /** An element at the key passes the test: `match`, `range` and `is_null`. */
   | { kind: 'some'; key: PayloadKey; test: ElementTest }
   /** The key reaches nothing but null and `[]`. */
@@ -27,3 +29,9 @@ export const allOf = (clauses: Clause[]): Clause => atLeast(clauses.length, clau
 export const not = (clause: Clause): Clause => ({ kind: 'not', clause })
 
 export const EVERYTHING: Clause = allOf([])
+
+/** Whether a test of the clause needs the names of a record's vectors. */
+export function looksAtVectors(clause: Clause): boolean {
+  if (clause.kind === 'atLeast') return clause.of.some(looksAtVectors)
+  return clause.kind === 'not' ? looksAtVectors(clause.clause) : clause.kind === 'vector'
+}

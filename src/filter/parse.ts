@@ -59,6 +59,11 @@ function parseHasId(list: unknown, place: string, context: Context): Clause {
   return { kind: 'ids', ids }
 }
 
+function parseHasVector(name: unknown, place: string, context: Context): Clause {
+  if (context.inNested) refuse(place, 'cannot stand inside nested, whose elements have no vectors')
+  return { kind: 'vector', name: typeof name === 'string' ? name : expected(place, 'the name of a vector', name) }
+}
+
 function parseNested(nested: unknown, place: string, context: Context): Clause {
   const { key, filter } = fieldsOf(nested, place, ['key', 'filter'])
   return {
@@ -73,7 +78,7 @@ function parseCondition(condition: unknown, place: string, context: Context): Cl
   const present = presentFields(condition, place)
   if (Object.hasOwn(condition as object, 'key') || 'match' in present || 'range' in present)
     return parseField(condition, place, context)
-  const kinds = ['has_id', 'is_empty', 'is_null', 'nested']
+  const kinds = ['has_id', 'has_vector', 'is_empty', 'is_null', 'nested']
   const kind = kinds.find((name) => Object.hasOwn(condition as object, name))
   if (kind === undefined) {
     fieldsOf(condition, place, ['key', ...kinds, ...CLAUSES])
@@ -82,6 +87,7 @@ function parseCondition(condition: unknown, place: string, context: Context): Cl
   const operand = fieldsOf(condition, place, [kind])[kind]
   const at = `${place}.${kind}`
   if (kind === 'has_id') return parseHasId(operand, at, context)
+  if (kind === 'has_vector') return parseHasVector(operand, at, context)
   if (kind === 'nested') return parseNested(operand, at, context)
   return absence(kind, keyOf(fieldsOf(operand, at, ['key']).key, `${at}.key`))
 }

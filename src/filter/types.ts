@@ -25,6 +25,7 @@ export type FieldCondition = { key: string } & Optional<{
 export type Condition =
   | FieldCondition
   | { has_id: readonly (string | number | bigint)[] }
+  | { has_vector: string }
   | { is_empty: { key: string } }
   | { is_null: { key: string } }
   | { nested: { key: string; filter: Filter } }

@@ -23,7 +23,7 @@ import type {
   TallyRequest,
 } from '../generated/messages.ts'
 import { itemOf, type Reader } from '../replication/reader.ts'
-import { matcherFor } from '../store/matcher.ts'
+import { matcherFor, needsVectors } from '../store/matcher.ts'
 import type { RecordStore } from '../store/record-store.ts'
 import { stretchOf, talliesOf } from './agreement.ts'
 import { FacetCounts, facetTexts } from './facets.ts'
@@ -101,7 +101,7 @@ export class Lister {
     const { scope, signal } = listing
     const known = new Map(wanted.flatMap(({ row }) => (row ? [[row.id, locatorOf(scope, row)] as const] : [])))
     const ids = wanted.map(({ place }) => place.id)
-    const found = await this.reader.readSome(scope, ids, known, withoutVectors, signal)
+    const found = await this.reader.readSome(scope, ids, known, withoutVectors && !needsVectors(listing.filter), signal)
     const judge = judgeOf(listing, ordering)
     const standsAt = (record: Row, { place, row }: Listed): boolean => {
       if (row !== undefined && compareVersions(record, row) === 0) return true
@@ -159,7 +159,13 @@ export class Lister {
       (start === undefined || ordering.compare(place, start) >= 0) &&
       (end === undefined || ordering.compare(place, end) < 0)
     for (let done = 0; done < doubtful.length; ) {
-      const found = await this.reader.readSome(scope, doubtful.slice(done, done + BATCH_ROWS), new Map(), true, signal)
+      const found = await this.reader.readSome(
+        scope,
+        doubtful.slice(done, done + BATCH_ROWS),
+        new Map(),
+        !needsVectors(filter),
+        signal,
+      )
       listed.push(...found.flatMap((item) => (item && judge(item)) ?? []).filter(isWithin))
       done += found.length
     }
@@ -172,8 +178,9 @@ function judgeOf({ filter, facet }: Listing, ordering: Ordering): (record: Row) 
   const matches = matcherFor(filter)
   const key = facet || ordering.key
   const valuesOf = key === '' ? undefined : elementsAt(key)
-  return ({ id, payload }) => {
-    if (matches?.(id, payload) === false) return undefined
+  return (record) => {
+    if (matches?.(record) === false) return undefined
+    const { id, payload } = record
     const values = valuesOf === undefined || payload === '' ? [] : valuesOf(parseJson(payload) as Payload)
     const place = ordering.placeOf(id, leadingValue(values, ordering.descending))
     return place && { place, values }

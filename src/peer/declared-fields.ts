@@ -1,23 +1,25 @@
 import { InvalidInputError } from '../core/errors.ts'
 import { declaredIndexes } from '../directory/declared-indexes.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { Field } from '../fields/field-index.ts'
-import { keyOf } from '../filter/key.ts'
+import { type Field, type FieldSummary, fieldFrom } from '../fields/field.ts'
 
-/** The payload indexes that every holder of the scope keeps: those that were asked for, and one on its tenant key. */
+/** The indexes that every holder of the scope keeps: those that were asked for, and those that its settings need. */
 export function declaredFields(scope: Scope | undefined): Field[] {
   if (scope === undefined || scope.entry.dropped) return []
-  const { tenant } = scope.config
-  const asked = declaredIndexes(scope.entry.labels).flatMap(({ key, type }) =>
-    fieldAt(key, type === 'text' ? 'words' : 'values'),
+  const { keywords, config, schema, entry } = scope
+  const wanted = declaredIndexes(entry.labels).map(
+    ({ key, type }): FieldSummary => ({ kind: type === 'text' ? 'words' : 'values', key }),
   )
-  return tenant ? [...asked, ...fieldAt(tenant, 'values')] : asked
+  if (config.tenant) wanted.push({ kind: 'values', key: config.tenant })
+  if (keywords !== undefined) wanted.push({ kind: 'keywords', key: keywords.key, analysis: keywords })
+  for (const name of schema.sparse.keys()) wanted.push({ kind: 'sparse', key: name })
+  return wanted.flatMap(fieldIfAny)
 }
 
 /** Labels come from any peer, and may name a key that is none. */
-function fieldAt(key: string, kind: Field['kind']): Field[] {
+function fieldIfAny(summary: FieldSummary): Field[] {
   try {
-    return [{ key: keyOf(key, 'the key'), kind }]
+    return [fieldFrom(summary)]
   } catch (error) {
     if (error instanceof InvalidInputError) return []
     throw error

@@ -1,3 +1,4 @@
+import { isBundle } from '../core/bundle.ts'
 import { required } from '../core/checks.ts'
 import type { Method, methods } from '../core/methods.ts'
 import type { CallContext } from '../core/rpc.ts'
@@ -34,9 +35,18 @@ export function handlersOf(parts: Parts, departures: Departures, cleanStop: Clea
     await Promise.all([catalogue.merge([entry], keep), until === undefined || parts.announcer.pass(entry, until)])
   }
 
+  const upsert: Handlers['upsert'] = async (request, { signal }) => {
+    if (request.items.some(({ vector }) => isBundle(vector))) await scopes.checkPeersTakeBundles()
+    return scopes.using(request, signal, (it) => underWay.track(writer.upsert(it, request.items, signal)))
+  }
+  // A query is over before a cancellation could arrive, and does not pay for a signal.
+  const query: Handlers['query'] = (request) =>
+    scopes.using(request, undefined, (it) => parts.querier.query(it, request))
+
   return {
     findOwner: ({ key }) => net.router.findOwner(key),
     search: (request, { from }) => parts.search.search(request, from),
+    searchBy: (request, { from }) => parts.search.search(request, from),
     audit: (request, { from }) => parts.auditService.answer(request, from),
     select: (request, { from }) => parts.subsetService.select(request, from),
     tally: (request, { from }) => parts.subsetService.tally(request, from),
@@ -64,10 +74,15 @@ export function handlersOf(parts: Parts, departures: Departures, cleanStop: Clea
     listScopes: ({ after }) => ({ scopes: scopes.list(after) }),
     dropScope: ({ scope }, { signal }) => scopes.drop(scope, signal).then(nothing),
     label: async (request, { signal }) => scopes.describe(await scopes.label(request, signal)),
-    upsert: (request, { signal }) =>
-      scopes.using(request, signal, (it) => underWay.track(writer.upsert(it, request.items, signal))),
-    edit: (request, { signal }) =>
-      scopes.once(request, signal, async (it) => ({ results: await parts.editor.edit(it, request.edits, signal) })),
+    upsert,
+    upsertBundles: upsert,
+    edit: async (request, { signal }) => {
+      const mayBundle = request.edits.some(({ vector, unsetVectors }) => isBundle(vector) || unsetVectors.length > 0)
+      if (mayBundle) await scopes.checkPeersTakeBundles()
+      return scopes.once(request, signal, async (it) => ({
+        results: await parts.editor.edit(it, request.edits, signal),
+      }))
+    },
     get: (request, { signal }) =>
       scopes.usingWhole(request, signal, (it) => reader.get(it, request.ids, request.withoutVectors, signal)),
     delete: (request, { signal }) =>
@@ -79,8 +94,8 @@ export function handlersOf(parts: Parts, departures: Departures, cleanStop: Clea
     scan: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.scan(it, request, signal)),
     scanInOrder: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.scan(it, request, signal)),
     facet: (request, { signal }) => scopes.usingWhole(request, signal, (it) => lister.facet(it, request, signal)),
-    // A query is over before a cancellation could arrive, and does not pay for a signal.
-    query: (request) => scopes.using(request, undefined, (it) => parts.querier.query(it, request)),
+    query,
+    queryBy: query,
     prime: async (request, { from, signal }) => {
       const scope = await scopes.open(request, signal)
       await parts.synthesis.prime(scope, request, from)

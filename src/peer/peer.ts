@@ -210,7 +210,7 @@ export class Peer {
         if (isCleared) await vacuums.save().then(() => catalogue.remove(scope))
       } else if (store.records.table.of(scope.id).size > 0) {
         fields.tend(scope.id)
-        await engine.open(scope)
+        await engine.openAll(scope)
       }
     }
     const again = (error: unknown): never => {

@@ -55,7 +55,7 @@ function loadOf({ net, store, fields, audits, querier }: Parts, scope: Scope): S
     owned: own === undefined ? 0 : records.count(own),
     stored: records.size,
     misplaced: records.count(undefined, records.placedBesides(scope.active.tag)),
-    indexes: fields.list(scope.id).map((index) => ({ ...index, peers: 1 })),
+    indexes: fields.list(scope.id).map(({ analysis: _analysis, ...index }) => ({ ...index, peers: 1 })),
     ...audits.of(scope),
     ...querier.namedKeys.of(scope),
   }

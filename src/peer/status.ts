@@ -55,7 +55,7 @@ export async function swarmStatus(net: Overlay, catalogue: Catalogue): Promise<S
     return {
       id: scope.id,
       name: catalogue.nameOf(scope),
-      dimensions: scope.dimensions,
+      dimensions: scope.schema.placing === undefined ? 0 : scope.dimensions,
       metric: scope.metric,
       replicas: scope.replicas,
       epoch: epochNumberOf(scope.active.tag),

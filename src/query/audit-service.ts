@@ -56,7 +56,7 @@ export class AuditService {
     })
     return this.withinBudget(async (slices) => {
       const index = await this.engine.open(scope)
-      await flatScan(index.vectors, index.vectors.rows.allSlots(), questions, slices)
+      await flatScan(index.vectors, index.vectors.slots(), questions, slices)
       let lessons = 0
       for (const [i, question] of questions.entries()) {
         if (!request.queries[i].wasAsked || lessons >= MAX_LESSONS) continue

@@ -1,6 +1,6 @@
 // The searches of one query. This sends and waits; `choice.ts` says whom to ask, and `coverage.ts` what that has brought.
 import { InvalidInputError, StaleEpochError } from '../core/errors.ts'
-import { methods } from '../core/methods.ts'
+import type { methods } from '../core/methods.ts'
 import { namingOldPeer } from '../core/old-peers.ts'
 import { RangeMap } from '../core/range-map.ts'
 import type { SearchRequest, SearchResponse } from '../generated/messages.ts'
@@ -13,6 +13,7 @@ import type { Frontier } from './frontier.ts'
 const MAX_WHOLE_RANGES = 64
 
 export interface FanOutOptions {
+  method: typeof methods.search
   request: SearchRequest
   budget: number
   hedgeMs: number
@@ -91,21 +92,21 @@ export class FanOut implements Progress {
   }
 
   private ask(peer: RingPeer): void {
-    const { request, timeoutMs } = this.options
+    const { method, request, timeoutMs } = this.options
     const end = (ask: Ask): void => {
       this.asks.set(peer.id, ask)
       this.unjudged.push(ask)
       this.onEnd?.()
     }
     this.asks.set(peer.id, { peer, state: 'waiting' })
-    this.net.messenger.call(peer, methods.search, request, timeoutMs).then(
+    this.net.messenger.call(peer, method, request, timeoutMs).then(
       (answer) => {
         this.answers.push(answer)
         end({ peer, state: 'answered', answer, whole: RangeMap.of(answer.whole.slice(0, MAX_WHOLE_RANGES)) })
       },
       (error: unknown) => {
         if (error instanceof StaleEpochError) this.refusal = error
-        if (error instanceof InvalidInputError) this.invalid = namingOldPeer(error, peer.id, methods.search)
+        if (error instanceof InvalidInputError) this.invalid = namingOldPeer(error, peer.id, method)
         this.hadSetback = true
         end({ peer, state: 'failed' })
       },

@@ -1,9 +1,11 @@
-import { checkInteger, checkVector } from '../core/checks.ts'
+import { UNNAMED } from '../core/bundle.ts'
+import { checkInteger } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { MAX_K } from '../core/limits.ts'
 import { RECALL_FOR_OLD_INGRESS } from '../core/old-peers.ts'
 import { NO_BYTES } from '../core/rows.ts'
+import { Slices } from '../core/slices.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
@@ -13,16 +15,19 @@ import type { Found } from '../engine/nearest.ts'
 import type { Answer } from '../engine/scope-index.ts'
 import type { Fields } from '../fields/fields.ts'
 import type { Selection } from '../fields/selection.ts'
-import { type Hit, type SearchRequest, type SearchResponse, Table } from '../generated/messages.ts'
+import { type Hit, type SearchRequest, type SearchResponse, Table, type Terms } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
 import { FilteredSearch } from './filtered-search.ts'
+import { fieldSought, needsCounts, TermSearch } from './term-search.ts'
 
 /** Payloads and vectors beyond this are left for the caller to get by id. */
 export const INLINE_BYTES: number = 2 * 1024 * 1024
 /** A caller in this process may search again and again without ever waiting for I/O. */
 const LONGEST_TURN_MS = 4
 const MAX_ATTEMPTS = 3
+
+type Attempt = Omit<SearchResponse, 'epoch' | 'load'> & { isFinal: boolean }
 
 /** Searches the records that this peer holds. */
 export class LocalSearch {
@@ -56,39 +61,45 @@ export class LocalSearch {
     scope.checkUnshared(request.assumesUnshared)
     checkInteger('k', request.k, 1, MAX_K)
     if (!(request.recall >= 0 && request.recall <= 1)) throw new InvalidInputError('recall must be from 0 to 1')
-    const query = vectorFrom(request.vector)
-    checkVector(query, scope.dimensions)
+    const { terms, vector, using = scope.schema.placing ?? UNNAMED } = request
+    if (terms === undefined) scope.schema.checkPart({ name: using, values: vector })
+    // A setting reaches the holders one by one.
+    else if (terms.keywords !== '' && terms.keywords !== scope.config.keywords && from !== this.net.ring.self.id)
+      await this.catalogue.pull({ id: from, addresses: [] })
     this.searches++
     if (this.hasHadItsTurn()) await this.net.env.scheduler.sleep(0)
     await this.holdings.briefCatchUp(scope)
     const selection = request.filter === '' ? undefined : await this.fields.select(scope.id, request.filter)
     for (let attempt = 1; ; attempt++) {
-      const { isFinal, ...answer } = await this.attempt(scope, query, request, selection)
+      const { isFinal, ...answer } = await this.attempt(scope, request, selection)
       // The epoch is read last, since a record may have been given up to a new one during the search.
       if (isFinal || attempt === MAX_ATTEMPTS) return { ...answer, epoch: scope.active.tag, load: this.load() }
     }
   }
 
   /** It is final unless something changed under it. Even then the answer is true, and says what it lacks. */
-  private async attempt(
-    scope: Scope,
-    query: Float32Array,
-    request: SearchRequest,
-    selection: Selection | undefined,
-  ): Promise<Omit<SearchResponse, 'epoch' | 'load'> & { isFinal: boolean }> {
+  private async attempt(scope: Scope, request: SearchRequest, selection: Selection | undefined): Promise<Attempt> {
+    const { terms } = request
     const whole = this.holdings.wholeRanges(scope)
-    if (this.store.records.table.of(scope.id).size === 0)
-      return { hits: [], whole, passing: 1, expectedRecall: 1, isFinal: true }
     const isSteady = this.holdings.watch()
-    const { found, passing, complete, expected } = await this.find(scope, query, request, selection)
+    const byTerms = terms && (await this.termSearch(scope, request, terms))
+    const nothing = { hits: [], counts: [], whole, passing: 1, expectedRecall: 1, isFinal: true }
+    if (byTerms?.isCensus) {
+      return isSteady() ? { ...nothing, counts: byTerms.count(whole) } : { ...nothing, whole: [], isFinal: false }
+    }
+    if (byTerms === undefined && this.store.records.table.of(scope.id).size === 0) return nothing
+    const { found, passing, complete, expected } =
+      byTerms === undefined
+        ? await this.find(scope, request, selection)
+        : { ...(await byTerms.find(request.k, selection, new Slices(this.net.env.scheduler))), passing: 1 }
     // A slot that passed may have been given to another record while the search went on.
     const stillPassing = selection === undefined ? found : found.filter(({ entry }) => selection.has(entry.slot))
-    const hits = this.describe(scope, stillPassing, request.withVectors)
+    const hits = this.describe(stillPassing, request.withVectors)
     // A record that was replaced while it was being read leaves a gap.
     const kept = hits.length === found.length ? 1 : hits.length / found.length
     // Keys that this peer has stopped answering for meanwhile were left out.
-    if (!isSteady()) return { hits, whole: [], passing, expectedRecall: kept * expected, isFinal: false }
-    return { hits, whole, passing, expectedRecall: kept * expected, isFinal: complete && kept === 1 }
+    if (!isSteady()) return { hits, counts: [], whole: [], passing, expectedRecall: kept * expected, isFinal: false }
+    return { hits, counts: [], whole, passing, expectedRecall: kept * expected, isFinal: complete && kept === 1 }
   }
 
   /** Whether searches have kept the event loop from turning for too long. */
@@ -102,16 +113,23 @@ export class LocalSearch {
     return false
   }
 
+  private async termSearch(scope: Scope, request: SearchRequest, terms: Terms): Promise<TermSearch> {
+    const index = await this.fields.postings(scope.id, fieldSought(scope, request, terms))
+    const { current } = this.store.claims.of(Table.RECORDS, scope.replicas)
+    const rows = this.store.records.table.of(scope.id)
+    return new TermSearch(index, rows, current, terms, needsCounts(scope, terms, request.using))
+  }
+
   private async find(
     scope: Scope,
-    query: Float32Array,
     request: SearchRequest,
     selection: Selection | undefined,
   ): Promise<Answer & { passing: number }> {
     const { k } = request
+    const query = vectorFrom(request.vector)
     const recall = request.recall || RECALL_FOR_OLD_INGRESS
     const isExact = request.ef === 0
-    const index = await this.engine.open(scope)
+    const index = await this.engine.open(scope, request.using)
     const { vectors } = index
     // Records outside these keys are on their way to other peers, or may have missed a deletion.
     const { current } = this.store.claims.of(Table.RECORDS, scope.replicas)
@@ -128,15 +146,18 @@ export class LocalSearch {
       const passing = isExact || request.withoutPassing ? 1 : await search.passingAround()
       return { ...(await search.find()), passing }
     }
-    if (isExact) return { ...(await index.scan(query, k, vectors.rows.allSlots(isEligible))), passing: 1 }
+    if (isExact) return { ...(await index.scan(query, k, vectors.slots(isEligible))), passing: 1 }
     const answer = await index.search(query, k, recall)
     const areEligible = answer.found.every(({ entry }) => current.has(entry.key))
     return { ...(areEligible ? answer : await index.search(query, k, recall, isEligible)), passing: 1 }
   }
 
-  private describe(scope: Scope, found: Found[], withVectors: boolean): Hit[] {
-    const vectorBytes = withVectors ? 4 * scope.dimensions : 0
-    const inline = firstBatch(found, ({ entry }) => vectorBytes + entry.payloadBytes, INLINE_BYTES)
+  private describe(found: Found[], withVectors: boolean): Hit[] {
+    const inline = firstBatch(
+      found,
+      ({ entry }) => (withVectors ? entry.vectorBytes : 0) + entry.payloadBytes,
+      INLINE_BYTES,
+    )
     const rows = this.store.records.contents.read(
       inline.map(({ entry }) => entry),
       withVectors,

@@ -22,13 +22,29 @@ export interface Plan {
   assumesUnshared: boolean
 }
 
+type Sought = Pick<Query, 'values' | 'named' | 'exact' | 'isRouted' | 'recall' | 'k'>
+
+const EVERYTHING: Sought = {
+  values: new Float32Array(),
+  named: new Map(),
+  exact: true,
+  isRouted: false,
+  recall: 1,
+  k: 1,
+}
+
 export class Planner {
   constructor(
     private readonly epochs: Epochs,
     private readonly directory: RegionDirectory,
   ) {}
 
-  async plan(scope: Scope, query: Query): Promise<Plan> {
+  /** Of the whole scope. */
+  cover(scope: Scope): Promise<Plan> {
+    return this.plan(scope, EVERYTHING)
+  }
+
+  async plan(scope: Scope, query: Sought): Promise<Plan> {
     const { epochs, lacksOne } = await this.epochs.searchable(scope)
     const { hasShared } = scope
     const frontiers = epochs.map(
@@ -40,8 +56,8 @@ export class Planner {
   }
 }
 
-function reachIn(epoch: Epoch, { values, named, exact, recall, k }: Query, hasShared: boolean): Reach {
-  const model = exact ? undefined : epoch.rankingModel
+function reachIn(epoch: Epoch, { values, named, exact, isRouted, recall, k }: Sought, hasShared: boolean): Reach {
+  const model = exact || !isRouted ? undefined : epoch.rankingModel
   if (model === undefined) return { kind: 'all', ranges: epoch.tenantRanges(named, hasShared) ?? [epoch.range] }
   return nearestTo(values, model.rank(values), calibratorOf(epoch).level(recall, k))
 }

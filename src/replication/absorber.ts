@@ -75,7 +75,7 @@ export class Absorber {
     const rows = records.table.of(loser.id)
     // Whether a write that is under way counts is for the janitor to settle.
     const entries = rows.present(rows.slots().slice(0, ROWS_PER_ROUND)).filter(({ confirmed }) => confirmed)
-    const batches = [...records.batches(entries, 4 * loser.dimensions, BATCH_BYTES)]
+    const batches = [...records.batches(entries, BATCH_BYTES)]
     // The other holders have the same records. In another order, they mostly move different ones.
     while (batches.length > 0) {
       const [batch] = batches.splice(Math.floor(this.net.env.random() * batches.length), 1)

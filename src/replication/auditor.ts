@@ -41,8 +41,7 @@ export class Auditor {
         .flatMap((rows) => (own ? rows.entries(own) : []))
         .filter((entry) => entry.time <= forgiven && !entry.deleted)
     const relocated = await forEachScope(net, catalogue, older(store.records.table), async (scope, entries) => {
-      for (const batch of store.records.batches(entries, 4 * scope.dimensions))
-        await this.verifier.verify(scope, batch, () => true)
+      for (const batch of store.records.batches(entries)) await this.verifier.verify(scope, batch, () => true)
     })
     const pruned = await forEachScope(net, catalogue, older(store.locators.table), async (scope, entries) => {
       for (const batch of chunks(entries, ROWS_AT_ONCE)) await this.deleteDangling(scope, batch)

@@ -64,8 +64,7 @@ export class Janitor {
     const { records, locators } = this.store
     await this.sweep([...locators.unswept])
     const done = await forEachScope(this.net, this.catalogue, [...records.unconfirmed], async (scope, entries) => {
-      for (const batch of records.batches(entries, 4 * scope.dimensions))
-        await this.verifier.verify(scope, batch, () => false)
+      for (const batch of records.batches(entries)) await this.verifier.verify(scope, batch, () => false)
     })
     if (!done) throw new UnavailableError('a write could not be finished')
   }
@@ -91,7 +90,7 @@ export class Janitor {
     const abandoned = (entry: Entry): boolean => this.waitedMs(entry) >= patienceMs
     const due = this.waiting(records.unconfirmed).filter((entry) => !this.checked.has(entry) || abandoned(entry))
     await forEachScope(this.net, this.catalogue, due, async (scope, entries) => {
-      for (const batch of records.batches(entries, 4 * scope.dimensions)) {
+      for (const batch of records.batches(entries)) {
         const still = batch.filter((entry) => records.unconfirmed.has(entry))
         const check = async (): Promise<void> => {
           await this.verifier.verify(scope, still, abandoned)

@@ -64,7 +64,7 @@ export class Latecomer {
     const rows = store.records.table.of(scope.id)
     const old = rows.entries(undefined, (slot) => rows.columns.time[slot] <= before)
     const unknown: StoredEntry[] = []
-    for (const batch of store.records.batches(old, 4 * scope.dimensions)) {
+    for (const batch of store.records.batches(old)) {
       const ids = batch.map(({ id }) => id)
       const { found, unsure } = await this.locators.read(scope, ids, net.quorum.brief())
       const lacking = batch.filter(({ id }) => !found.has(id))
@@ -79,7 +79,7 @@ export class Latecomer {
   private async setAside(scope: Scope, entries: StoredEntry[]): Promise<void> {
     const { net, store } = this.parts
     async function* contents(): AsyncGenerator<Row[]> {
-      for (const batch of store.records.batches(entries, 4 * scope.dimensions)) {
+      for (const batch of store.records.batches(entries)) {
         yield store.records.contents.read(batch, true).filter((row) => row !== undefined)
         await net.env.scheduler.sleep(0)
       }

@@ -35,7 +35,10 @@ export class Placer {
     for (const row of rows) {
       const tenants = epoch.tenancy?.tenantsOf(row.payload) ?? []
       if (tenants.length > 1) for (const tenant of tenants) sharing.add(tenant)
-      const key = row.epoch === epoch.tag ? row.key : epoch.keyOf(borrowVector(row.vector), markAmong(tenants))
+      const key =
+        row.epoch === epoch.tag
+          ? row.key
+          : epoch.keyOf(borrowVector(scope.schema.placingBytes(row)), markAmong(tenants))
       placed.push({ ...row, epoch: epoch.tag, key })
       if (epoch.trained !== undefined && slices.isOver()) await slices.next()
     }

@@ -13,7 +13,7 @@ import type { FetchRequest, GetResponse, Item, Row, ScanRequest, ScanResponse } 
 import type { Messenger } from '../ring/messenger.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Patience } from '../ring/quorum.ts'
-import { matcherFor } from '../store/matcher.ts'
+import { matcherFor, needsVectors } from '../store/matcher.ts'
 
 const ONE_ATTEMPT: Patience = { deadline: 0 }
 const FIRST_STEP = 16
@@ -60,12 +60,18 @@ export class Reader {
     const page = await this.locators.page(scope, from, reach + 1, this.net.quorum.reading(signal))
     const known = new Map(page.map((row) => [row.id, row]))
     const ids = [...known.keys()]
-    const found = await this.readSome(scope, ids.slice(0, reach), known, request.withoutVectors, signal)
+    const found = await this.readSome(
+      scope,
+      ids.slice(0, reach),
+      known,
+      request.withoutVectors && !needsVectors(request.filter),
+      signal,
+    )
     const items: Item[] = []
     let passed = 0
     for (; passed < found.length && items.length < request.limit; passed++) {
       const item = found[passed]
-      if (item !== undefined && (matches?.(item.id, item.payload) ?? true)) items.push(itemOf(item))
+      if (item !== undefined && (matches?.(item) ?? true)) items.push(itemOf(item))
     }
     return { items, next: ids[passed] }
   }

@@ -1,9 +1,8 @@
-import { checkPayload, checkVector } from '../core/checks.ts'
+import { checkPayload } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
 import { highest } from '../core/keys.ts'
 import { compareVersions } from '../core/rows.ts'
-import { borrowVector } from '../core/vectors.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
@@ -14,7 +13,7 @@ import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } 
 import type { Store } from '../store/store.ts'
 
 export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id' | 'vector' | 'payload'>): void {
-  checkVector(borrowVector(vector), scope.dimensions, id)
+  scope.schema.checkCopy(vector, id)
   checkPayload(payload, id)
 }
 
@@ -60,10 +59,10 @@ export class RecordService {
     const { records } = this.store
     const scope = await this.catalogue.require(checkRows(rows), from)
     if (arc !== undefined) this.holdings.currentArc(Table.RECORDS, arc, scope)
-    const vectorBytes = withoutVectors ? 0 : 4 * scope.dimensions
     const entries = firstBatch(
       rows.map(({ id }) => records.table.get(scope.id, id)),
-      (entry) => (entry === undefined ? 0 : vectorBytes + entry.payloadBytes + 3 * entry.id.length),
+      (entry) =>
+        entry === undefined ? 0 : (withoutVectors ? 0 : entry.vectorBytes) + entry.payloadBytes + 3 * entry.id.length,
     )
     const present = entries.filter((entry) => entry !== undefined)
     const found = records.contents.read(present, !withoutVectors)

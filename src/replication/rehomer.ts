@@ -85,7 +85,7 @@ export class Rehomer {
     const mine = rows.present(misplaced.filter(isLed).slice(0, ROWS_PER_ROUND))
     const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
     const batchBytes = this.isServing() ? BATCH_BYTES_WHILE_SERVING : BATCH_BYTES
-    for (const batch of this.records.batches(mine, 4 * scope.dimensions, batchBytes)) {
+    for (const batch of this.records.batches(mine, batchBytes)) {
       const began = env.scheduler.now()
       await env.scheduler.spawn('rehome', this.verifier.verify(scope, batch.filter(isStill), isStill))
       await this.rest(env.scheduler.now() - began)

@@ -1,4 +1,4 @@
-import { checkId, checkInteger } from '../core/checks.ts'
+import { checkId, checkInteger, checkPayload } from '../core/checks.ts'
 import { StaleEpochError } from '../core/errors.ts'
 import type { Key } from '../core/keys.ts'
 import { BATCH_ROWS } from '../core/limits.ts'
@@ -13,7 +13,6 @@ import type { RingPeer } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Group, Patience } from '../ring/quorum.ts'
 import type { Placer } from './placer.ts'
-import { checkRecord } from './record-service.ts'
 
 /** No epoch has this tag: it marks a row that has no key yet. */
 const UNPLACED = -1n
@@ -35,7 +34,8 @@ export class Writer {
     checkInteger('the number of records in one message', items.length, 0, BATCH_ROWS)
     for (const item of items) {
       checkId(item.id)
-      checkRecord(scope, item)
+      scope.schema.check(item.vector, item.id)
+      checkPayload(item.payload, item.id)
     }
     const latest = [...new Map(items.map((item) => [item.id, item])).values()]
     const patience = this.net.quorum.patient(signal)

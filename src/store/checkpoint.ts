@@ -9,7 +9,7 @@ import type { State } from './state.ts'
 
 export const CHECKPOINT = 'checkpoint'
 /** A checkpoint of another layout is left unused, as a damaged one is. */
-const LAYOUT = 1
+const LAYOUT = 2
 
 export interface Tables {
   locators: RowTable<Locator>

@@ -17,6 +17,9 @@ const MAX_GAP_BYTES = 16 * 1024
 /** For every peer of the process: nothing stays in it past a call. */
 const scratch = Buffer.allocUnsafeSlow(RUN_BYTES)
 
+const roomFor = (length: number): Buffer =>
+  length <= RUN_BYTES ? scratch.subarray(0, length) : Buffer.allocUnsafe(length)
+
 export class ContentReader {
   /** A record's contents are not what was written. Told again each time that they are read. */
   readonly damaged = new Signal<[StoredEntry]>()
@@ -47,6 +50,12 @@ export class ContentReader {
     return this.checked(rows, slot, rows.columns.address[slot], into, rows.contents.print[slot])
   }
 
+  /** All the vectors of a record. The bytes last until the next read. */
+  vectors(rows: RecordRows, slot: number): Uint8Array | undefined {
+    const bytes = roomFor(rows.contents.vectorBytes[slot])
+    return this.vectorInto(rows, slot, bytes) ? bytes : undefined
+  }
+
   /** A caller that goes through many says which slot is `next`. */
   payload(rows: RecordRows, slot: number, next: number = NO_SLOT): string | undefined {
     const { vectorBytes, payloadBytes, payloadSum } = rows.contents
@@ -55,7 +64,7 @@ export class ContentReader {
     const address = rows.columns.address[slot] + vectorBytes[slot]
     const held = next === NO_SLOT ? undefined : this.ahead.bytesAt(address, length, rows.columns.address[next])
     if (held !== undefined && crc32(held) === payloadSum[slot]) return held.toString()
-    const bytes = length <= RUN_BYTES ? scratch.subarray(0, length) : Buffer.allocUnsafe(length)
+    const bytes = roomFor(length)
     return this.checked(rows, slot, address, bytes, payloadSum[slot]) ? bytes.toString() : undefined
   }
 
@@ -94,21 +103,23 @@ export class ContentReader {
   ): number {
     if (!rows.isVisible(slots[first])) return first + 1
     const { address } = rows.columns
-    const length = rows.contents.vectorBytes[slots[first]]
+    const { vectorBytes, print } = rows.contents
     const start = address[slots[first]]
     const reach = Math.min(start + RUN_BYTES, this.log.segmentOf(start)?.end ?? 0)
-    let end = start + length
+    let end = start + vectorBytes[slots[first]]
     let next = first + 1
     for (; next < slots.length && next - first < limit && rows.isVisible(slots[next]); next++) {
       const at = address[slots[next]]
+      const length = vectorBytes[slots[next]]
       if (at < end || at > end + MAX_GAP_BYTES || at + length > reach) break
       end = at + length
     }
-    const isRead = this.log.read(start, scratch.subarray(0, end - start))
+    const run = roomFor(end - start)
+    const isRead = this.log.read(start, run)
     for (let i = first; i < next; i++) {
       const slot = slots[i]
-      const vector = new Uint8Array(scratch.buffer, address[slot] - start, length)
-      if ((isRead && crc32(vector) === rows.contents.print[slot]) || this.vectorInto(rows, slot, vector)) {
+      const vector = new Uint8Array(run.buffer, run.byteOffset + address[slot] - start, vectorBytes[slot])
+      if ((isRead && crc32(vector) === print[slot]) || this.vectorInto(rows, slot, vector)) {
         visit(slot, vector)
       }
     }

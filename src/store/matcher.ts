@@ -1,13 +1,19 @@
 // Filters as peers get them, in JSON text, and their tests of records as they are stored.
+
+import { namesIn } from '../core/bundle.ts'
 import { type Payload, parseJson } from '../core/json.ts'
+import { looksAtVectors } from '../filter/clause.ts'
 import { type Clause, parseFilter } from '../filter/index.ts'
 import { passes } from '../filter/predicate.ts'
+import type { Row } from '../generated/messages.ts'
 
-export type Matcher = (id: string, payloadJson: string) => boolean
+/** The record must come with its vectors if the filter `needsVectors`. */
+export type Matcher = (record: Pick<Row, 'id' | 'payload' | 'vector'>) => boolean
 
 export interface ParsedFilter {
   clause: Clause
   matches: Matcher
+  needsVectors: boolean
 }
 
 /** One query needs its filter in several places. The newest is kept whatever its length. */
@@ -25,7 +31,10 @@ export function filterOf(filterJson: string): ParsedFilter | undefined {
   const known = recent.get(filterJson)
   if (known !== undefined) return known
   const clause = parseFilter(parseJson(filterJson))
-  const filter: ParsedFilter = { clause, matches: (id, payloadJson) => passes(clause, id, payloadFrom(payloadJson)) }
+  const needsVectors = looksAtVectors(clause)
+  const matches: Matcher = ({ id, payload, vector }) =>
+    passes(clause, id, payloadFrom(payload), needsVectors ? namesIn(vector) : undefined)
+  const filter: ParsedFilter = { clause, matches, needsVectors }
   recentCharacters += filterJson.length
   for (const text of recent.keys()) {
     if (recent.size < KEPT.filters && recentCharacters <= KEPT.characters) break
@@ -38,4 +47,8 @@ export function filterOf(filterJson: string): ParsedFilter | undefined {
 
 export function matcherFor(filterJson: string): Matcher | undefined {
   return filterOf(filterJson)?.matches
+}
+
+export function needsVectors(filterJson: string): boolean {
+  return filterOf(filterJson)?.needsVectors === true
 }

@@ -10,7 +10,7 @@ import { SlotHash } from './slot-hash.ts'
 /** One scope's records: their rows, and what is needed to read and check their contents. */
 export class RecordRows extends ScopeRows<StoredEntry> {
   readonly contents = {
-    vectorBytes: new Uint16Array(),
+    vectorBytes: new Uint32Array(),
     print: new Uint32Array(),
     payloadBytes: new Uint32Array(),
     payloadSum: new Uint32Array(),

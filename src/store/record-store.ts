@@ -85,10 +85,10 @@ export class RecordStore {
     })
   }
 
-  /** Cuts the entries into runs whose payloads, and vectors of the given size, fit one message. */
-  *batches(entries: StoredEntry[], vectorBytes: number, maxBytes?: number): Generator<StoredEntry[]> {
+  /** Cuts the entries into runs whose contents fit one message. */
+  *batches(entries: StoredEntry[], maxBytes?: number): Generator<StoredEntry[]> {
     for (let done = 0; done < entries.length; ) {
-      const bytesOf = (entry: StoredEntry): number => vectorBytes + entry.payloadBytes + 3 * entry.id.length
+      const bytesOf = (entry: StoredEntry): number => entry.vectorBytes + entry.payloadBytes + 3 * entry.id.length
       const batch = firstBatch(entries.slice(done, done + 1024), bytesOf, maxBytes)
       done += batch.length
       yield batch

@@ -1,4 +1,6 @@
 // Records that can neither be served nor be erased go to files of JSON Lines, which `semord insert` reads.
+
+import { indicesFrom, isBundle, partsOf, UNNAMED } from '../core/bundle.ts'
 import { hex } from '../core/keys.ts'
 import type { Files } from '../core/ports.ts'
 import { borrowVector } from '../core/vectors.ts'
@@ -7,10 +9,18 @@ import { DRAFT } from './archive.ts'
 
 const NAME = /^set-aside-([0-9a-f]{16})-\d+\.jsonl$/
 
+function vectorsAsJson(bytes: Uint8Array): object {
+  const entries = partsOf(bytes).map(({ name, values, indices }) => {
+    const numbers = Array.from(borrowVector(values))
+    return [name, indices === undefined ? numbers : { indices: Array.from(indicesFrom(indices)), values: numbers }]
+  })
+  const { [UNNAMED]: vector, ...vectors } = Object.fromEntries(entries)
+  return isBundle(bytes) ? { vector, vectors } : { vector }
+}
+
 function lineOf({ id, vector, payload }: Row): string {
-  const numbers = Array.from(borrowVector(vector)).join(',')
   // JSON text has a raw line break only between two tokens.
-  return `{"id":${JSON.stringify(id)},"vector":[${numbers}],"payload":${payload.replace(/[\r\n]/g, ' ') || '{}'}}\n`
+  return `{"id":${JSON.stringify(id)},${JSON.stringify(vectorsAsJson(vector)).slice(1, -1)},"payload":${payload.replace(/[\r\n]/g, ' ') || '{}'}}\n`
 }
 
 export class SetAside {

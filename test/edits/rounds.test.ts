@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { SimSwarm } from '../../scripts/sim/swarm.ts'
 import { toEdit, toInsertion } from '../../src/api/edits.ts'
-import { toItems } from '../../src/api/input.ts'
+import { toItems } from '../../src/api/records.ts'
 import { InvalidInputError, UnavailableError } from '../../src/core/errors.ts'
 import { methods, PROTOCOLS } from '../../src/core/methods.ts'
 import { newRow } from '../../src/replication/writer.ts'
@@ -22,7 +22,7 @@ describe('the rounds of edits', () => {
   })
 
   const read = async () => (await scope.get(['r'], { withVersions: true }))[0]
-  const setting = (key, ifVersion = undefined) => toEdit('r', { set: { [key]: true } }, ifVersion, 1)
+  const setting = (key, ifVersion = undefined) => toEdit('r', { set: { [key]: true } }, ifVersion, scope)
   /** With that peer as the leader, as when peers differ on who is up. */
   const propose = async ({ parts }, edit) => (await swarm.run(parts.proposer.run(parts.catalogue.find('s'), [edit])))[0]
 
@@ -68,7 +68,7 @@ describe('the rounds of edits', () => {
   it('insert above a delete that came before the record was read', async () => {
     const [leader, other] = swarm.peers
     beforeReading(leader, async () => (await other.database.scope('s')).delete(['r']))
-    const [item] = toItems([{ id: 'r', vector: [1], payload: { again: true } }], 1)
+    const [item] = toItems([{ id: 'r', vector: [1], payload: { again: true } }], scope)
     assert.equal((await propose(leader, toInsertion(item))).outcome, 'APPLIED')
     await swarm.settle()
     assert.deepEqual((await read())?.payload, { again: true })
@@ -128,7 +128,7 @@ describe('the rounds of edits', () => {
   it('go above a version whose writer, of format 1, looks like a ballot', async () => {
     const { writer, catalogue, time, net } = swarm.peers[0].parts
     const entry = catalogue.find('s')
-    const [item] = toItems([{ id: 'old', vector: [1], payload: { old: true } }], 1)
+    const [item] = toItems([{ id: 'old', vector: [1], payload: { old: true } }], scope)
     const row = newRow(entry, { time: time.clock.next(), writer: 2n ** 64n - 1n }, item)
     await swarm.run(writer.complete(entry, [row], new Map(), net.quorum.patient(), false))
     for (const key of ['a', 'b']) await scope.update('old', { set: { [key]: true } })

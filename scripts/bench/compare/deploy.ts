@@ -58,7 +58,7 @@ export async function deploy({ swarm, services, data }: Bench, design: Design): 
     const found = await indexes[at].search(vectorFrom(vector), k)
     const bare = { payload: '', vector: NO_BYTES, time: 1n, writer: 1n, trimmed: false }
     const hits = found.map(({ label, distance }) => ({ id: String(label), distance, ...bare }))
-    return { hits, whole: [], epoch: 1n, load: 0, passing: 1, expectedRecall: 1 }
+    return { hits, whole: [], epoch: 1n, load: 0, counts: [], passing: 1, expectedRecall: 1 }
   })
   // Only `k` is heeded. The rest gives a request the size of Semord's.
   const settings = {

@@ -1,9 +1,11 @@
 // A backup is JSON Lines: a head with the scope's settings, the records as `export` prints them, and an end with their
 // count and the SHA-256 of all lines before it. So only a file that is whole has an end that fits.
 import { createHash, type Hash } from 'node:crypto'
-import type { ScopeDescription, StoredRecord } from '../../api/types.ts'
+import { isDeepStrictEqual } from 'node:util'
+import type { ScopeDescription, ScopeOptions, StoredRecord } from '../../api/types.ts'
 import { stringifyJson } from '../../core/json.ts'
 import { printable } from '../../core/text.ts'
+import { DEFAULT_INDEX } from '../../core/vectors.ts'
 import { recordJson } from '../format.ts'
 
 export const BACKUP_FORMAT = 1
@@ -28,6 +30,23 @@ export interface End {
 
 export function headOf({ name, epoch, labels, ...settings }: ScopeDescription, time: Date): Head {
   return { semordBackup: BACKUP_FORMAT, name, time: time.toISOString(), settings, labels }
+}
+
+export const DEFAULT_SETTINGS: Partial<Settings> = {
+  index: DEFAULT_INDEX,
+  tenant: null,
+  whenCutOff: 'serve',
+  keywords: null,
+  vectors: {},
+  sparse: {},
+}
+
+/** What makes a scope with these settings. Defaults are left unsaid, so that a peer of format 1 takes its own backup. */
+export function optionsOf({ dimensions, metric, ...others }: Settings): ScopeOptions {
+  const given = Object.entries(others).filter(
+    ([name, value]) => !isDeepStrictEqual(DEFAULT_SETTINGS[name as keyof Settings], value),
+  )
+  return { ...(dimensions > 0 && { dimensions, metric }), ...Object.fromEntries(given) }
 }
 
 /** Of lines as UTF-8, each with a line feed: what a copy makes of line ends or the encoding is no damage. */

@@ -1,14 +1,17 @@
 // Reads a backup, and refuses one that is not whole.
-import { asVector, payloadText, toConfig, toSettings } from '../../api/input.ts'
-import type { StoredRecord } from '../../api/types.ts'
-import { checkId, checkInteger, checkLabel, checkScopeName } from '../../core/checks.ts'
+import { toVectors } from '../../api/output.ts'
+import { toItems } from '../../api/records.ts'
+import { toConfig, toSettings } from '../../api/settings.ts'
+import type { PartialRecord, StoredRecord } from '../../api/types.ts'
+import { checkInteger, checkLabel, checkScopeName } from '../../core/checks.ts'
 import { FormatError, InvalidInputError, messageOf } from '../../core/errors.ts'
 import { isJsonObject, type Payload, parseJson } from '../../core/json.ts'
 import { MAX_DIMENSIONS } from '../../core/limits.ts'
 import { quote } from '../../core/text.ts'
 import { linesOf, markedEncoding } from '../../formats/decode.ts'
 import { Input, type SeekableFile } from '../../formats/input.ts'
-import { BACKUP_FORMAT, Checksum, type Head } from './layout.ts'
+import { withFloats } from '../import/floats.ts'
+import { BACKUP_FORMAT, Checksum, DEFAULT_SETTINGS, type Head, optionsOf } from './layout.ts'
 
 const CHUNK_BYTES = 64 * 1024
 const CUT_OFF = 'it is cut off'
@@ -137,11 +140,11 @@ function headFrom(line: string): Head {
     if (!isJsonObject(head.settings) || !isJsonObject(head.labels))
       throw new InvalidInputError('the settings or the labels are missing')
     checkScopeName(head.name)
-    checkInteger('dimensions', head.settings.dimensions, 1, MAX_DIMENSIONS)
-    toSettings(head.settings)
+    checkInteger('dimensions', head.settings.dimensions, 0, MAX_DIMENSIONS)
+    toSettings(optionsOf(head.settings))
     toConfig(head.settings)
     for (const [name, value] of Object.entries(head.labels)) checkLabel(name, value)
-    return head
+    return { ...head, settings: { ...DEFAULT_SETTINGS, ...head.settings } }
   } catch (error) {
     throw new FormatError(`its first line is cut off or damaged: ${messageOf(error)}`)
   }
@@ -152,10 +155,7 @@ function entryFrom(line: string, { settings }: Head): Payload | StoredRecord {
   const entry = parseJson(line)
   if (!isJsonObject(entry)) throw new InvalidInputError('it is no JSON object')
   if ('sha256' in entry) return entry
-  const { id, vector, payload } = entry
-  checkId(id)
-  payloadText(payload, id)
-  // A large float is printed without a point.
-  const numbers = Array.isArray(vector) ? vector.map((x) => (typeof x === 'bigint' ? Number(x) : x)) : vector
-  return { id, vector: asVector(numbers, settings.dimensions, id), payload: (payload ?? {}) as Payload }
+  const { id, vector, vectors, payload = {} } = entry
+  const [item] = toItems([{ id, payload, ...withFloats({ vector, vectors }) } as PartialRecord], settings)
+  return { id: item.id, ...toVectors(item.vector), payload: (payload ?? {}) as Payload }
 }

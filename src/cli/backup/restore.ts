@@ -1,24 +1,24 @@
 // A backup is read twice: nothing is created or stored until all of it has been checked.
+
+import { isDeepStrictEqual } from 'node:util'
 import { ifAvailable } from '../../api/calls.ts'
 import type { Database } from '../../api/database.ts'
+import { placingVector } from '../../api/records.ts'
 import type { Scope } from '../../api/scope.ts'
 import type { ScopeDescription, StoredRecord, UpsertResult } from '../../api/types.ts'
 import { ScopeExistsError, ScopeNotFoundError } from '../../core/errors.ts'
 import { stringifyJson } from '../../core/json.ts'
 import { quote } from '../../core/text.ts'
-import { DEFAULT_INDEX } from '../../core/vectors.ts'
 import { failure } from '../failure.ts'
 import { counted, grouped } from '../format.ts'
 import { Reservoir } from '../import/reservoir.ts'
 import { tenantPart } from '../import/tenant-part.ts'
 import { Writer } from '../import/writer.ts'
 import { withProgress } from '../progress.ts'
-import type { Head, Settings } from './layout.ts'
+import { type Head, optionsOf, type Settings } from './layout.ts'
 import type { BackupFile } from './reader.ts'
 
 const RECORDS_AT_ONCE = 256
-/** They are left unsaid, so that a swarm with a peer of format 1 takes a backup of its own. */
-const DEFAULTS: Partial<Settings> = { index: DEFAULT_INDEX, tenant: null, whenCutOff: 'serve' }
 
 export interface Checked {
   head: Head
@@ -39,8 +39,8 @@ export async function check(file: BackupFile, onHead?: (head: Head) => Promise<u
         placing = tenantPart(found.settings.tenant ?? null)
         await onHead?.(found)
       },
-      record({ vector, payload }, share) {
-        sample.offer(vector, placing(payload))
+      record(record, share) {
+        sample.offer(placingVector(record, head.settings), placing(record.payload))
         if (++seen % RECORDS_AT_ONCE === 0) report(counted(seen, 'record'), share)
       },
     })
@@ -51,7 +51,8 @@ export async function check(file: BackupFile, onHead?: (head: Head) => Promise<u
 function differenceOf(found: ScopeDescription, { settings, labels }: Head): string | undefined {
   for (const [setting, value] of Object.entries(settings)) {
     const present = found[setting as keyof Settings]
-    if (present !== value) return `${setting} ${stringifyJson(present)}, and the backup has ${stringifyJson(value)}`
+    if (!isDeepStrictEqual(present, value))
+      return `${setting} ${stringifyJson(present)}, and the backup has ${stringifyJson(value)}`
   }
   for (const [name, value] of Object.entries(found.labels)) {
     if (Object.hasOwn(labels, name) && labels[name] !== value)
@@ -72,9 +73,8 @@ async function findScope(database: Database, name: string, head: Head): Promise<
 }
 
 async function makeScope(database: Database, name: string, head: Head): Promise<Scope> {
-  const given = Object.entries(head.settings).filter(([key, value]) => DEFAULTS[key as keyof Settings] !== value)
   const found = await findScope(database, name, head)
-  return found ?? database.scope(name, { ...Object.fromEntries(given), exclusive: true })
+  return found ?? database.scope(name, { ...optionsOf(head.settings), exclusive: true })
 }
 
 async function store(file: BackupFile, writer: Writer, { head, records }: Checked): Promise<void> {

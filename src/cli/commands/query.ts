@@ -8,7 +8,7 @@ import { quote } from '../../core/text.ts'
 import type { Embedder } from '../../embed/index.ts'
 import { type ScopeFlags, scopeCommand, withScope } from '../client.ts'
 import { readingFile } from '../failure.ts'
-import { counted, shortPayload, withShortVector } from '../format.ts'
+import { counted, shortPayload, withShortVectors } from '../format.ts'
 import { inOrder } from '../in-order.ts'
 import {
   addEmbedOptions,
@@ -66,7 +66,7 @@ async function answer(scope: Scope, vector: Vector, options: QueryOptions): Prom
 function show(flags: QueryFlags, found: Answer, heading: string[] = []): Promise<void> {
   if (!flags.json) return print(...heading, ...forPeople(found, flags.offset))
   const { hits, peersContacted, partial, stale, expectedRecall, ms, peers } = found
-  return printJson({ hits: hits.map(withShortVector), peersContacted, partial, stale, expectedRecall, ms, peers })
+  return printJson({ hits: hits.map(withShortVectors), peersContacted, partial, stale, expectedRecall, ms, peers })
 }
 
 async function storedVector(scope: Scope, id: string): Promise<Vector> {

@@ -1,5 +1,6 @@
 import type { Scope } from '../../api/scope.ts'
 import type { StoredRecord } from '../../api/types.ts'
+import { sum } from '../../core/collections.ts'
 import { stringifyJson } from '../../core/json.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../../core/limits.ts'
 
@@ -7,8 +8,9 @@ const BATCHES_IN_FLIGHT = 3
 // What a small record costs beyond its bytes, as objects on the heap.
 const RECORD_OVERHEAD_BYTES = 1024
 
-export function sizeOf({ vector, payload }: Omit<StoredRecord, 'id'>): number {
-  return vector.byteLength + stringifyJson(payload).length + RECORD_OVERHEAD_BYTES
+export function sizeOf({ vector, vectors = {}, payload }: Omit<StoredRecord, 'id'>): number {
+  const named = sum(Object.values(vectors), (it) => ('indices' in it ? 2 * it.values.byteLength : it.byteLength))
+  return vector.byteLength + named + stringifyJson(payload).length + RECORD_OVERHEAD_BYTES
 }
 
 /**

@@ -1,7 +1,7 @@
 // Qdrant's writes, as the library's. What depends on a point's contents is written only to the version that was read.
 
 import { pause } from '../../api/calls.ts'
-import { toItems } from '../../api/input.ts'
+import { toItems } from '../../api/records.ts'
 import { quote } from '../../core/text.ts'
 import { Turns } from '../../edits/turns.ts'
 import { compileFilter } from '../../filter/index.ts'
@@ -40,7 +40,7 @@ export class Editor {
     if (mode === 'upsert' && filter === undefined) return this.#inTurn(scope, ids, () => scope.upsert(records))
 
     // One bad point refuses all, though they are written a part at a time.
-    toItems(records, scope.dimensions)
+    toItems(records, scope)
     const passes = testOf(await asQdrantMeans(scope, filter))
     await this.#untilDone(scope, ids, async (found, asked) => {
       const present = new Set(found.map(({ id }) => id))
@@ -83,7 +83,7 @@ export class Editor {
   /** Changes nothing if a point is missing. With a filter, leaves alone those that do not pass. */
   async editVectors(scope: Scope, points: NewRecord[], filter?: Filter): Promise<void> {
     const records = await withRecordIds(scope, points)
-    toItems(records, scope.dimensions)
+    toItems(records, scope)
     const byId = new Map(records.map(({ id, vector }) => [id, { id, vector }]))
     const ids = [...byId.keys()]
     await checkPresent(scope, ids)

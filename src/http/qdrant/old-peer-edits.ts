@@ -14,7 +14,8 @@ export async function updateOrReplace(scope: Scope, changes: NamedChange[]): Pro
   const replacements: NewRecord[] = []
   for (const { id, version = '', ...record } of await scope.get(byId.keys(), { withVersions: true })) {
     const change = byId.get(id) as NamedChange
-    const { vector = record.vector, payload = record.payload, set, unset = [], ifVersion = version } = change
+    const { payload = record.payload, set, unset = [], ifVersion = version } = change
+    const vector = change.vector ?? record.vector
     const kept = Object.entries(payload).filter(([key]) => !unset.includes(key))
     if (ifVersion === version) replacements.push({ id, vector, payload: { ...Object.fromEntries(kept), ...set } })
     else conflicts.push({ id, outcome: 'conflict', version })
