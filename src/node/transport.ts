@@ -7,8 +7,8 @@ import { Uint8ArrayList } from 'uint8arraylist'
 import { equals } from 'uint8arrays/equals'
 import { fromString } from 'uint8arrays/from-string'
 import { UnreachableError } from '../core/errors.ts'
-import { nextTick, nextTurn } from '../core/platform.ts'
 import { DIAL_MS } from '../wire/dial.ts'
+import { nextTick, nextTurn } from '../wire/event-loop.ts'
 
 const KIB = 1024
 const OPENING = fromString('\x13/multistream/1.0.0\n')

@@ -1,4 +1,4 @@
-import { inBackground, nextTurn } from '../core/platform.ts'
+import { inBackground, nextTurn } from './event-loop.ts'
 
 const MAX_TIMER_MS = 2 ** 31 - 1
 // A timer this late means that our own event loop stalled, which is no fault of the peers that we wait for.

@@ -1,9 +1,9 @@
 import type { Connection } from '@libp2p/interface'
 import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf, UnreachableError } from '../core/errors.ts'
-import { allowManyListeners } from '../core/platform.ts'
 import { printable } from '../core/text.ts'
 import { bestFirst, isRelayed } from './addresses.ts'
+import { allowManyListeners } from './event-loop.ts'
 import type { Host } from './host.ts'
 
 /** Generous, because a handshake between busy processes takes seconds. No call waits longer than its own deadline. */

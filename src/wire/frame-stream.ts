@@ -6,9 +6,9 @@ import { concat } from 'uint8arrays/concat'
 import { sum } from '../core/collections.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { MAX_FRAME_BYTES } from '../core/limits.ts'
-import { nextTick, nextTurn } from '../core/platform.ts'
 import { Frame } from '../generated/messages.ts'
 import { decodeBounded } from './decode.ts'
+import { nextTick, nextTurn } from './event-loop.ts'
 import type { Counters } from './host.ts'
 
 /** The most that a frame's body may take, leaving room for its other fields. */

@@ -106,7 +106,7 @@ describe('the engine of a peer', () => {
       }
       await scope.configure({ index: other })
       await swarm.settle()
-      assert.equal(engine.ready.get(shape.id).kind, kind)
+      assert.equal(engine.ready.get(shape.id).get('').kind, kind)
       await assertFinds(scope, items)
     })
 
