@@ -18,7 +18,7 @@ const schemas = new WeakMap<Shape, Schema>()
 export function schemaOf(shape: Shape): Schema {
   let schema = schemas.get(shape)
   if (schema === undefined) {
-    const { dimensions, metric, vectors, sparse } = shape
+    const { dimensions, metric, vectors = {}, sparse = {} } = shape
     const unnamed = dimensions > 0 ? [[UNNAMED, { dimensions, metric }] as const] : []
     schema = new Schema(new Map([...unnamed, ...Object.entries(vectors)]), new Map(Object.entries(sparse)))
     schemas.set(shape, schema)

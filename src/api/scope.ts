@@ -66,8 +66,6 @@ export class Scope {
   /** Of the unnamed vector. Zero if there is none. */
   readonly dimensions: number
   readonly metric: Metric
-  readonly vectors: Record<string, DenseSettings>
-  readonly sparse: Record<string, SparseSettings>
   readonly replicas: number
   readonly recordsPerPeer: number
   readonly #operate: Operate
@@ -81,13 +79,19 @@ export class Scope {
     this.name = description.name
     this.dimensions = description.dimensions
     this.metric = description.metric
-    this.vectors = description.vectors
-    this.sparse = description.sparse
     this.#queries = new Queries(operate, description, (...asked) => this.#get(...asked))
     this.replicas = description.replicas
     this.recordsPerPeer = description.recordsPerPeer
     this.#config = description
     if (description.epoch > 0) this.#priming = Promise.resolve()
+  }
+
+  get vectors(): Record<string, DenseSettings> {
+    return this.#config.vectors
+  }
+
+  get sparse(): Record<string, SparseSettings> {
+    return this.#config.sparse
   }
 
   /** As it was when this handle was opened, or last configured. `Database.scopes` tells of changes by others. */
