@@ -11,6 +11,7 @@ import { printable } from '../core/text.ts'
 import { isLocal, isRelayed } from '../wire/addresses.ts'
 import { IDLE_MS } from '../wire/caller.ts'
 import { relearnAgedAddresses } from './address-ages.ts'
+import { keepCircuitsFree } from './circuits.ts'
 import type { Cleanup } from './cleanup.ts'
 import { isGuarded, type NodeSettings } from './node-settings.ts'
 import { pacedWalk } from './paced-walk.ts'
@@ -90,6 +91,16 @@ function listenError(address: Multiaddr, cause: unknown): ListenError {
   return new ListenError(printable(`cannot listen on ${address}: ${why}`), { cause })
 }
 
+/**
+ * libp2p announces a public address only while AutoNAT confirms it. A private network has no AutoNAT, and its servers in
+ * Go report every relay address as a failure, because they never dial one.
+ */
+function vouchForAddresses({ transportManager, addressManager }: Managers, settings: NodeSettings): void {
+  for (const address of transportManager.getAddrs())
+    if (!settings.public || isRelayed(`${address}`))
+      addressManager.confirmObservedAddr(address, { type: 'transport', ttl: YEAR_MS })
+}
+
 /** libp2p closes connections only when it has too many. This closes those that have had no stream for a while. */
 function closeIdleConnections(libp2p: Libp2p, keep: (connection: Connection) => boolean): NodeJS.Timeout {
   let idle = new Set<Connection>()
@@ -134,10 +145,9 @@ export async function startNetwork(init: NetworkInit, cleanup: Cleanup): Promise
   // One at a time, so that a failure names its address.
   for (const address of settings.listen)
     await managers.transportManager.listen([address]).catch((error) => Promise.reject(listenError(address, error)))
-  // libp2p withholds a public address until AutoNAT has confirmed it, which only a public network can do.
-  if (!settings.public)
-    for (const address of managers.transportManager.getAddrs())
-      managers.addressManager.confirmObservedAddr(address, { type: 'transport', ttl: YEAR_MS })
+  vouchForAddresses(managers, settings)
+  libp2p.addEventListener('transport:listening', () => vouchForAddresses(managers, settings))
+  keepCircuitsFree(libp2p, cleanup)
   if (relay.length > 0 || settings.seeksRelay) {
     const { useRelays } = await import('./relays.ts')
     await useRelays(libp2p, managers.transportManager, settings, log, cleanup)

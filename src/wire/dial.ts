@@ -10,6 +10,7 @@ import type { Host } from './host.ts'
 export const DIAL_MS = 30_000
 // How long an address that neither answers nor refuses holds up the next one.
 const STAGGER_MS = 1500
+const CROWDED_MS = 250
 const MAX_ADDRESSES = 16
 const HANDSHAKE_FAILURES = [
   'EncryptionFailedError',
@@ -22,6 +23,10 @@ const HANDSHAKE_FAILURES = [
 /** The address leads back to the node that dialled it. */
 export class OwnAddressError extends UnreachableError {}
 
+function isCrowded(error: unknown): boolean {
+  return messageOf(error).includes('RESOURCE_LIMIT_EXCEEDED')
+}
+
 function reasonOf(error: unknown): string {
   if (error instanceof AggregateError && error.errors.length > 0) return reasonOf(error.errors[0])
   const { code, name } = error as { code?: string; name?: string }
@@ -30,6 +35,7 @@ function reasonOf(error: unknown): string {
   if (code === 'EHOSTUNREACH' || code === 'ENETUNREACH') return 'there is no route to it'
   // A browser keeps the cause from the page, and shows it in its console.
   if (error instanceof Event) return 'the WebSocket did not open; is a peer listening there, and may this page use it?'
+  if (isCrowded(error)) return 'the relay has no room for another circuit'
   if (name === 'NoValidAddressesError') return 'this node cannot dial that kind of address'
   // A swarm key that differs shows only as noise in the handshake.
   const hint = 'check the address, and that both ends have the same swarm key or none'
@@ -42,7 +48,16 @@ function reasonOf(error: unknown): string {
 async function dialCircuit(host: Host, address: string, signal: AbortSignal): Promise<Connection> {
   // The relay transport would look the relay up in libp2p's address book, which hides an address after an hour.
   await host.dial(multiaddr(address).decapsulate('/p2p-circuit'), { signal })
-  return host.dial(multiaddr(address), { signal, force: true })
+  for (;;) {
+    try {
+      return await host.dial(multiaddr(address), { signal, force: true })
+    } catch (error) {
+      if (!isCrowded(error)) throw error
+      // Peers close their quiet circuits when they near a relay's limit.
+      await new Promise((resolve) => setTimeout(resolve, CROWDED_MS * (1 + Math.random())))
+      if (signal.aborted) throw error
+    }
+  }
 }
 
 /**
