@@ -13,16 +13,16 @@ function npm(...args) {
   // Standard output is kept for the command that follows.
   const { status } = spawnSync('npm', args, { cwd: root, stdio: ['ignore', 2, 2], shell: process.platform === 'win32' })
   if (status === 0) return
-  console.error(`"npm ${args.join(' ')}" failed. Installing needs python3, make and a C++ compiler, for hnswlib.`)
+  console.error(`"npm ${args.join(' ')}" failed.`)
   process.exit(1)
 }
 
 function isInstalled() {
-  const { dependencies, devDependencies } = readJson('package.json')
+  const { dependencies, optionalDependencies, devDependencies } = readJson('package.json')
   const { packages } = readJson('package-lock.json')
   // npm writes this file last, so an install that was cut short has none.
   if (!existsSync(join(root, 'node_modules/.package-lock.json'))) return false
-  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
+  return Object.keys({ ...dependencies, ...optionalDependencies, ...devDependencies }).every((name) => {
     const folder = `node_modules/${name}`
     const manifest = `${folder}/package.json`
     return existsSync(join(root, manifest)) && readJson(manifest).version === packages[folder]?.version

@@ -8,6 +8,7 @@ import { Cleanup } from './cleanup.ts'
 import { loadSwarmKey } from './keys.ts'
 import { nodeSettingsOf } from './node-settings.ts'
 import { DEFAULT_SWARM, type NodeOptions } from './options.ts'
+import { loadPeerCode } from './peer-code.ts'
 
 interface NodeParts {
   peerId: string
@@ -60,12 +61,7 @@ export async function createNode(options: NodeOptions): Promise<SemordNode> {
   const settings = nodeSettingsOf(options)
   const log = settings.logger ?? (await createLogger(settings.logLevel ?? 'silent'))
   const psk = settings.swarmKey === undefined ? undefined : await loadSwarmKey(settings.swarmKey, log)
-  // Loaded here, so that importing the package for `connect` loads no native code.
-  const [{ openFolder }, { startNetwork }, { startRuntime }] = await Promise.all([
-    import('../upgrade/migration.ts'),
-    import('./network.ts'),
-    import('./runtime.ts'),
-  ])
+  const [{ openFolder, startRuntime }, { startNetwork }] = await Promise.all([loadPeerCode(), import('./network.ts')])
   const cleanup = new Cleanup()
   return cleanup.guard(async () => {
     const folder = await openFolder(settings.data, log)

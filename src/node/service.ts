@@ -19,6 +19,7 @@ import { atMost } from '../wire/bootstrap.ts'
 import type { Host } from '../wire/host.ts'
 import { Cleanup } from './cleanup.ts'
 import { DEFAULT_SWARM, type SemordInit } from './options.ts'
+import { loadPeerCode } from './peer-code.ts'
 import type { Runtime } from './runtime.ts'
 import { refuseUnguarded, type Settings, settingsOf } from './settings.ts'
 
@@ -113,11 +114,7 @@ export class SemordService extends Database implements Startable {
   async #run(cleanup: Cleanup): Promise<void> {
     const settings = this.#settings
     const { privateKey, connectionProtector } = this.#components
-    // Loaded here, so that importing the package for `connect` loads no native code.
-    const [{ openFolder }, { startRuntime }] = await Promise.all([
-      import('../upgrade/migration.ts'),
-      import('./runtime.ts'),
-    ])
+    const { openFolder, startRuntime } = await loadPeerCode()
     const log = settings.logger ?? (await createLogger(settings.logLevel ?? 'silent'))
     const folder = await openFolder(settings.data, log)
     cleanup.add(() => folder.close())
