@@ -12,9 +12,11 @@ x-environment: &environment
 
 x-container: &container
   image: semord:local
-  restart: on-failure
+  restart: unless-stopped
   init: true
   read_only: true
+  # Piped Parquet, HDF5 and backups are copied there before they are read.
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s

@@ -15,6 +15,8 @@ export interface Service {
   volumes: string[]
   ports?: Array<string | { host_ip?: string }>
   read_only?: boolean
+  tmpfs?: string[]
+  restart?: string
   depends_on?: Record<string, { condition: string }>
   healthcheck: { test: string[]; interval: string; retries: number; start_period: string }
   stop_grace_period: string
@@ -59,6 +61,7 @@ export class Container {
       if (!existsSync(source)) run('cp', '-a', join(this.root, target), source)
       bind(source, join(this.root, target), mode === 'ro')
     }
+    for (const target of service.tmpfs ?? []) run('mount', '-t', 'tmpfs', 'tmpfs', join(this.root, target))
     run('mount', '--bind', folders.hosts, join(this.root, 'etc/hosts'))
     // Names come from the hosts file alone; no query goes to this machine's resolver.
     writeFileSync(join(this.root, 'etc/nsswitch.conf'), 'passwd: files\ngroup: files\nhosts: files\n')
@@ -72,6 +75,11 @@ export class Container {
 
   get log(): string {
     return readFileSync(this.logFile, 'utf8')
+  }
+
+  /** Of the service's running process. */
+  get environment(): string {
+    return readFileSync(`/proc/${this.child?.pid}/environ`, 'utf8')
   }
 
   plugInto(bridge: 'main' | 'island'): void {
@@ -103,7 +111,7 @@ export class Container {
   }
 
   /** As `docker compose exec`. */
-  async exec(command: string[], input: string = ''): Promise<Result> {
+  async exec(command: string[], input: string | Buffer = ''): Promise<Result> {
     const child = this.spawn(command, 'pipe')
     const output = { stdout: '', stderr: '' }
     for (const name of ['stdout', 'stderr'] as const)

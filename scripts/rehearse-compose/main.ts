@@ -1,4 +1,4 @@
-// Rehearses `docker compose up` where there is no engine: npm run rehearse-compose, as root on Linux.
+// Rehearses `docker compose up` where there is no engine: npm run rehearse-compose [FILE], as root on Linux.
 // That command gives the script a mount namespace, so its mounts and network namespaces end with it.
 import assert from 'node:assert/strict'
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
@@ -13,9 +13,11 @@ import { run } from './shell.ts'
 
 const PARTITION_MS = 15_000
 const SAMPLE = ['assets/fashion-mnist.u8bin.gz', '--payloads', 'assets/fashion-mnist-labels.csv']
+const PARQUET = 'test/fixtures/formats/types/named-index.parquet'
 
-const checkout = fileURLToPath(new URL('../..', import.meta.url))
+const [file = 'docker-compose.yml'] = process.argv.slice(2)
 const disk = mkdtempSync(join(tmpdir(), 'semord-compose-'))
+const checkout = join(disk, 'checkout')
 const folders = { disk, memory: join(disk, 'memory'), hosts: join(disk, 'hosts') }
 const containers: Container[] = []
 
@@ -28,17 +30,22 @@ async function step<T>(title: string, work: () => T | Promise<T>): Promise<T> {
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: each command prints its own shape
-async function semord(container: Container, args: string[], input?: string): Promise<any> {
+async function semord(container: Container, args: string[], input?: string | Buffer): Promise<any> {
   const { code, stdout, stderr } = await container.exec(['semord', ...args, '--json'], input)
   assert.equal(code, 0, `semord ${args.join(' ')} on ${container.name}: ${stderr}`)
   return JSON.parse(stdout.split('\n')[0])
 }
 
+/** The last commit, with files that only their owner may read. An engine runs its own steps under umask 022. */
+function checkOut(): void {
+  process.umask(0o077)
+  run('git', 'clone', '--quiet', fileURLToPath(new URL('../..', import.meta.url)), checkout)
+  process.umask(0o022)
+}
+
 function readServices(): Array<[string, Service]> {
   // Compose prints a literal dollar sign doubled, as it reads one.
-  const config = parse(
-    run('docker-compose', '--file', join(checkout, 'docker-compose.yml'), 'config').replaceAll('$$', '$'),
-  )
+  const config = parse(run('docker-compose', '--file', join(checkout, file), 'config').replaceAll('$$', '$'))
   const services = Object.entries<Service>(config.services)
   for (const port of services.flatMap(([, { ports = [] }]) => ports))
     assert.match(
@@ -50,12 +57,16 @@ function readServices(): Array<[string, Service]> {
 }
 
 /** Each round hands out other IP addresses, as an engine may. */
-async function up(round: number): Promise<void> {
+function assignAddresses(round: number): void {
   const hosts = containers.map((container, index) => {
     container.setAddress(`172.30.${round}.${index + 1}`)
     return `172.30.${round}.${index + 1} ${container.name}\n`
   })
   writeFileSync(folders.hosts, `127.0.0.1 localhost\n${hosts.join('')}`)
+}
+
+async function up(): Promise<void> {
+  assignAddresses(1)
   const started = new Map<string, Promise<void>>()
   const start = (name: string): Promise<void> => {
     const container = containers.find((candidate) => candidate.name === name) as Container
@@ -65,6 +76,16 @@ async function up(round: number): Promise<void> {
     return healthy
   }
   await Promise.all(containers.map(({ name }) => start(name)))
+}
+
+/** After a reboot an engine starts only the services that ask for it, and in no order. */
+async function boot(): Promise<void> {
+  assignAddresses(2)
+  const wanted = containers.filter(
+    ({ service }) => service.restart === 'always' || service.restart === 'unless-stopped',
+  )
+  assert.equal(wanted.length, containers.length, 'some services stay down after a reboot')
+  await Promise.all(wanted.toReversed().map((container) => container.start()))
 }
 
 async function settle(): Promise<void> {
@@ -88,12 +109,12 @@ async function nearest(container: Container, ...flags: string[]): Promise<string
   return hits.map(({ id }: { id: string }) => id)
 }
 
-/** Cuts every fourth peer off, writes on both sides, and gives the ids of the writes that were acknowledged. */
+/** Cuts every fourth peer off, from the last back, writes on both sides, and gives the ids of the writes that were acknowledged. */
 async function partition(): Promise<string[]> {
-  const island = containers.filter((_, index) => index % 4 === 3)
+  const island = containers.toReversed().filter((_, index) => index % 4 === 0)
   for (const container of island) container.plugInto('island')
   await sleep(PARTITION_MS)
-  const writers = [...containers.slice(0, 3), island[0]]
+  const writers = [...containers.filter((container) => !island.includes(container)).slice(0, 3), island[0]]
   const writes = writers.map(async ({ name }, index) => {
     const line = JSON.stringify({ id: name, vector: Array(784).fill(60 * index) })
     const { code, stderr } = await writers[index].exec(
@@ -113,6 +134,7 @@ async function partition(): Promise<string[]> {
 }
 
 async function rehearse(): Promise<void> {
+  await step('Check out under umask 077', checkOut)
   const services = await step('docker-compose config', readServices)
   mkdirSync(folders.memory)
   run('mount', '-t', 'tmpfs', 'tmpfs', folders.memory)
@@ -124,7 +146,7 @@ async function rehearse(): Promise<void> {
   const [first, last] = [containers[0], containers[containers.length - 1]]
   assert.equal(await first.healthy(), false)
 
-  await step(`${containers.length} services become healthy and form one ring`, () => up(1).then(settle))
+  await step(`${containers.length} services become healthy and form one ring`, () => up().then(settle))
   assert.match(first.log, /http:\/\/127\.0\.0\.1:\d+\/dashboard/)
   const secrets = (): string[] =>
     ['swarm.key', 'api.key'].map((name) => {
@@ -140,6 +162,10 @@ async function rehearse(): Promise<void> {
     await settle()
     return result
   })
+  await step('Pipe in a file that needs a temporary copy', () =>
+    semord(last, ['insert', '-', '--dry-run'], readFileSync(join(checkout, PARQUET))),
+  )
+  assert.match(first.environment, /\bMALLOC_ARENA_MAX=/)
   await step('Query', () => nearest(last))
   const exact = await nearest(first, '--exact')
 
@@ -157,7 +183,7 @@ async function rehearse(): Promise<void> {
   await step('Stop', async () => {
     for (const code of await Promise.all(containers.map((container) => container.stop()))) assert.equal(code, 0)
   })
-  await step('Start again, on new IP addresses', () => up(2).then(settle))
+  await step('Reboot, on new IP addresses', () => boot().then(settle))
   await check()
   assert.deepEqual(secrets(), keys)
   for (const { name, log } of containers) assert.ok(!keys.some((key) => log.includes(key)), `${name} logged a key`)

@@ -3,12 +3,21 @@ import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { addAbortSignal, pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
+import { printable } from '../core/text.ts'
 import { refuseFile } from './faults.ts'
 import type { ReadOptions } from './types.ts'
 import { checkUnpacked } from './unpacking.ts'
 
 // Small enough for the text of a chunk to die young, which keeps the heap small.
 const CHUNK_BYTES = 64 * 1024
+
+function temporaryFolder(): Promise<string> {
+  return mkdtemp(join(tmpdir(), 'semord-input-')).catch(({ code }) =>
+    refuseFile(
+      `it must first be copied to ${printable(tmpdir())}, which failed with ${code}; set TMPDIR to a writable folder`,
+    ),
+  )
+}
 
 export interface SeekableFile {
   path: string
@@ -155,7 +164,7 @@ export class Input {
    * That loses its name at once, so that a kill leaves nothing behind, unless the reader opens it `byPath`.
    */
   async seekable(byPath: boolean = false): Promise<SeekableFile> {
-    const folder = this.size === undefined ? await mkdtemp(join(tmpdir(), 'semord-input-')) : undefined
+    const folder = this.size === undefined ? await temporaryFolder() : undefined
     const path = folder === undefined ? this.path : join(folder, 'data')
     const unlink = async (): Promise<void> => {
       // Windows may refuse while the file is open; closing tries again.

@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
 import { fileURLToPath } from 'node:url'
 import { note } from '../output.ts'
-import { ALLOCATOR_SETTINGS, NODE_FLAGS } from './footprint.ts'
+import { withMemorySettings } from './memory-settings.ts'
 
 export interface RunningPeer {
   peerId: string
@@ -33,8 +33,7 @@ export class PeerProcess {
     // Variables meant for a lone peer, such as SEMORD_BOOTSTRAP, must not reach every peer of a cluster.
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('SEMORD_')))
     const child = fork(MAIN, ['start', '--json', `--data=${data}`, ...args], {
-      env: { ...ALLOCATOR_SETTINGS, ...env, ...variables },
-      execArgv: [...NODE_FLAGS, ...process.execArgv],
+      env: withMemorySettings({ ...env, ...variables }),
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     })
     this.#child = child
