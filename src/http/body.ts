@@ -2,26 +2,20 @@
 import type { IncomingMessage } from 'node:http'
 import type { Context, MiddlewareHandler } from 'hono'
 import * as v from 'valibot'
-import { jsonDepth } from '../core/checks.ts'
 import { messageOf } from '../core/errors.ts'
-import { isJsonObject, parseJson } from '../core/json.ts'
+import { isJsonObject } from '../core/json.ts'
 import { printable, quote } from '../core/text.ts'
 import { HttpError } from './answers.ts'
+import { parseBody } from './parse-body.ts'
 
 const MIB = 1024 * 1024
 const MAX_BODY_BYTES = 32 * MIB
 const MAX_HELD_BYTES = 256 * MIB
-// Room for the deepest payload or filter, and for what encloses it.
-const MAX_BODY_DEPTH = 128
-
-const utf8 = new TextDecoder('utf-8', { fatal: true })
 
 function decode(bytes: Buffer): unknown {
   if (bytes.length === 0) return {}
   try {
-    const text = utf8.decode(bytes)
-    if (jsonDepth(text) > MAX_BODY_DEPTH) throw new Error(`nested deeper than ${MAX_BODY_DEPTH} levels`)
-    return parseJson(text)
+    return parseBody(bytes)
   } catch (error) {
     throw new HttpError(400, `the body is ${error instanceof TypeError ? 'not UTF-8' : messageOf(error)}`)
   }
