@@ -30,9 +30,13 @@ async function buildMessages(scratch) {
   const code = (await readFile(output, 'utf8')).replaceAll(': Uint8Array<ArrayBuffer>\n', ': Uint8Array\n')
   const patched = code
     .replaceAll('reader.fixed64()', 'readFixed64(reader)')
-    .replaceAll('w.fixed64(', 'writeFixed64(w, ')
+    .replace('decodeMessage, encodeMessage,', 'decodeMessage,')
     .replaceAll('uint8ArrayAlloc(0)', 'NO_BYTES')
-  await writeFile(output, `import { NO_BYTES, readFixed64, writeFixed64 } from '../core/fields.ts'\n${patched}`)
+  const imports = [
+    "import { NO_BYTES, readFixed64 } from '../core/fields.ts'",
+    "import { encodeMessage } from '../core/message-writer.ts'",
+  ]
+  await writeFile(output, [...imports, patched].join('\n'))
 }
 
 async function buildKernels(scratch) {
