@@ -47,12 +47,12 @@ export class Digest {
   }
 }
 
+export function fold(state: bigint, word: bigint): bigint {
+  const mixed = BigInt.asUintN(64, (state ^ word) * 0x9e3779b97f4a7c15n)
+  return BigInt.asUintN(64, mixed ^ (mixed >> 32n))
+}
+
 /** Folds 64-bit words into one. */
 export function fingerprint(...words: bigint[]): bigint {
-  let state = 0n
-  for (const word of words) {
-    state = BigInt.asUintN(64, (state ^ word) * 0x9e3779b97f4a7c15n)
-    state ^= state >> 32n
-  }
-  return state
+  return words.reduce(fold, 0n)
 }

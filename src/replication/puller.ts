@@ -1,5 +1,4 @@
-import { chunks, groupBy } from '../core/collections.ts'
-import { BUCKETS } from '../core/digest.ts'
+import { allDone, chunks, groupBy } from '../core/collections.ts'
 import { StaleEpochError, UnavailableError } from '../core/errors.ts'
 import { highest } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
@@ -12,15 +11,19 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { Vacuums } from '../directory/vacuums.ts'
 import type { Engine } from '../engine/engine.ts'
 import type { Bodies } from '../epoch/bodies.ts'
-import { type DiffResponse, type Row, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
+import { type Row, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
+import type { Assurance } from '../store/record-store.ts'
 import type { Store } from '../store/store.ts'
+import { differences, type Page } from './differences.ts'
 import { fetchFrom } from './reader.ts'
 import { checkRecord } from './record-service.ts'
 import type { Writer } from './writer.ts'
 
 const MAX_WAITING = 256
 const ROWS_AT_ONCE = 512
+/** One travels while the other is written. */
+const BATCHES_AT_ONCE = 2
 
 /**
  * A routine pull leaves writes that are under way alone. A thorough one is for when the source may have been told
@@ -68,21 +71,6 @@ export class Puller {
     await turn
   }
 
-  /** The source's rows in the buckets where it differs from the digest given. */
-  private async *differences(
-    source: Contact,
-    shelf: Shelf,
-    buckets: () => Uint8Array,
-    confirmedOnly: boolean,
-  ): AsyncGenerator<DiffResponse> {
-    for (let firstBucket = 0; firstBucket < BUCKETS; ) {
-      const request = { shelf, buckets: buckets(), firstBucket, confirmedOnly }
-      const page = await this.net.messenger.call(source, methods.diff, request)
-      firstBucket = Math.max(page.nextBucket, firstBucket + 1)
-      yield page
-    }
-  }
-
   private async copy(
     source: Contact,
     shelf: Shelf,
@@ -95,8 +83,10 @@ export class Puller {
         throw new UnavailableError('there has been a vacuum since the comparison')
     }
     const table = this.store.table(shelf.table)
-    const buckets = (): Uint8Array => table.digest(shelf.replicas, shelf).bytes()
-    for await (const page of this.differences(source, shelf, buckets, depth === 'routine')) {
+    const pages = differences(table, shelf, depth === 'routine', (it) =>
+      this.net.messenger.call(source, methods.diff, it),
+    )
+    for await (const page of pages) {
       const news = page.rows.filter((row) => {
         const mine = table.get(row.scope, row.id)
         if (mine === undefined) return !row.deleted || row.time > this.vacuums.clearing
@@ -108,14 +98,15 @@ export class Puller {
         )
       })
       for (const rows of groupBy(news, (row) => row.scope).values()) {
-        for (const some of chunks(rows, ROWS_AT_ONCE)) await this.take(source, shelf.table, some, checkSource)
+        for (const batches of chunks([...chunks(rows, ROWS_AT_ONCE)], BATCHES_AT_ONCE))
+          await allDone(batches.map((some) => this.take(source, shelf.table, some, checkSource)))
       }
       if (seeksRemovals) await this.checkUnlisted(shelf, page)
     }
   }
 
   /** A record that is here and not at the source has either missed it or been removed there. Its locator knows. */
-  private async checkUnlisted(shelf: Shelf, { rows, listed }: DiffResponse): Promise<void> {
+  private async checkUnlisted(shelf: Shelf, { rows, listed }: Page): Promise<void> {
     const { records } = this.store
     const theirs = new Set(rows.map(({ scope, id }) => `${scope} ${id}`))
     const mine = records.table.inBuckets(shelf.replicas, shelf, listed)
@@ -136,14 +127,19 @@ export class Puller {
       const scope = await this.catalogue.require(checkRows(rows), source.id, table === Table.RECORDS ? newest : 0n)
       checkSource()
       if (table === Table.LOCATORS) await this.store.locators.merge(rows)
-      else await this.takeRecords(source, scope, rows)
+      else await this.store.records.watching((settled) => this.takeRecords(source, scope, rows, settled))
     } catch (error) {
       if (!(error instanceof StaleEpochError && this.catalogue.isDropped(rows[0].scope))) throw error
     }
   }
 
   /** Records have no tombstones, so each is checked against its locator before it is taken. */
-  private async takeRecords(source: Contact, scope: Scope, offered: Row[]): Promise<void> {
+  private async takeRecords(
+    source: Contact,
+    scope: Scope,
+    offered: Row[],
+    settled: ReadonlySet<string>,
+  ): Promise<void> {
     const { quorum, messenger } = this.net
     const { records } = this.store
     const ids = offered.map(({ id }) => id)
@@ -158,13 +154,15 @@ export class Puller {
     if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
 
     await this.bodies.bringActive(scope, source.id)
+    // A later write may have been settled here before the record came. The janitor then reads its locator again.
+    const assuranceOf = (row: Row): Assurance => (orderOf(row) === 0 && !settled.has(row.id) ? 'confirmed' : 'checked')
     const lacking = await records.put(offered.filter((row) => orderOf(row) >= 0))
     for await (const rows of fetchFrom(messenger, source, { rows: lacking, withoutVectors: false })) {
       for (const row of rows) checkRecord(scope, row)
       await this.engine.room()
       await records.put(
         rows.filter((row) => row.scope === scope.id && orderOf(row) >= 0),
-        true,
+        assuranceOf,
       )
     }
   }

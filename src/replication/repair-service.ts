@@ -3,31 +3,27 @@ import { SharedRuns, Signal } from '../core/collections.ts'
 import { UnavailableError } from '../core/errors.ts'
 import { MAX_REPLICAS } from '../core/limits.ts'
 import { methods } from '../core/methods.ts'
-import { bareRow } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import type { Vacuums } from '../directory/vacuums.ts'
-import {
-  type Claim,
-  type CompareRequest,
-  type DiffRequest,
-  type DiffResponse,
-  type HandOverRequest,
-  type Shelf,
-  type ShelfSummary,
+import type {
+  Claim,
+  CompareRequest,
+  DiffRequest,
+  DiffResponse,
+  HandOverRequest,
+  Shelf,
+  ShelfSummary,
   Table,
 } from '../generated/messages.ts'
 import { fromMember, holdersOf, toMember } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
-import type { Locator, StoredEntry } from '../store/entries.ts'
-import { locatorRow } from '../store/locator-store.ts'
 import type { Store } from '../store/store.ts'
+import { answerDiff } from './differences.ts'
 import type { Puller } from './puller.ts'
 
 const MAX_SHELVES = 64
-/** Each page costs a pass over the shelf. With the longest ids, this many and one more bucket still fit a frame. */
-const ROWS_PER_PAGE = 12_000
 
 const isReturned = ({ knewUpTo }: ShelfSummary): boolean => knewUpTo !== undefined
 
@@ -105,14 +101,7 @@ export class RepairService {
     const shelf = required(request.shelf, 'shelf')
     checkInteger('replicas', shelf.replicas, 1, MAX_REPLICAS)
     this.checkNotBehind(shelf.table)
-    const table = this.store.table(shelf.table)
-    const { listed, nextBucket } = table
-      .digest(shelf.replicas, shelf)
-      .differing(request.buckets, request.firstBucket, table.bucketSizes(shelf.replicas, shelf), ROWS_PER_PAGE)
-    const items = table.inBuckets(shelf.replicas, shelf, listed)
-    if (shelf.table === Table.LOCATORS) return { rows: (items as Locator[]).map(locatorRow), listed, nextBucket }
-    const entries = (items as StoredEntry[]).filter(({ confirmed }) => confirmed || !request.confirmedOnly)
-    return { rows: entries.map((entry) => bareRow(entry)), listed, nextBucket }
+    return answerDiff(this.store.table(shelf.table), request)
   }
 
   /** Copies an arc from a peer that no longer holds it. A caller that tires of waiting can ask again. */

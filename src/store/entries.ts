@@ -1,5 +1,5 @@
 // Rows as objects. The tables keep columns, and make one of these whenever a row is asked for.
-import { fingerprint } from '../core/digest.ts'
+import { fold } from '../core/digest.ts'
 import type { Key } from '../core/keys.ts'
 import type { Stamped } from '../core/rows.ts'
 
@@ -78,5 +78,17 @@ export class StoredEntry extends Entry implements Contents {
 }
 
 export function fingerprintOf({ home, time, writer, epoch, key, deleted }: Entry): bigint {
-  return fingerprint(home, time, writer, epoch, key, deleted ? 1n : 0n)
+  return rowFingerprint(home, time, writer, epoch, key, deleted)
+}
+
+/** As `fingerprint` of these. Written out, it compiles to machine words and allocates nothing on the way. */
+export function rowFingerprint(
+  home: Key,
+  time: bigint,
+  writer: bigint,
+  epoch: bigint,
+  key: Key,
+  deleted: boolean,
+): bigint {
+  return fold(fold(fold(fold(fold(fold(0n, home), time), writer), epoch), key), deleted ? 1n : 0n)
 }

@@ -1,5 +1,4 @@
 // The locators in memory and the tombstones on disk, as one table. A row in memory hides the grave of its id.
-import { Digest } from '../core/digest.ts'
 import { compareKeys, type Key, type Range } from '../core/keys.ts'
 import { NO_KEYS, replicasOf, type Stamped } from '../core/rows.ts'
 import { locatorBytes } from './changes.ts'
@@ -55,15 +54,18 @@ export class LocatorTable extends RowTable<Locator> {
 
   /** These graves are gone. */
   noteRemoved(graves: Locator[]): void {
-    for (const grave of graves) if (this.of(grave.scope).get(grave.id) === undefined) this.toggle(grave)
+    for (const grave of graves) if (this.of(grave.scope).get(grave.id) === undefined) this.toggle(grave, -1)
   }
 
   protected override onDisk(scope: bigint, id: string): Locator | undefined {
     return this.graves.get(scope, id)
   }
 
-  protected override *shelfOnDisk(replicas: number, range: Range, buckets?: ReadonlySet<number>): Generator<Locator> {
-    const isWanted = buckets && ((home: Key): boolean => buckets.has(Digest.bucketOf(home)))
+  protected override *shelfOnDisk(
+    replicas: number,
+    range: Range,
+    isWanted?: (home: Key) => boolean,
+  ): Generator<Locator> {
     for (const scope of this.graves.scopeIds().filter((id) => replicasOf(id) === replicas))
       for (const page of this.buried(scope, range, isWanted)) yield* page
   }

@@ -10,10 +10,14 @@ import type { Log } from './log.ts'
 import { RecordRows } from './record-rows.ts'
 import { RowTable } from './row-table.ts'
 
+/** What is known of a row's locator: nothing; that it was no higher a moment ago; or that it names the row. */
+export type Assurance = 'unchecked' | 'checked' | 'confirmed'
+
 /** The records that this peer holds. Vectors and payloads stay on the disk. */
 export class RecordStore {
   readonly table: RowTable<StoredEntry, RecordRows>
   readonly contents: ContentReader
+  private readonly watches = new Set<Set<string>>()
 
   constructor(
     private readonly journal: Journal,
@@ -33,9 +37,9 @@ export class RecordStore {
 
   /**
    * Stores the rows that are higher than what is here. A row without a vector only moves the version that is here;
-   * those for which it is not are returned. `checked` rows have been compared with their locators a moment ago.
+   * those for which it is not are returned.
    */
-  put(rows: Row[], checked: boolean = false): Promise<Row[]> {
+  put(rows: Row[], assuranceOf: (row: Row) => Assurance = () => 'unchecked'): Promise<Row[]> {
     const step = (tx: Transaction): Row[] => {
       const lacking: Row[] = []
       for (const row of rows) {
@@ -43,7 +47,7 @@ export class RecordStore {
         if (old !== undefined && compareStamps(old, row) >= 0) continue
         if (old !== undefined && compareVersions(old, row) === 0) {
           this.stage(tx, new StoredEntry(row, old.home, old, false), old.visible)
-        } else if (row.vector.length > 0) this.stageVersion(tx, row, old, checked)
+        } else if (row.vector.length > 0) this.stageVersion(tx, row, old, assuranceOf(row))
         else lacking.push(row)
         tx.sync = true
       }
@@ -55,8 +59,16 @@ export class RecordStore {
     )
   }
 
+  /** Gives the work the ids, of any scope, that have been settled since it began. */
+  async watching(work: (settled: ReadonlySet<string>) => Promise<void>): Promise<void> {
+    const settled = new Set<string>()
+    this.watches.add(settled)
+    await work(settled).finally(() => this.watches.delete(settled))
+  }
+
   /** Applies what the locators say: a lower row goes, and an equal one is confirmed. */
   settle(locators: Stamped[]): Promise<void> {
+    for (const settled of this.watches) for (const { id } of locators) settled.add(id)
     // Showing a record needs no disk, and must not wait for a full one.
     for (const locator of locators) {
       const entry = this.table.get(locator.scope, locator.id)
@@ -104,7 +116,7 @@ export class RecordStore {
     tx.effects.push(() => this.table.relocate(row))
   }
 
-  private stageVersion(tx: Transaction, row: Row, old: StoredEntry | undefined, checked: boolean): void {
+  private stageVersion(tx: Transaction, row: Row, old: StoredEntry | undefined, assurance: Assurance): void {
     const { vector } = row
     const payload = Buffer.from(row.payload)
     const contents = {
@@ -114,8 +126,8 @@ export class RecordStore {
       payloadBytes: payload.length,
       payloadSum: crc32(payload),
     }
-    const entry = new StoredEntry(row, old?.home ?? locatorKey(row.scope, row.id), contents, false)
-    this.stage(tx, entry, checked || old?.visible === true, vector, payload)
+    const entry = new StoredEntry(row, old?.home ?? locatorKey(row.scope, row.id), contents, assurance === 'confirmed')
+    this.stage(tx, entry, assurance !== 'unchecked' || old?.visible === true, vector, payload)
   }
 
   private stage(tx: Transaction, row: StoredEntry, visible: boolean, vector?: Uint8Array, payload?: Uint8Array): void {

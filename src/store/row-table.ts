@@ -1,7 +1,7 @@
 import { Signal, sum } from '../core/collections.ts'
-import { BUCKETS, Digest } from '../core/digest.ts'
+import { type Buckets, bitsFor, DigestTree, lowHalf, testFor } from '../core/digest-tree.ts'
 import { contains, type Key, type Range } from '../core/keys.ts'
-import { replicasOf } from '../core/rows.ts'
+import { compareStamps, replicasOf } from '../core/rows.ts'
 import { type Entry, fingerprintOf } from './entries.ts'
 import type { Transaction } from './journal.ts'
 import type { ScopeRows } from './scope-rows.ts'
@@ -17,7 +17,7 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
   private readonly scopes = new Map<bigint, Rows>()
   private readonly none: Rows
   /** Digests that have been asked for, kept up to date so that an idle comparison costs nothing per row. */
-  private readonly digests = new Map<string, { replicas: number; range: Range; digest: Digest }>()
+  private readonly digests = new Map<string, { replicas: number; range: Range; digest: DigestTree }>()
   /** Rows come in batches of one scope, and a bigint is slow to look up. */
   private latest: Rows | undefined
 
@@ -56,44 +56,26 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
     return this.allRows().filter(({ scope }) => replicasOf(scope) === replicas)
   }
 
-  digest(replicas: number, { start, end }: Range): Digest {
+  /** With at least that many bits. */
+  digest(replicas: number, { start, end }: Range, bits: number = 0): DigestTree {
     const name = `${replicas} ${start} ${end}`
-    const kept = this.digests.get(name)
-    if (kept !== undefined) return kept.digest
-    const digest = new Digest()
+    const kept = this.digests.get(name)?.digest
+    if (kept !== undefined && kept.bits >= bits) return kept
     const range = { start, end }
-    for (const rows of this.shelf(replicas)) {
-      rows.forEach(range, (slot) => {
-        const entry = rows.at(slot, '')
-        digest.toggle(entry.home, fingerprintOf(entry))
-      })
-    }
-    for (const entry of this.shelfOnDisk(replicas, range)) digest.toggle(entry.home, fingerprintOf(entry))
+    const count = kept?.count ?? sum(this.shelf(replicas), (rows) => rows.count(range))
+    const digest = new DigestTree(Math.max(bits, bitsFor(count)))
+    for (const rows of this.shelf(replicas)) rows.addTo(digest, range)
+    for (const entry of this.shelfOnDisk(replicas, range)) digest.toggle(lowHalf(entry.home), fingerprintOf(entry), 1)
     if (this.digests.size >= MAX_DIGESTS) this.digests.clear()
     this.digests.set(name, { replicas, range, digest })
     return digest
   }
 
-  /** About how many rows of a range each bucket of its digest has. */
-  bucketSizes(replicas: number, range: Range): Uint32Array {
-    const sizes = new Uint32Array(BUCKETS)
-    for (const rows of this.shelf(replicas)) {
-      const bucketOf = rows.buckets()
-      rows.forEach(range, (slot) => sizes[bucketOf(slot)]++)
-    }
-    // Homes are hashes, so one bucket stands for all.
-    const onDisk = [...this.shelfOnDisk(replicas, range, new Set([0]))].length
-    return sizes.map((size) => size + onDisk)
-  }
-
-  inBuckets(replicas: number, range: Range, buckets: Uint8Array): E[] {
-    const wanted = new Set(buckets)
-    if (wanted.size === 0) return []
-    const inMemory = this.shelf(replicas).flatMap((rows) => {
-      const bucketOf = rows.buckets()
-      return rows.entries(range, (slot) => wanted.has(bucketOf(slot)))
-    })
-    return [...inMemory, ...this.shelfOnDisk(replicas, range, wanted)]
+  inBuckets(replicas: number, range: Range, buckets: Buckets): E[] {
+    if (buckets.numbers.length === 0) return []
+    const isWanted = testFor(buckets)
+    const inMemory = this.shelf(replicas).flatMap((rows) => rows.present(rows.inBuckets(range, buckets, isWanted)))
+    return [...inMemory, ...this.shelfOnDisk(replicas, range, (home) => isWanted(lowHalf(home)))]
   }
 
   entriesIn(replicas: number, range: Range): E[] {
@@ -132,7 +114,10 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
     if (before !== undefined) this.open.delete(before)
     if (after !== undefined && rows.open.has(after.slot)) this.open.add(after)
     if (this.digests.size > 0) {
-      for (const entry of [before ?? this.onDisk(scope, id), after]) if (entry !== undefined) this.toggle(entry)
+      const old = before ?? this.onDisk(scope, id)
+      const isSame = old !== undefined && after !== undefined && compareStamps(old, after) === 0
+      if (old !== undefined && !isSame) this.toggle(old, -1)
+      if (after !== undefined && !isSame) this.toggle(after, 1)
     }
     this.changed.emit(before, after)
   }
@@ -169,7 +154,7 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
     return undefined
   }
 
-  protected shelfOnDisk(_replicas: number, _range: Range, _buckets?: ReadonlySet<number>): Iterable<E> {
+  protected shelfOnDisk(_replicas: number, _range: Range, _isWanted?: (home: Key) => boolean): Iterable<E> {
     return []
   }
 
@@ -186,14 +171,14 @@ export class RowTable<E extends Entry, Rows extends ScopeRows<E> = ScopeRows<E>>
   }
 
   /** Adds a row to the digests that are kept, or takes it out. */
-  protected toggle(entry: E): void {
+  protected toggle(entry: E, change: 1 | -1): void {
     const replicas = replicasOf(entry.scope)
     const place = this.placeOf(entry)
     let fingerprint: bigint | undefined
     for (const kept of this.digests.values()) {
       if (kept.replicas !== replicas || !contains(kept.range, place)) continue
       fingerprint ??= fingerprintOf(entry)
-      kept.digest.toggle(entry.home, fingerprint)
+      kept.digest.toggle(lowHalf(entry.home), fingerprint, change)
     }
   }
 }

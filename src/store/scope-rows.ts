@@ -1,10 +1,15 @@
 // One scope's rows of one table, in typed arrays by slot. A row at rest is no object.
+import { type Buckets, type DigestTree, lowHalf } from '../core/digest-tree.ts'
 import { compareKeys, contains, type Key, type Range } from '../core/keys.ts'
 import type { Stamped } from '../core/rows.ts'
 import type { ArchiveReader, Section } from './archive.ts'
 import { columnSections, growColumns, loadColumns } from './columns.ts'
-import { type Entry, NO_SLOT } from './entries.ts'
+import { type Entry, NO_SLOT, rowFingerprint } from './entries.ts'
+import { HomeChains } from './home-chains.ts'
 import { Ids } from './ids.ts'
+
+/** Fewer are quick to go through. */
+const MIN_CHAINED_ROWS = 1024
 
 const halvesOf = (column: BigUint64Array): Uint32Array => new Uint32Array(column.buffer)
 const highHalf = (key: Key): number => Number(key >> 32n)
@@ -22,6 +27,9 @@ export abstract class ScopeRows<E extends Entry> {
   }
   /** Rows whose write is not finished. They have more to them than the columns hold, and stay the same objects. */
   readonly open = new Map<number, E>()
+  /** Made when copies first differ, so a lone peer has none. */
+  private chains: HomeChains | undefined
+  private readonly lowOf = (slot: number): number => lowHalf(this.columns.home[slot])
 
   constructor(
     readonly scope: bigint,
@@ -81,9 +89,12 @@ export abstract class ScopeRows<E extends Entry> {
     deleted[slot] = Number(entry.deleted)
     if (this.isOpen(entry)) this.open.set(slot, entry)
     else this.open.delete(slot)
+    if (this.chains?.isTooCoarseFor(this.size)) this.chains = undefined
+    if (before === undefined) this.chains?.add(slot)
   }
 
   remove({ slot }: E): void {
+    this.chains?.remove(slot)
     this.ids.remove(slot)
     this.open.delete(slot)
   }
@@ -151,10 +162,24 @@ export abstract class ScopeRows<E extends Entry> {
     return (slot) => halves[2 * slot] !== low || halves[2 * slot + 1] !== high
   }
 
-  /** Gives a slot's bucket in a digest. */
-  buckets(): (slot: number) => number {
-    const bytes = new Uint8Array(this.columns.home.buffer)
-    return (slot) => bytes[8 * slot]
+  addTo(digest: DigestTree, range: Range): void {
+    const { home, time, writer, epoch, key, deleted } = this.columns
+    const halves = halvesOf(home)
+    this.forEach(range, (slot) => {
+      const print = rowFingerprint(home[slot], time[slot], writer[slot], epoch[slot], key[slot], deleted[slot] === 1)
+      digest.toggle(halves[2 * slot], print, 1)
+    })
+  }
+
+  /** The slots of the range's rows in those buckets of a digest, for which `isWanted` is the test. */
+  inBuckets(range: Range, buckets: Buckets, isWanted: (low: number) => boolean): number[] {
+    if (this.size < MIN_CHAINED_ROWS) return this.slots(range, (slot) => isWanted(this.lowOf(slot)))
+    if (this.chains === undefined) {
+      const chains = new HomeChains(this.size, this.lowOf)
+      this.forEach(undefined, (slot) => chains.add(slot))
+      this.chains = chains
+    }
+    return this.chains.slotsIn(buckets).filter((slot) => contains(range, this.places[slot]))
   }
 
   /** Of these slots, the `limit` with the lowest homes, in that order. */

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { Digest } from '../../src/core/digest.ts'
 import { contains, locatorKey } from '../../src/core/keys.ts'
 import { bareRow } from '../../src/core/rows.ts'
 import { fingerprintOf } from '../../src/store/entries.ts'
@@ -24,8 +23,8 @@ function assertSame({ locators: { table } }, model, ids) {
       within.reduce((all, row) => all ^ fingerprintOf(row), 0n),
     )
     assert.deepEqual(plain(table.entriesIn(3, range)), plain(within))
-    const buckets = Uint8Array.from({ length: 64 }, (_, i) => i)
-    const low = within.filter(({ home }) => Digest.bucketOf(home) < 64)
+    const buckets = { bits: 8, numbers: Array.from({ length: 64 }, (_, i) => i) }
+    const low = within.filter(({ home }) => home % 256n < 64)
     assert.deepEqual(plain(table.inBuckets(3, range, buckets)), plain(low))
   }
   const lowest = rows.sort((a, b) => (a.home < b.home ? -1 : 1)).slice(0, 20)
