@@ -87,7 +87,7 @@ export class EpochWatch {
   private mark(scope: Scope): void {
     this.changes.delete(scope)
     const fitsOnePeer =
-      this.net.ring.neighbours.length === 0 || this.records.table.of(scope.id).size <= scope.entry.recordsPerPeer
+      this.net.ring.allHoldAll(scope.replicas) || this.records.table.of(scope.id).size <= scope.entry.recordsPerPeer
     if ((scope.active.tag === 0n && fitsOnePeer) || scope.entry.dropped) this.due.delete(scope)
     else this.due.set(scope, {})
   }

@@ -142,6 +142,7 @@ export class Steward {
     if (trained !== undefined && trained.body.tenant !== scope.config.tenant) {
       return async () => this.synthesis.changeTenant(scope, active, trained, await this.sample(scope, arcs), records)
     }
+    if (this.net.ring.allHoldAll(scope.replicas)) return true
     const spread = await this.synthesis.spread(scope, records, arcs.length)
     const counts = spread.arcs.map(({ end }) => arcs.find(({ group }) => group.arc.end === end)?.count ?? 0)
     const state: ScopeState = {

@@ -81,6 +81,11 @@ export class Neighbourhood {
     return this.neighbours.length < 2 * LIST_LENGTH
   }
 
+  /** Whether, with that many copies, every peer has every record. */
+  allHoldAll(replicas: number): boolean {
+    return this.neighbours.length < replicas
+  }
+
   heldArcs(replicas: number): Arc[] {
     return this.arcs.slice(0, replicas)
   }
