@@ -3,8 +3,10 @@ export interface Timing {
   heartbeatMs: number
   /** How long a small call may take before its receiver is suspected. */
   callTimeoutMs: number
-  /** How long a search may take before another holder is asked as well. */
+  /** How long a search may take before its peer is routed around. */
   hedgeMs: number
+  /** Another holder is asked sooner, once the search is far slower than recent ones; but not before this. */
+  minHedgeMs: number
   /** How long a read or write keeps trying while the ring changes under it. */
   operationMs: number
   /** How long a silent peer keeps its place before its data is copied anew. */
@@ -21,6 +23,7 @@ const lan: Timing = {
   heartbeatMs: 1000,
   callTimeoutMs: 5000,
   hedgeMs: 500,
+  minHedgeMs: 10,
   operationMs: 30_000,
   graceMs: 60_000,
   tombstoneMs: 7 * DAY_MS,

@@ -16,7 +16,9 @@ export interface FanOutOptions {
   method: typeof methods.search
   request: SearchRequest
   budget: number
+  /** After the first, others are asked in a peer's place. After the second, later queries avoid it too. */
   hedgeMs: number
+  doubtMs: number
   timeoutMs: number
   cost: Cost
 }
@@ -65,22 +67,30 @@ export class FanOut implements Progress {
     return this.run(peers)
   }
 
-  /** Resolves once all have answered, or once it is time to ask others in the place of those that have not. */
+  /**
+   * Resolves once all have answered; or once it is time to ask others in the place of those that have not; or once
+   * late answers have made these needless.
+   */
   private askAll(peers: RingPeer[]): Promise<void> {
     const { env, messenger } = this.net
+    const { hedgeMs, doubtMs } = this.options
     const isWaiting = ({ id }: RingPeer): boolean => this.asks.get(id)?.state === 'waiting'
+    const late = [...this.asks.values()].map(({ peer }) => peer).filter(isWaiting)
     for (const peer of peers) this.ask(peer)
     return new Promise((resolve) => {
-      const hedge = (): void => {
+      const doubt = (): void => {
         for (const peer of peers.filter(isWaiting)) messenger.avoid(peer)
+      }
+      const hedge = (): void => {
+        if (doubtMs > hedgeMs) env.scheduler.after(doubtMs - hedgeMs, doubt)
+        else doubt()
         this.hadSetback = true
         resolve()
       }
-      const cancel = env.scheduler.after(this.options.hedgeMs, hedge, resolve)
+      const cancel = env.scheduler.after(hedgeMs, hedge, resolve)
       this.onEnd = () => {
-        if (peers.some(isWaiting)) return
-        cancel()
-        resolve()
+        if (!peers.some(isWaiting)) cancel()
+        if (!peers.some(isWaiting) || (late.length > 0 && !late.some(isWaiting))) resolve()
       }
     })
   }

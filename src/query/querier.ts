@@ -87,7 +87,8 @@ export class Querier {
       method: query.isRouted && query.using === undefined ? methods.search : methods.searchBy,
       request,
       budget,
-      hedgeMs: (mayScan ? 4 : 1) * this.pace.hedgeMs,
+      hedgeMs: mayScan ? 4 * this.pace.doubtMs : this.pace.hedgeMs,
+      doubtMs: (mayScan ? 4 : 1) * this.pace.doubtMs,
       timeoutMs: mayScan ? timing.operationMs : timing.callTimeoutMs,
       cost: this.pace.cost,
     })
@@ -117,7 +118,7 @@ export class Querier {
   private searchFor(scope: Scope, query: Query, plan: Plan): SearchRequest {
     const { vector, using, terms, k, recall, filter, exact, withVectors } = query
     // Where the choice of peers can miss nothing, their indexes may make all the misses that the caller allows.
-    const asksAll = !plan.frontiers.some(isNarrow) || this.net.ring.neighbours.length < scope.replicas
+    const asksAll = !plan.frontiers.some(isNarrow) || this.net.ring.allHoldAll(scope.replicas)
     return {
       scope: scope.id,
       epoch: plan.frontiers[0].epoch.tag,

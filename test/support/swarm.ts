@@ -16,7 +16,7 @@ import { waitFor } from './wait-for.ts'
 export { waitFor }
 
 // Quick rounds, but patient calls: a busy machine must not make a peer look dead.
-export const QUICK_TIMING = { heartbeatMs: 100, hedgeMs: 2000, graceMs: 10_000 }
+export const QUICK_TIMING = { heartbeatMs: 100, hedgeMs: 2000, minHedgeMs: 2000, graceMs: 10_000 }
 
 type Options = Partial<NodeOptions>
 
