@@ -10,6 +10,7 @@ import { recallCommand } from './lone/recall.ts'
 import { turnoverCommand } from './lone/turnover.ts'
 import { pageCommand } from './page/page.ts'
 import { clusterCommand } from './real/cluster.ts'
+import { swarmAppCommand } from './real/swarm-app.ts'
 import { tenantsCommand } from './real/tenants.ts'
 import { threadsCommand } from './real/threads.ts'
 import { scaleCommands } from './scale.ts'
@@ -24,6 +25,7 @@ const COMMANDS = [
   tenantsCommand,
   threadsCommand,
   appCommand,
+  swarmAppCommand,
   recallCommand,
   filterRecallCommand,
   footprintCommand,

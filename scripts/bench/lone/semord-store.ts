@@ -5,7 +5,7 @@ import { fromDay, ofUser } from '../common/users.ts'
 import { LonePeer } from './peer.ts'
 import { BATCH_RECORDS, PAGE_RECORDS, type Store, type Where } from './store.ts'
 
-const filterOf = (where: Where): Filter => ('user' in where ? ofUser(where.user) : fromDay(where.fromDay))
+export const filterOf = (where: Where): Filter => ('user' in where ? ofUser(where.user) : fromDay(where.fromDay))
 
 /** The payload keys in `indexed` are declared before any record is written. */
 export async function createSemord(folder: string, { dimensions, metric }: DataSet, indexed: string[]): Promise<Store> {

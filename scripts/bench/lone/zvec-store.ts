@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module'
-import { availableParallelism } from 'node:os'
+import { availableParallelism, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setImmediate as turn } from 'node:timers/promises'
 import { mapSome } from '../../../src/api/calls.ts'
@@ -10,6 +10,7 @@ import { binaryOf, installOutside, manifestOf } from '../common/outside.ts'
 import { queriesPerSecond } from '../real/timing.ts'
 import { BATCH_RECORDS, type Found, PAGE_RECORDS, type Store, type Where } from './store.ts'
 
+export const ZVEC_FOLDER: string = join(tmpdir(), 'semord-bench-zvec')
 const PACKAGE = '@zvec/zvec'
 const METRIC_NAMES = { l2: 'L2', cosine: 'COSINE', dot: 'IP' }
 const MAX_EF = 2048

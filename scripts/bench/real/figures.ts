@@ -1,6 +1,7 @@
 // What the experiments on real processes save.
 import type { Quality, Spread } from '../common/measures.ts'
 import { Results } from '../common/results.ts'
+import type { Served } from '../lone/figures.ts'
 import type { Filtered } from './filters.ts'
 import type { Load } from './load.ts'
 import type { Timed } from './timing.ts'
@@ -47,6 +48,22 @@ export interface Tenanted {
   unfiltered: Searched
 }
 
+export interface Joined {
+  /** From the start of the process until the swarm has settled. */
+  seconds: number
+  peerCpuSeconds: number
+  fullest: number
+  /** Unfiltered queries afterwards. */
+  single: Timed
+}
+
+export interface SwarmServed {
+  semord: Served & { loadCpuSeconds: { peers: number; client: number } }
+  zvec?: Served
+  joined: Joined
+}
+
+export const swarmAppResults = new Results<ClusterSetting, SwarmServed>('swarm-app')
 export const loadResults = new Results<ClusterSetting, Load>('cluster-load')
 export const recallResults = new Results<ClusterSetting, Array<Quality & { asked: number }>>('cluster-recall')
 export const stagedResults = new Results<ClusterSetting, Array<Quality & { budget: number }>>('cluster-staged')

@@ -5,6 +5,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
+import { ALLOCATOR_SETTINGS, NODE_FLAGS } from '../../../src/cli/cluster/footprint.ts'
+import { loopback } from '../../../src/cli/options.ts'
 import type { Database, SemordNode, Status } from '../../../src/index.ts'
 import { CLI, LIBRARY } from '../common/paths.ts'
 
@@ -44,6 +46,8 @@ export class RealSwarm {
   addresses: string[] = []
   /** Of all peers, the member included. */
   pids: number[] = []
+  /** The first peer's, if `args` ask for it. */
+  http: string | null = null
   member: SemordNode | undefined
   /** The member, or else a client of the first peer. */
   database!: Database
@@ -70,9 +74,20 @@ export class RealSwarm {
     await promisify(execFile)(process.execPath, [CLI, ...args, `--peer=${this.address}`])
   }
 
+  /** Starts one more process, as the cluster would. Resolves once it serves. */
+  async addPeer(): Promise<void> {
+    const data = `--data=${this.folder}/peer-${this.pids.length}`
+    const args = ['start', '--json', data, `--listen=${loopback(0)}`, `--bootstrap=${this.address}`, '--log-level=warn']
+    const { pid, line } = await this.run([...NODE_FLAGS, CLI, ...args], ALLOCATOR_SETTINGS)
+    this.addresses.push(JSON.parse(line).addresses[0])
+    this.pids.push(pid)
+  }
+
   private async open({ peers, attach, member, args = [] }: SwarmOptions): Promise<void> {
     const line = attach === undefined ? await this.launch(peers - Number(member), args) : readFileSync(attach, 'utf8')
-    const running: Array<{ address: string; pid: number }> = JSON.parse(line.split('\n')[0]).peers
+    const cluster = JSON.parse(line.split('\n')[0])
+    const running: Array<{ address: string; pid: number }> = cluster.peers
+    this.http = cluster.http
     this.addresses = running.map(({ address }) => address)
     this.pids = running.map(({ pid }) => pid)
     const { connect, createNode } = await library()
@@ -87,18 +102,28 @@ export class RealSwarm {
     await settle(this.database)
   }
 
-  private launch(peers: number, more: string[]): Promise<string> {
+  private async launch(peers: number, more: string[]): Promise<string> {
     const args = ['cluster', '--json', '--no-http', '--port=0', `--peers=${peers}`, `--data=${this.folder}/cluster`]
-    // The channel closes when this process ends, however it ends, and that stops the cluster.
-    const child = spawn(process.execPath, [CLI, ...args, ...more], { stdio: ['ignore', 'pipe', 'inherit', 'ipc'] })
+    return (await this.run([CLI, ...args, ...more])).line
+  }
+
+  /** Resolves to the first line that the process prints. */
+  private run(args: string[], settings: Record<string, string> = {}): Promise<{ pid: number; line: string }> {
+    // The channel closes when this process ends, however it ends, and that stops the child.
+    const child = spawn(process.execPath, args, {
+      env: { ...settings, ...process.env },
+      stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
+    })
     const ended = once(child, 'exit')
     this.undo.push(() => {
       child.kill('SIGTERM')
       return ended
     })
     return new Promise((resolve, reject) => {
-      createInterface(child.stdout as NodeJS.ReadableStream).once('line', resolve)
-      ended.then(() => reject(new Error('the cluster did not start')), reject)
+      createInterface(child.stdout as NodeJS.ReadableStream).once('line', (line) =>
+        resolve({ pid: child.pid as number, line }),
+      )
+      ended.then(() => reject(new Error('a peer did not start')), reject)
     })
   }
 }
