@@ -47,7 +47,8 @@ export class CensusTaker {
         method: methods.searchBy,
         request: { ...request, terms: { ...terms, shares, epochs } },
         budget: Number.POSITIVE_INFINITY,
-        hedgeMs: 4 * this.pace.hedgeMs,
+        hedgeMs: 4 * this.pace.doubtMs,
+        doubtMs: 4 * this.pace.doubtMs,
         timeoutMs: timing.operationMs,
         cost: this.pace.cost,
       })
