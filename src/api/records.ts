@@ -1,6 +1,7 @@
 // Records and their vectors, as callers give them and as they go out.
 import { bytesOfParts, type Part, UNNAMED } from '../core/bundle.ts'
 import { checkVector } from '../core/checks.ts'
+import { sum } from '../core/collections.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { checkVectorsSize, Schema, vectorCalled } from '../core/schema.ts'
 import { quote } from '../core/text.ts'
@@ -8,7 +9,7 @@ import { vectorBytes, vectorFrom } from '../core/vectors.ts'
 import type * as pb from '../generated/messages.ts'
 import { checkIdAt, isObject, listOf, MAX_UINT32, payloadText, shown } from './input.ts'
 import type { Sampled } from './prime.ts'
-import type { PartialRecord, ScopeDescription, Vector } from './types.ts'
+import type { PartialRecord, ScopeDescription, StoredVectors, Vector } from './types.ts'
 
 /** What a scope takes. A handle and a description both serve. */
 export type Shape = Pick<ScopeDescription, 'dimensions' | 'metric' | 'vectors' | 'sparse' | 'keywords'>
@@ -115,6 +116,10 @@ export function toItems(records: Iterable<PartialRecord>, shape: Shape): pb.Item
     })
   }
   return [...items.values()]
+}
+
+export function bytesOfNamed(vectors: StoredVectors = {}): number {
+  return sum(Object.values(vectors), (it) => ('indices' in it ? 2 * it.values.byteLength : it.byteLength))
 }
 
 /** The vector by which a record is placed, or the stand-in of one that lacks it. */

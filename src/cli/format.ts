@@ -75,3 +75,15 @@ export function withShortVectors(hit: Pick<Hit, 'vector' | 'vectors'>): object {
     ...(vectors && { vectors: JSON.parse(vectorsText(vectors)) }),
   }
 }
+
+/** The line under an answer. */
+export function summaryOf(
+  found: string,
+  answer: { peersContacted: number; ms: number; partial: boolean },
+  more: string = '',
+): string {
+  const summary = `${found} from ${counted(answer.peersContacted, 'peer')} in ${answer.ms.toFixed(1)} ms${more}.`
+  return answer.partial
+    ? `${summary} PARTIAL: a part of the scope could not be searched; see \`semord status\`.`
+    : summary
+}

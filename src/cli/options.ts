@@ -96,7 +96,7 @@ export function filterOf({ filter, where }: FilterFlags): Filter | undefined {
   return filters.length > 1 ? { must: filters } : filters[0]
 }
 
-export type FileFlags = Omit<ReadOptions, 'embed' | 'purpose' | 'stdin' | 'signal'>
+export type FileFlags = Omit<ReadOptions, 'embed' | 'schema' | 'purpose' | 'stdin' | 'signal'>
 
 export function addFileOptions(command: Command): Command {
   return command

@@ -3,6 +3,7 @@ import { isJsonObject, type Payload, setKey } from '../core/json.ts'
 import { quote } from '../core/text.ts'
 import { refuseRow } from './faults.ts'
 import { type IndexColumn, namesRows, noteLeftOut, numbersRows, UNNAMED_INDEX } from './frame-index.ts'
+import { namedColumns, namedVectorsOf } from './named-vectors.ts'
 import { ENVELOPE_ID_NAMES, find, findId, findText, folded, listed, PAYLOAD_NAMES, VECTOR_NAMES } from './names.ts'
 import { envelopeId, findNested, type Nested, withNested } from './nested.ts'
 import { holdsVector, vectorOf, vectorOfElements } from './numbers.ts'
@@ -19,6 +20,8 @@ export interface Layout {
   id?: number
   /** One cell that holds a list, or a column for each dimension. */
   vector?: number | number[]
+  /** Of named vectors. */
+  named: number[]
   text?: number
   payload: number[]
 }
@@ -82,7 +85,10 @@ export function layOut(reading: Reading, given: string[], cells: unknown[], know
   const columns = [...given]
   for (const { at } of indexes) columns[at] = indexName(reading, columns, at)
 
-  const nested = first?.nested ?? findNested(reading, columns, cells)
+  const named = namedColumns(reading, columns, cells)
+  // Beside named vectors the unnamed one may be absent, so it is not guessed.
+  const guessing = named.length > 0 && wanted === 'vector' ? { ...reading, wanted: 'nothing' as const } : reading
+  const nested = first?.nested ?? findNested(guessing, columns, cells)
   const names = [...columns, ...nested.map(({ path }) => pathText(path))]
   const values = withNested(nested, names, cells)
   const nestedAt = (wantedPart: Nested['part']): number | undefined => {
@@ -99,12 +105,19 @@ export function layOut(reading: Reading, given: string[], cells: unknown[], know
       ? idOfIndex(reading, given, indexes)
       : indexes.find(({ at }) => names[at] === first.names[first.id ?? -1])?.at)
 
-  const layout: Layout = { names, nested, id, payload: [] }
+  const layout: Layout = { names, nested, id, named, payload: [] }
+  const unnamed = names.map((name, at) => (named.includes(at) ? '' : name))
   let unwanted: number[] = []
-  if (wanted === 'vector')
-    layout.vector = nestedAt('vector') ?? (first ? vectorLike(first, names) : findVector(reading, names, values, id))
+  if (wanted !== 'vector')
+    unwanted = [...columns.keys()].filter((at) => VECTOR_NAMES.includes(folded(unnamed[at])) && holdsVector(values[at]))
+  else if (named.length > 0)
+    layout.vector = options.vectorColumn ? chosenVector(names, options.vectorColumn) : find(unnamed, VECTOR_NAMES)
   else
-    unwanted = [...columns.keys()].filter((at) => VECTOR_NAMES.includes(folded(names[at])) && holdsVector(values[at]))
+    layout.vector =
+      nestedAt('vector') ??
+      (first?.vector === undefined ? findVector(reading, names, values, id) : vectorLike(first, names))
+  if (options.withoutVector)
+    for (const at of unwanted) note(reading, `${quote(names[at])} was left out, since the scope has no unnamed vector.`)
   if (wanted === 'text') layout.text = nestedAt('text') ?? findText(columns, options.textColumn)
 
   const rowNumbers = indexes.filter(
@@ -112,7 +125,7 @@ export function layOut(reading: Reading, given: string[], cells: unknown[], know
   )
   if (id === undefined && first === undefined)
     for (const { at, labels } of rowNumbers) noteLeftOut(reading, labels, names[at])
-  const taken = new Set([id, layout.vector, unwanted, rowNumbers.map(({ at }) => at)].flat())
+  const taken = new Set([id, layout.vector, named, unwanted, rowNumbers.map(({ at }) => at)].flat())
   if (layout.text !== undefined) taken.delete(layout.text)
   layout.payload = [...columns.keys()].filter((at) => !taken.has(at))
   return layout
@@ -168,11 +181,16 @@ function textOf(reading: Reading, layout: Layout, values: unknown[], payload: Pa
 
 export function entryOf(reading: Reading, layout: Layout, cells: unknown[]): Entry {
   const { decimal } = reading.description
-  const { id, vector, names } = layout
+  const { id, vector, named, names } = layout
   const values = withNested(layout.nested, names, cells)
   const entry: Entry = { id: id === undefined ? undefined : idOf(values[id]), payload: payloadOf(layout, values) }
-  if (typeof vector === 'number') entry.vector = vectorOf(values[vector], decimal)
-  else if (vector !== undefined)
+  if (named.length > 0 || reading.options.withoutVector) {
+    const columns = named.map((at): [string, unknown] => [names[at], values[at]])
+    entry.vectors = namedVectorsOf(reading, columns, entry.id ?? 'in this row')
+  }
+  if (typeof vector === 'number') {
+    if (named.length === 0 || (values[vector] ?? '') !== '') entry.vector = vectorOf(values[vector], decimal)
+  } else if (vector !== undefined)
     entry.vector = vectorOfElements(
       vector.map((at) => values[at]),
       decimal,

@@ -1,4 +1,5 @@
 // What the reader of each format is given, and what it yields.
+import type { StoredVectors } from '../api/types.ts'
 import type { Payload } from '../core/json.ts'
 import type { Input } from './input.ts'
 import type { Description, ReadOptions } from './types.ts'
@@ -9,6 +10,7 @@ export type Wanted = 'vector' | 'text' | 'nothing'
 export interface Entry {
   id?: string
   vector?: Float32Array
+  vectors?: StoredVectors
   text?: string
   payload: Payload
 }

@@ -1,3 +1,4 @@
+import { bytesOfNamed } from '../api/records.ts'
 import { checkId, checkPayload } from '../core/checks.ts'
 import { InvalidInputError, messageOf } from '../core/errors.ts'
 import { stringifyJson } from '../core/json.ts'
@@ -53,12 +54,12 @@ export class RowReader {
     }
   }
 
-  check({ id, vector, payload }: Entry): void {
+  check({ id, vector, vectors, payload }: Entry): void {
     const { description } = this.reading
     if (id !== undefined) checkId(id)
     const json = stringifyJson(payload)
     if (json !== '{}') checkPayload(json, id ?? `#${this.count}`)
-    this.bytes = json.length + (vector?.byteLength ?? 0)
+    this.bytes = json.length + (vector?.byteLength ?? 0) + bytesOfNamed(vectors)
     if (vector === undefined) return
     const { length } = vector
     if (length === 0) refuseRow('the vector is empty')

@@ -21,7 +21,7 @@ class Source implements RecordSource {
     if (path === '-' && payloads === '-')
       throw new InvalidInputError('the vectors and --payloads cannot both be standard input')
     const onNote = (sentence: string): void => options.onNote?.(`--payloads: ${sentence}`)
-    const wanted = options.embed ? 'text' : 'vector'
+    const wanted = options.embed ? 'text' : options.withoutVector ? 'nothing' : 'vector'
     this.main = new RowReader(path, payloads === undefined ? options : { ...options, idColumn: undefined }, wanted)
     if (payloads !== undefined)
       this.payloads = new RowReader(

@@ -1,4 +1,6 @@
+import type { StoredVectors } from '../api/types.ts'
 import type { Payload } from '../core/json.ts'
+import type { Schema } from '../core/schema.ts'
 
 export const FORMATS = [
   'npy',
@@ -33,6 +35,10 @@ export interface ReadOptions {
   textColumn?: string
   /** Rows carry `text` in place of `vector`. The text stays in the payload too. */
   embed?: boolean
+  /** The vectors that the scope declares. A row that has a column for any of them may lack the unnamed one. */
+  schema?: Schema
+  /** Rows have no unnamed vector. */
+  withoutVector?: boolean
   /** One character, `tab` or `space`. */
   separator?: string
   /** `.` or `,`. */
@@ -57,8 +63,9 @@ export interface Row {
   /** Counted from 0, without the header and empty rows. */
   row: number
   id?: string
-  /** Set unless `embed` was asked for. */
+  /** Set unless `embed` was asked for, or `vectors` is set. */
   vector?: Float32Array
+  vectors?: StoredVectors
   /** Set if `embed` was asked for. */
   text?: string
   payload: Payload

@@ -61,6 +61,18 @@ describe('a swarm with a peer of format 1', () => {
     await assert.rejects(scope.query([0], { k: 1001, exact: true }), refusal('more than 1,000 hits'))
   })
 
+  it('refuses keywords, named vectors and records with no vector', async () => {
+    const refusal = { code: 'ERR_FORMAT', message: new RegExp(`upgrade peer ${old.id} first`) }
+    for (const settings of [{ keywords: 'text' }, { vectors: { a: { dimensions: 1 } } }, { sparse: { a: {} } }])
+      await assert.rejects(database.scope('s', settings), refusal)
+    const scope = await database.scope('s', { dimensions: 1 })
+    await scope.upsert([{ id: 'a', vector: [1] }])
+    await assert.rejects(scope.configure({ keywords: 'text' }), refusal)
+    await assert.rejects(scope.upsert([{ id: 'a', vectors: {} }]), refusal)
+    await assert.rejects(scope.update('a', { vector: null }), refusal)
+    assert.deepEqual((await scope.get(['a']))[0].vector, Float32Array.of(1))
+  })
+
   it('does not guess the format of a peer that is away', async () => {
     swarm.crash(swarm.peers[1])
     swarm.network.interceptor = undefined

@@ -10,7 +10,7 @@ import { MAX_DIMENSIONS } from '../../core/limits.ts'
 import { quote } from '../../core/text.ts'
 import { linesOf, markedEncoding } from '../../formats/decode.ts'
 import { Input, type SeekableFile } from '../../formats/input.ts'
-import { withFloats } from '../import/floats.ts'
+import { withFloats } from '../../formats/named-vectors.ts'
 import { BACKUP_FORMAT, Checksum, DEFAULT_SETTINGS, type Head, optionsOf } from './layout.ts'
 
 const CHUNK_BYTES = 64 * 1024

@@ -6,8 +6,9 @@ import type { WhenCutOff } from '../../directory/scope-config.ts'
 import { type ScopeFlags, scopeCommand, withScope } from '../client.ts'
 import { indexOption, tenantOption, whenCutOffOption } from '../options.ts'
 import { printResult } from '../output.ts'
+import { addKeywordOptions, type KeywordFlags, keywordsOf } from '../vector-options.ts'
 
-interface ConfigureFlags extends ScopeFlags {
+interface ConfigureFlags extends ScopeFlags, KeywordFlags {
   index?: IndexKind
   whenCutOff?: WhenCutOff
   /** False for `--no-tenant`. */
@@ -17,17 +18,22 @@ interface ConfigureFlags extends ScopeFlags {
 async function run(flags: ConfigureFlags): Promise<void> {
   const { index, whenCutOff } = flags
   const tenant = flags.tenant === false ? null : flags.tenant
-  if (index === undefined && tenant === undefined && whenCutOff === undefined)
-    throw new InvalidInputError('give a setting to change: --index, --tenant, --no-tenant or --when-cut-off')
-  const description = await withScope(flags, (scope) => scope.configure({ index, tenant, whenCutOff }))
+  const settings = { index, tenant, whenCutOff, keywords: keywordsOf(flags) }
+  if (Object.values(settings).every((given) => given === undefined))
+    throw new InvalidInputError(
+      'give a setting to change: --index, --tenant, --no-tenant, --keywords, --no-keywords or --when-cut-off',
+    )
+  const description = await withScope(flags, (scope) => scope.configure(settings))
+  const words = description.keywords === null ? '' : `, keywords at ${quote(description.keywords.key)}`
   const tenancy = description.tenant === null ? 'no tenant' : `the tenant ${quote(description.tenant)}`
   const refusal = description.whenCutOff === 'refuse' ? ', and refuses calls when cut off' : ''
-  const line = `Scope ${quote(flags.scope)} has the index ${description.index} and ${tenancy}${refusal}. Peers follow in the background.`
+  const line = `Scope ${quote(flags.scope)} has the index ${description.index}${words} and ${tenancy}${refusal}. Peers follow in the background.`
   await printResult(flags, description, line)
 }
 
 export function configure(program: Command): void {
-  scopeCommand(program, 'configure', "change a scope's settings while it serves")
+  addKeywordOptions(scopeCommand(program, 'configure', "change a scope's settings while it serves"))
+    .option('--no-keywords', 'stop searching by words')
     .addOption(indexOption('how each peer searches its records'))
     .addOption(tenantOption())
     .option('--no-tenant', 'place records by their vectors alone')

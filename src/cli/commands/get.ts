@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { StoredRecord } from '../../api/types.ts'
+import type { StoredRecord, StoredVectors } from '../../api/types.ts'
 import { stringifyJson } from '../../core/json.ts'
 import { quote } from '../../core/text.ts'
 import { type ScopeFlags, scopeCommand, withScope } from '../client.ts'
@@ -8,10 +8,23 @@ import { note, print } from '../output.ts'
 
 const NUMBERS_SHOWN = 8
 
-function forPeople({ id, vector, payload, version }: StoredRecord): string[] {
-  const head = Array.from(vector.subarray(0, NUMBERS_SHOWN), float32Text).join(', ')
-  const rest = vector.length > NUMBERS_SHOWN ? `, … ${vector.length - NUMBERS_SHOWN} more` : ''
-  const lines = [id, `  vector   [${head}${rest}]`, `  payload  ${stringifyJson(payload)}`]
+function someOf(shown: string[], count: number): string {
+  return `[${shown.join(', ')}${count > NUMBERS_SHOWN ? `, … ${count - NUMBERS_SHOWN} more` : ''}]`
+}
+
+function beginningOf(vector: StoredVectors[string]): string {
+  const values = 'indices' in vector ? vector.values : vector
+  const shown = Array.from(values.subarray(0, NUMBERS_SHOWN), float32Text)
+  return someOf('indices' in vector ? shown.map((value, i) => `${vector.indices[i]}: ${value}`) : shown, values.length)
+}
+
+function forPeople({ id, vector, vectors = {}, payload, version }: StoredRecord): string[] {
+  const lines = [
+    id,
+    ...(vector.length === 0 ? [] : [`  vector   ${beginningOf(vector)}`]),
+    ...Object.entries(vectors).map(([name, it]) => `  vector   ${quote(name)} ${beginningOf(it)}`),
+    `  payload  ${stringifyJson(payload)}`,
+  ]
   return version === undefined ? lines : [...lines, `  version  ${version}`]
 }
 

@@ -1,11 +1,13 @@
 import type { Command } from 'commander'
 import type { ScopeOptions } from '../../api/types.ts'
+import { InvalidInputError } from '../../core/errors.ts'
 import { DEFAULT_RECORDS_PER_PEER, DEFAULT_REPLICAS, MAX_REPLICAS } from '../../core/limits.ts'
 import { quote } from '../../core/text.ts'
 import { DEFAULT_INDEX } from '../../core/vectors.ts'
 import { type ClientFlags, clientCommand, withDatabase } from '../client.ts'
 import { readingFile } from '../failure.ts'
 import { counted, grouped } from '../format.ts'
+import { readingFor } from '../import/named.ts'
 import {
   addEmbedOptions,
   addFileOptions,
@@ -21,8 +23,15 @@ import {
   whenCutOffOption,
 } from '../options.ts'
 import { note, printResult } from '../output.ts'
+import {
+  addKeywordOptions,
+  addVectorOptions,
+  type KeywordFlags,
+  keywordsOf,
+  type VectorFlags,
+} from '../vector-options.ts'
 
-interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
+interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags, KeywordFlags, VectorFlags {
   scope?: string
   metric?: ScopeOptions['metric']
   index?: ScopeOptions['index']
@@ -38,9 +47,11 @@ interface InsertFlags extends ClientFlags, FileFlags, EmbedFlags {
 async function run(file: string, flags: InsertFlags, command: Command): Promise<void> {
   const { scope, metric, index, tenant, whenCutOff, replicas, recordsPerPeer, idPrefix, ifAbsent } = flags
   const read = { ...flags, embed: embedsFile(command) }
+  if (read.embed && read.withoutVector) throw new InvalidInputError('--without-vector and embedding exclude each other')
+  const declared = { vectors: flags.named, sparse: flags.sparse, keywords: keywordsOf(flags) }
   if (flags.dryRun) {
     const { dryRun } = await import('../import/dry-run.ts')
-    return readingFile(dryRun(file, read, idPrefix, flags))
+    return readingFile(dryRun(file, readingFor(read, declared), idPrefix, flags))
   }
   if (scope === undefined) command.error("required option '-s, --scope <name>' not specified")
   const embedding = read.embed ? { embedder: await embedderOf(flags), model: flags.embedModel ?? '' } : undefined
@@ -52,7 +63,7 @@ async function run(file: string, flags: InsertFlags, command: Command): Promise<
     ifAbsent,
     embedding,
     scope,
-    settings: { metric, index, tenant, whenCutOff, replicas, recordsPerPeer },
+    settings: { metric, index, tenant, whenCutOff, replicas, recordsPerPeer, ...declared },
   }
   const { inserted, replaced, numbered } = await withDatabase(flags, (database) =>
     readingFile(importFile(database, job)),
@@ -76,6 +87,7 @@ export function insert(program: Command): void {
     )
     .option('--payloads <file>', "a file whose n-th row gives the n-th vector's id and payload")
     .option('--if-absent', 'replace no record: leave out the rows whose ids have one')
+    .option('--without-vector', 'the rows have no unnamed vector: only text for --keywords, or named ones')
     .option('--dry-run', 'check the file and show what was understood; needs no peer')
     .optionsGroup('When the scope is new:')
     .addOption(metricOption('how distance is measured (default: l2)'))
@@ -88,5 +100,5 @@ export function insert(program: Command): void {
       `spread over one more peer for this many records (default: ${DEFAULT_RECORDS_PER_PEER})`,
       integer(1),
     )
-  addEmbedOptions(addFileOptions(command)).action(run)
+  addEmbedOptions(addFileOptions(addVectorOptions(addKeywordOptions(command)))).action(run)
 }

@@ -16,6 +16,7 @@ interface UpdateFlags extends ScopeFlags {
   unset?: string[]
   payload?: string
   vector?: string
+  vectors?: string
   ifVersion?: string
 }
 
@@ -52,14 +53,15 @@ function entriesOf(setting: string): Array<[string, Json]> {
   return [[topLevelKey('--set', key.trim()), valueFrom(key.endsWith(' ') ? value.trimStart() : value)]]
 }
 
-function changeOf({ set, unset, payload, vector }: UpdateFlags): Change {
-  if ([set, unset, payload, vector].every((given) => given === undefined))
-    throw new InvalidInputError('give something to change: --set, --unset, --payload or --vector')
+function changeOf({ set, unset, payload, vector, vectors }: UpdateFlags): Change {
+  if ([set, unset, payload, vector, vectors].every((given) => given === undefined))
+    throw new InvalidInputError('give something to change: --set, --unset, --payload, --vector or --vectors')
   return {
     set: set && Object.fromEntries(set.flatMap(entriesOf)),
     unset: unset?.map((key) => topLevelKey('--unset', key)),
     payload: payload === undefined ? undefined : objectArgument('--payload', payload),
     vector: vector === undefined ? undefined : (jsonArgument('--vector', vector) as Vector),
+    vectors: vectors === undefined ? undefined : (objectArgument('--vectors', vectors) as Change['vectors']),
   }
 }
 
@@ -77,6 +79,7 @@ export function update(program: Command): void {
     .option('--unset <key>', 'remove a top-level payload key; repeatable', repeated)
     .option('--payload <json>', 'replace the whole payload')
     .option('--vector <json>', 'replace the vector')
+    .option('--vectors <json>', 'replace named vectors, given as an object by name; null removes one')
     .option('--if-version <version>', 'fail unless the record still has this version, from get --with-versions')
     .action(run)
 }

@@ -31,7 +31,7 @@ async function readRows(file: string, options: ReadOptions): Promise<{ name: str
         note(`The demo takes the first ${grouped(rows.length)} rows. \`semord insert\` takes any number.`)
         return { name: source.name, rows }
       }
-      rows.push({ id: idOf(row, source), vector: row.vector, payload: row.payload })
+      rows.push({ id: idOf(row, source), vector: row.vector as Float32Array, payload: row.payload })
       bytes += sizeOf(row)
     }
   }

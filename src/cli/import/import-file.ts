@@ -2,20 +2,21 @@ import { pipe } from 'it-pipe'
 import { ifAvailable } from '../../api/calls.ts'
 import type { Database } from '../../api/database.ts'
 import type { Scope } from '../../api/scope.ts'
-import type { ScopeOptions, StoredRecord, UpsertResult } from '../../api/types.ts'
+import type { ScopeOptions, UpsertResult } from '../../api/types.ts'
 import { ScopeNotFoundError } from '../../core/errors.ts'
 import { checkEmbedModel, EMBED_MODEL_LABEL, type Embedder } from '../../embed/index.ts'
 import { openRecords } from '../../formats/index.ts'
-import type { ReadOptions, RecordSource } from '../../formats/types.ts'
+import type { ReadOptions, RecordSource, Row } from '../../formats/types.ts'
 import { failure } from '../failure.ts'
 import { counted, grouped } from '../format.ts'
 import { withProgress } from '../progress.ts'
 import { takeHead } from './head.ts'
 import { ifAbsent } from './if-absent.ts'
+import { placingIn, readingFor } from './named.ts'
 import { Reservoir } from './reservoir.ts'
-import { checkShape, idOf, openFile, readThrough, type VectorRow, vectorRows } from './source.ts'
+import { checkShape, idOf, openFile, readThrough, vectorRows } from './source.ts'
 import { tenantPart } from './tenant-part.ts'
-import { Writer } from './writer.ts'
+import { Writer, type Written } from './writer.ts'
 
 // Of a stream that cannot be sampled beforehand, this much is held back to train from.
 const HEAD_BYTES = 32 * 1024 * 1024
@@ -28,7 +29,7 @@ export interface ImportJob {
   ifAbsent?: boolean
   embedding?: { embedder: Embedder; model: string }
   scope: string
-  settings: Pick<ScopeOptions, 'metric' | 'index' | 'tenant' | 'whenCutOff' | 'replicas' | 'recordsPerPeer'>
+  settings: Omit<ScopeOptions, 'dimensions' | 'exclusive' | 'signal'>
 }
 
 export interface Imported extends UpsertResult {
@@ -39,7 +40,7 @@ export interface Imported extends UpsertResult {
 interface Prepared {
   scope: Scope
   source: RecordSource
-  batches: AsyncIterable<VectorRow[]>
+  batches: AsyncIterable<Row[]>
   rows: number | undefined
 }
 
@@ -47,7 +48,7 @@ interface Prepared {
 async function findScope(database: Database, job: ImportJob): Promise<Scope | undefined> {
   try {
     const { dimensions } = await database.scope(job.scope)
-    const scope = await database.scope(job.scope, { ...job.settings, dimensions })
+    const scope = await database.scope(job.scope, { ...job.settings, dimensions: dimensions || undefined })
     if (job.embedding !== undefined) checkEmbedModel(scope.name, await scope.labels(), job.embedding.model)
     return scope
   } catch (error) {
@@ -57,11 +58,13 @@ async function findScope(database: Database, job: ImportJob): Promise<Scope | un
 }
 
 /** All that comes before the first write: checking the file, creating the scope and training its placement. */
-async function prepare(database: Database, job: ImportJob, opened: RecordSource): Promise<Prepared | undefined> {
+async function prepare(database: Database, job: ImportJob): Promise<Prepared | undefined> {
+  const found = await findScope(database, job)
+  const read = readingFor(job.read, found ?? job.settings)
+  const opened = await openFile(job.file, read)
   let source = opened
   let { rows } = source.description
   let sample: Reservoir | undefined
-  const found = await findScope(database, job)
   if (found !== undefined) checkShape(source, source.description.dimensions, found)
   const placing = tenantPart(found?.tenant ?? job.settings.tenant ?? null)
 
@@ -69,11 +72,12 @@ async function prepare(database: Database, job: ImportJob, opened: RecordSource)
     const wantsSample = found === undefined || (await found.regions()).epoch === 0
     rows = await readThrough(source, 'Checking', (row) => {
       idOf(row, opened, job.idPrefix)
-      if (!wantsSample || row.vector === undefined) return
+      const vector = wantsSample ? placingIn(row, read) : undefined
+      if (vector === undefined) return
       sample ??= new Reservoir()
-      sample.offer(row.vector, placing(row.payload))
+      sample.offer(vector, placing(row.payload))
     })
-    source = await openRecords(job.file, job.read)
+    source = await openRecords(job.file, read)
   }
 
   const head = await withProgress(job.embedding === undefined ? 'Reading' : 'Embedding', () =>
@@ -81,22 +85,28 @@ async function prepare(database: Database, job: ImportJob, opened: RecordSource)
   )
   if (head.rows.length === 0) return undefined
   idOf(head.rows[head.rows.length - 1], source, job.idPrefix)
-  const dimensions = head.rows[0].vector.length
+  const dimensions = head.rows.find((row) => row.vector)?.vector?.length ?? opened.description.dimensions
   const scope = found ?? (await database.scope(job.scope, { ...job.settings, dimensions }))
   checkShape(source, dimensions, scope)
   if (job.embedding !== undefined) await scope.setLabel(EMBED_MODEL_LABEL, job.embedding.model)
-  const sampled = sample?.records() ?? head.rows.map(({ vector, payload }) => ({ vector, payload: placing(payload) }))
+  const sampled =
+    sample?.records() ??
+    head.rows.flatMap((row) => {
+      const vector = placingIn(row, read)
+      return vector === undefined ? [] : { vector, payload: placing(row.payload) }
+    })
   // Without it the records are only placed twice.
-  await withProgress('Training the placement', () => ifAvailable(scope.prime(sampled, rows ?? sampled.length)))
+  if (sampled.length > 0 && (scope.dimensions > 0 || read.withoutVector))
+    await withProgress('Training the placement', () => ifAvailable(scope.prime(sampled, rows ?? sampled.length)))
   return { scope, source, batches: head.all, rows }
 }
 
 async function store({ scope, source, batches, rows }: Prepared, writer: Writer, idPrefix?: string): Promise<boolean> {
   let numbered = false
-  async function* toRecords(rowBatches: AsyncIterable<VectorRow[]>): AsyncGenerator<StoredRecord[]> {
+  async function* toRecords(rowBatches: AsyncIterable<Row[]>): AsyncGenerator<Written[]> {
     for await (const batch of rowBatches) {
       numbered ||= batch.some((row) => row.id === undefined)
-      yield batch.map((row) => ({ id: idOf(row, source, idPrefix), vector: row.vector, payload: row.payload }))
+      yield batch.map((row) => ({ ...row, id: idOf(row, source, idPrefix) }))
     }
   }
   await withProgress(`Inserting into ${scope.name}`, (report) =>
@@ -122,7 +132,7 @@ async function store({ scope, source, batches, rows }: Prepared, writer: Writer,
 export async function importFile(database: Database, job: ImportJob): Promise<Imported> {
   let writer: Writer | undefined
   try {
-    const prepared = await prepare(database, job, await openFile(job.file, job.read))
+    const prepared = await prepare(database, job)
     if (prepared === undefined) return { inserted: 0, replaced: 0, numbered: false }
     writer = new Writer(job.ifAbsent ? ifAbsent(prepared.scope) : prepared.scope)
     const numbered = await store(prepared, writer, job.idPrefix)

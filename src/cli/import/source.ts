@@ -8,15 +8,13 @@ import { counted } from '../format.ts'
 import { note } from '../output.ts'
 import { withProgress } from '../progress.ts'
 
-export type VectorRow = Row & { vector: Float32Array }
-
 /** Opens a file, and tells the user what was skipped or assumed. */
 export function openFile(file: string, options: ReadOptions): Promise<RecordSource> {
   return openRecords(file, { ...options, onNote: note })
 }
 
-export function vectorRows(source: RecordSource, embedder?: Embedder): AsyncIterable<VectorRow[]> {
-  return (embedder?.embedRows(source.batches()) ?? source.batches()) as AsyncIterable<VectorRow[]>
+export function vectorRows(source: RecordSource, embedder?: Embedder): AsyncIterable<Row[]> {
+  return embedder?.embedRows(source.batches()) ?? source.batches()
 }
 
 export function idOf({ id, row }: Row, source: RecordSource, prefix: string = `${source.name}#`): string {

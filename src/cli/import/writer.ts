@@ -1,6 +1,6 @@
+import { bytesOfNamed } from '../../api/records.ts'
 import type { Scope } from '../../api/scope.ts'
 import type { StoredRecord } from '../../api/types.ts'
-import { sum } from '../../core/collections.ts'
 import { stringifyJson } from '../../core/json.ts'
 import { BATCH_BYTES, BATCH_ROWS } from '../../core/limits.ts'
 
@@ -8,9 +8,10 @@ const BATCHES_IN_FLIGHT = 3
 // What a small record costs beyond its bytes, as objects on the heap.
 const RECORD_OVERHEAD_BYTES = 1024
 
-export function sizeOf({ vector, vectors = {}, payload }: Omit<StoredRecord, 'id'>): number {
-  const named = sum(Object.values(vectors), (it) => ('indices' in it ? 2 * it.values.byteLength : it.byteLength))
-  return vector.byteLength + named + stringifyJson(payload).length + RECORD_OVERHEAD_BYTES
+export type Written = Omit<StoredRecord, 'vector'> & { vector?: Float32Array }
+
+export function sizeOf({ vector, vectors, payload }: Pick<Written, 'vector' | 'vectors' | 'payload'>): number {
+  return (vector?.byteLength ?? 0) + bytesOfNamed(vectors) + stringifyJson(payload).length + RECORD_OVERHEAD_BYTES
 }
 
 /**
@@ -24,7 +25,7 @@ export class Writer {
   readonly #scope: Pick<Scope, 'upsert'>
   /** Oldest first. Each ends after those before it, and never rejects. */
   readonly #flights: Array<{ ids: Set<string>; ended: Promise<void> }> = []
-  #waiting: StoredRecord[] = []
+  #waiting: Written[] = []
   #waitingBytes = 0
   #failure: { error: unknown } | undefined
 
@@ -32,7 +33,7 @@ export class Writer {
     this.#scope = scope
   }
 
-  async write(records: StoredRecord[]): Promise<void> {
+  async write(records: Written[]): Promise<void> {
     for (const record of records) {
       while (this.#waitingBytes >= BATCH_BYTES || this.#waiting.length >= BATCH_ROWS) await this.#advance()
       this.#waiting.push(record)
@@ -68,7 +69,7 @@ export class Writer {
     return true
   }
 
-  async #store(batch: StoredRecord[], earlier?: Promise<void>): Promise<void> {
+  async #store(batch: Written[], earlier?: Promise<void>): Promise<void> {
     const [outcome] = await Promise.allSettled([this.#scope.upsert(batch), earlier])
     if (outcome.status === 'rejected') this.#failure ??= { error: outcome.reason }
     else if (this.#failure === undefined) {
