@@ -19,6 +19,7 @@ export function missingList(saved: Saved): string {
   const others = ['tenants', 'threads', 'growth', 'scopes', 'scale', 'hash'] as const
   return [
     ...lacking('`cluster` on', [...SETS, 'passages'], of(saved.recall, 'data')),
+    ...lacking('`cluster --parts filters` on', ['fashion'], of(saved.filters, 'data')),
     ...lacking('`compare` on', SETS, of(saved.compare, 'data')),
     ...SETS.filter((data) => compared(data).length > 0).flatMap((data) =>
       lacking(`\`compare\` on \`${data}\`, the methods`, METHOD_NAMES, of(compared(data), 'method')),

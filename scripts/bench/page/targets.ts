@@ -1,4 +1,5 @@
 // The project's goals, each held against the results that bear on it.
+import { groupBy } from '../../../src/core/collections.ts'
 import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
 import type { MethodName } from '../compare/compare.ts'
 import { table } from './markdown.ts'
@@ -160,8 +161,54 @@ function stressGoals(saved: Saved): Goals {
   }
 }
 
+function filterGoals(saved: Saved): Goals {
+  const tenants = saved.tenants.map(({ setting, figures }) => ({
+    where: `${setting.peers} peers${setting.variant === 'half' ? ', one user with half' : ''}`,
+    ...figures,
+  }))
+  const indexed = saved.footprint.filter(({ setting }) => 'indexed' in setting)
+  const byIndex = groupBy(saved.filterRecall, ({ setting }) => `${setting.data}, ${setting.index}`)
+  return {
+    "On one peer, a filtered query or page takes at most 1× zvec's": saved.app.flatMap(({ figures }) =>
+      Object.entries(figures.semord.filtered).map(([name, { median }]) =>
+        atMost(name, median / figures.zvec.filtered[name].median, 1),
+      ),
+    ),
+    'There, recall under filters of any size is at least 0.94': [...byIndex].map(([where, some]) =>
+      atLeast(where, Math.min(...some.map(({ figures }) => figures.recall)), 0.94),
+    ),
+    "With two keys indexed, loading takes at most 0.5× zvec's": saved.app.map(({ setting, figures }) =>
+      atMost(setting.data, figures.semord.loadSeconds / figures.zvec.loadSeconds, 0.5),
+    ),
+    'A further record then takes at most 450 bytes': indexed.map(({ setting, figures }) =>
+      atMost(setting.data, figures.bytesPerRecord, 450),
+    ),
+    'Ten times the data takes at most 2× as long to restart': indexed.flatMap(({ figures: { small, big } }) => [
+      atMost('from the start', big.fromSpawnMs / small.fromSpawnMs, 2),
+      atMost('from `createNode`', big.fromCreateMs / small.fromCreateMs, 2),
+      atMost("to one user's answer", ratio(big.filteredMs, small.filteredMs), 2),
+    ]),
+    'And at most 2× as long to count, or to serve a small tenant': saved.growth.flatMap(
+      ({ figures: { small, big } }) => [
+        atMost('count', big.countMs / small.countMs, 2),
+        atMost('its query', big.tenantQueryMs / small.tenantQueryMs, 2),
+        atMost('its count', big.tenantCountMs / small.tenantCountMs, 2),
+      ],
+    ),
+    "With tenants, a user's query costs at most 1.3 searches, over all users": tenants.map(({ where, uniform }) =>
+      atMost(where, uniform.searches, 1.3),
+    ),
+    'Unfiltered recall is then at least 0.95': tenants.map(({ where, unfiltered }) =>
+      atLeast(where, unfiltered.recall, DEFAULT_RECALL),
+    ),
+    'And the fullest peer has at most 1.25× the mean': tenants.map(({ where, load }) =>
+      atMost(where, load.fullest, 1.25),
+    ),
+  }
+}
+
 export function targetsTable(saved: Saved): string {
-  const goals = Object.entries({ ...realGoals(saved), ...simulatedGoals(saved), ...stressGoals(saved) })
+  const goals = [realGoals, simulatedGoals, stressGoals, filterGoals].flatMap((some) => Object.entries(some(saved)))
   const rows = goals.map(([goal, all]) => {
     const checks = all.flatMap(({ where, value, met }) =>
       value === undefined || !Number.isFinite(value)
