@@ -30,6 +30,8 @@ export class Holdings {
   private member = false
   private readonly replicasInUse = new Set([DEFAULT_REPLICAS])
   private lapsedAt = 0
+  /** Counts the puts under way whose writes have gone on without this peer. */
+  private latePuts = 0
 
   constructor(
     private readonly net: Overlay,
@@ -61,6 +63,14 @@ export class Holdings {
     this.lapsedAt = this.net.env.scheduler.now()
     for (const { table, current } of this.claims.shelves) if ((only ?? table) === table) current.keepOnly(undefined)
     this.fellBehind.emit()
+  }
+
+  /** The work brings records that are known to stand. Until it ends, no search here is whole. */
+  awaitRecords(work: Promise<unknown>): void {
+    const end = (): number => this.latePuts--
+    this.latePuts++
+    this.lapsedAt = this.net.env.scheduler.now()
+    work.then(end, end)
   }
 
   /** This peer has copied all that the other holders have of the arc, and may answer for it. */
@@ -95,7 +105,8 @@ export class Holdings {
     const deadline = Math.min(scheduler.now() + timing.hedgeMs / 2, this.lapsedAt + timing.callTimeoutMs)
     while (scheduler.now() < deadline) {
       const held = this.net.ring.held(scope.replicas)
-      if (held === undefined || this.claims.of(Table.RECORDS, scope.replicas).current.covers(held)) return
+      const { current } = this.claims.of(Table.RECORDS, scope.replicas)
+      if (held === undefined || (current.covers(held) && this.latePuts === 0)) return
       await scheduler.sleep(timing.hedgeMs / 20)
     }
   }
@@ -132,7 +143,12 @@ export class Holdings {
     })
   }
 
+  /** The keys that a search answers for. */
   wholeRanges(scope: Scope): Range[] {
+    return this.latePuts > 0 ? [] : this.claimedWhole(scope)
+  }
+
+  private claimedWhole(scope: Scope): Range[] {
     return this.claims.of(Table.RECORDS, scope.replicas).wholeRanges(this.wholeAfter(scope))
   }
 
@@ -168,7 +184,7 @@ export class Holdings {
     if (!this.member || dropped) return false
     const ageMs = Number((this.time.clock.next() - createdAt) / 1000n)
     const isForeign = ageMs > this.net.env.timing.callTimeoutMs || origin > this.time.origin
-    return isForeign && this.wholeRanges(scope).length > 0
+    return isForeign && this.claimedWhole(scope).length > 0
   }
 
   private use(replicas: number): void {

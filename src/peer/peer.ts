@@ -152,7 +152,7 @@ export class Peer {
         if (scope?.entry.dropped && table.of(scope.id).size === 1) scheduler.after(0, () => this.tend(scope))
       })
     }
-    stabiliser.fellBehind.on(() => holdings.lapse())
+    for (const signal of [stabiliser.fellBehind, net.standing.reconnected]) signal.on(() => holdings.lapse())
     stabiliser.received.on((peer, beat) => {
       time.clock.observe(beat.clock)
       this.parts.timekeeper.heard(peer.id, beat.wallMs)

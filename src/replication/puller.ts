@@ -2,7 +2,7 @@ import { allDone, chunks, groupBy } from '../core/collections.ts'
 import { StaleEpochError, UnavailableError } from '../core/errors.ts'
 import { highest } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
-import { compareStamps } from '../core/rows.ts'
+import { compareStamps, type Stamped } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import { checkRows } from '../directory/locator-service.ts'
@@ -127,7 +127,7 @@ export class Puller {
       const scope = await this.catalogue.require(checkRows(rows), source.id, table === Table.RECORDS ? newest : 0n)
       checkSource()
       if (table === Table.LOCATORS) await this.store.locators.merge(rows)
-      else await this.store.records.watching((settled) => this.takeRecords(source, scope, rows, settled))
+      else await this.store.records.watching(rows, (settled) => this.takeRecords(source, scope, rows, settled))
     } catch (error) {
       if (!(error instanceof StaleEpochError && this.catalogue.isDropped(rows[0].scope))) throw error
     }
@@ -138,7 +138,7 @@ export class Puller {
     source: Contact,
     scope: Scope,
     offered: Row[],
-    settled: ReadonlySet<string>,
+    settled: ReadonlyMap<string, Stamped>,
   ): Promise<void> {
     const { quorum, messenger } = this.net
     const { records } = this.store
@@ -154,14 +154,15 @@ export class Puller {
     if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
 
     await this.bodies.bringActive(scope, source.id)
-    // A later write may have been settled here before the record came. The janitor then reads its locator again.
-    const assuranceOf = (row: Row): Assurance => (orderOf(row) === 0 && !settled.has(row.id) ? 'confirmed' : 'checked')
-    const lacking = await records.put(offered.filter((row) => orderOf(row) >= 0))
+    // A removal that comes while the record is on its way finds nothing to remove, and the source is not told of it.
+    const stands = (row: Row): boolean => orderOf(row) >= 0 && compareStamps(row, settled.get(row.id) ?? row) >= 0
+    const assuranceOf = (row: Row): Assurance => (orderOf(row) === 0 ? 'confirmed' : 'checked')
+    const lacking = await records.put(offered.filter(stands))
     for await (const rows of fetchFrom(messenger, source, { rows: lacking, withoutVectors: false })) {
       for (const row of rows) checkRecord(scope, row)
       await this.engine.room()
       await records.put(
-        rows.filter((row) => row.scope === scope.id && orderOf(row) >= 0),
+        rows.filter((row) => row.scope === scope.id && stands(row)),
         assuranceOf,
       )
     }

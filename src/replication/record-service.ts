@@ -1,8 +1,8 @@
 import { checkPayload } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
-import { highest } from '../core/keys.ts'
-import { compareVersions } from '../core/rows.ts'
+import { contains, highest } from '../core/keys.ts'
+import { compareStamps, compareVersions } from '../core/rows.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
@@ -11,6 +11,7 @@ import type { Engine } from '../engine/engine.ts'
 import type { Bodies } from '../epoch/bodies.ts'
 import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } from '../generated/messages.ts'
 import type { Store } from '../store/store.ts'
+import { Arrivals } from './arrivals.ts'
 
 export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id' | 'vector' | 'payload'>): void {
   scope.schema.checkCopy(vector, id)
@@ -19,6 +20,8 @@ export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id
 
 /** Answers for the records that this peer holds. */
 export class RecordService {
+  private readonly arrivals: Arrivals
+
   constructor(
     private readonly self: string,
     private readonly store: Store,
@@ -26,10 +29,40 @@ export class RecordService {
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
     private readonly bodies: Bodies,
-  ) {}
+  ) {
+    this.arrivals = new Arrivals(store.records, holdings)
+  }
 
   /** Returns the rows that came without a vector and whose version is not here. */
-  async put({ arc, rows }: ArcRows, from: string, withVectors: boolean): Promise<Row[]> {
+  put(request: ArcRows, from: string, withVectors: boolean): Promise<Row[]> {
+    return this.arrivals.put(request.rows, () => this.take(request, from, withVectors))
+  }
+
+  async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
+    // A holder that gives a record up to a new epoch knows that epoch, and tells any query that was planned without it.
+    const scope = await this.catalogue.require(checkRows(rows), from, highest(0n, ...rows.map(({ epoch }) => epoch)))
+    const held = arc && this.holdings.arc(arc, scope)
+    const lacking = rows.filter((row) => held && !row.deleted && contains(held, row.key) && this.lacks(row))
+    this.arrivals.noteLocators(rows, lacking)
+    if (rows.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
+    await this.orFallBehind(this.store.records.settle(rows))
+  }
+
+  async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
+    const { records } = this.store
+    const scope = await this.catalogue.require(checkRows(rows), from)
+    if (arc !== undefined) this.holdings.currentArc(Table.RECORDS, arc, scope)
+    const entries = firstBatch(
+      rows.map(({ id }) => records.table.get(scope.id, id)),
+      (entry) =>
+        entry === undefined ? 0 : (withoutVectors ? 0 : entry.vectorBytes) + entry.payloadBytes + 3 * entry.id.length,
+    )
+    const present = entries.filter((entry) => entry !== undefined)
+    const found = records.contents.read(present, !withoutVectors)
+    return { rows: found.filter((row) => row !== undefined), answered: entries.length }
+  }
+
+  private async take({ arc, rows }: ArcRows, from: string, withVectors: boolean): Promise<Row[]> {
     const scope = await this.catalogue.require(checkRows(rows), from, rows[0].epoch)
     for (const row of rows) {
       if (row.deleted) throw new InvalidInputError('a record cannot be a tombstone')
@@ -47,26 +80,9 @@ export class RecordService {
     return this.orFallBehind(this.store.records.put(rows))
   }
 
-  async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
-    // A holder that gives a record up to a new epoch knows that epoch, and tells any query that was planned without it.
-    const scope = await this.catalogue.require(checkRows(rows), from, highest(0n, ...rows.map(({ epoch }) => epoch)))
-    if (arc !== undefined) this.holdings.arc(arc, scope)
-    if (rows.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
-    await this.orFallBehind(this.store.records.settle(rows))
-  }
-
-  async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
-    const { records } = this.store
-    const scope = await this.catalogue.require(checkRows(rows), from)
-    if (arc !== undefined) this.holdings.currentArc(Table.RECORDS, arc, scope)
-    const entries = firstBatch(
-      rows.map(({ id }) => records.table.get(scope.id, id)),
-      (entry) =>
-        entry === undefined ? 0 : (withoutVectors ? 0 : entry.vectorBytes) + entry.payloadBytes + 3 * entry.id.length,
-    )
-    const present = entries.filter((entry) => entry !== undefined)
-    const found = records.contents.read(present, !withoutVectors)
-    return { rows: found.filter((row) => row !== undefined), answered: entries.length }
+  private lacks(locator: Row): boolean {
+    const mine = this.store.records.table.get(locator.scope, locator.id)
+    return mine === undefined || compareStamps(mine, locator) < 0
   }
 
   /** The record has moved to another key of this peer, which was not told, and is about to lose its copy. */

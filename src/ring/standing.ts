@@ -36,6 +36,8 @@ export function judge(presence: Presence, { heard, missing }: Roll): Omit<Said, 
 export class Standing {
   /** What this peer says of itself has changed. */
   readonly changed = new Signal()
+  /** It is no longer cut off. What it copied meanwhile came from its own side alone. */
+  readonly reconnected = new Signal()
   readonly admitted = new Signal()
   /** A stranger has come, and waits for the members to be heard. */
   readonly strangerCame = new Signal()
@@ -165,7 +167,9 @@ export class Standing {
     const hasAdmitted = !said.cutOff && this.admitStrangers()
     if (said.cutOff && !this.isCutOff) this.doubts++
     const hasChanged = (Object.keys(said) as Array<keyof Said>).some((key) => said[key] !== this.said[key])
+    const hasReconnected = this.isCutOff && !said.cutOff
     this.said = said
+    if (hasReconnected) this.reconnected.emit()
     if (hasChanged) this.changed.emit()
     if (hasAdmitted) this.admitted.emit()
   }

@@ -17,7 +17,7 @@ export type Assurance = 'unchecked' | 'checked' | 'confirmed'
 export class RecordStore {
   readonly table: RowTable<StoredEntry, RecordRows>
   readonly contents: ContentReader
-  private readonly watches = new Set<Set<string>>()
+  private readonly watches = new Set<(locator: Stamped) => void>()
 
   constructor(
     private readonly journal: Journal,
@@ -59,16 +59,21 @@ export class RecordStore {
     )
   }
 
-  /** Gives the work the ids, of any scope, that have been settled since it began. */
-  async watching(work: (settled: ReadonlySet<string>) => Promise<void>): Promise<void> {
-    const settled = new Set<string>()
-    this.watches.add(settled)
-    await work(settled).finally(() => this.watches.delete(settled))
+  /** Gives the work, by id, the highest locator of each of the rows that has been settled since it began. */
+  async watching(rows: Stamped[], work: (settled: ReadonlyMap<string, Stamped>) => Promise<void>): Promise<void> {
+    const scopes = new Map(rows.map(({ id, scope }) => [id, scope]))
+    const settled = new Map<string, Stamped>()
+    const watch = (locator: Stamped): void => {
+      const { id, scope } = locator
+      if (scopes.get(id) === scope && compareStamps(locator, settled.get(id) ?? locator) >= 0) settled.set(id, locator)
+    }
+    this.watches.add(watch)
+    await work(settled).finally(() => this.watches.delete(watch))
   }
 
   /** Applies what the locators say: a lower row goes, and an equal one is confirmed. */
   settle(locators: Stamped[]): Promise<void> {
-    for (const settled of this.watches) for (const { id } of locators) settled.add(id)
+    for (const watch of this.watches) locators.forEach(watch)
     // Showing a record needs no disk, and must not wait for a full one.
     for (const locator of locators) {
       const entry = this.table.get(locator.scope, locator.id)

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { BusyError } from '../../src/core/errors.ts'
 import { methods } from '../../src/core/methods.ts'
 import { bareRow } from '../../src/core/rows.ts'
 import { idsOf } from '../support/contents.ts'
@@ -71,6 +72,100 @@ describe('a write under an epoch that one holder knows to be over', () => {
     for (const { parts } of swarm.peers.slice(0, 2)) parts.catalogue.apply(entry)
     await scope.upsert([{ id: 'new', vector: records[0].vector }])
     assert.equal(store.records.table.get(id, 'new')?.visible, true)
+    await swarm.close()
+  })
+})
+
+describe('a holder that a write has gone on without', () => {
+  /** The put to the third peer is held until the write has been acknowledged. */
+  async function writePast(hold) {
+    const { swarm, scope, records } = await filledSwarm(3, 5)
+    const slow = swarm.peers[2]
+    let release
+    const released = new Promise((resolve) => {
+      release = resolve
+    })
+    hold(swarm, slow, released)
+    await scope.upsert([{ id: 'new', vector: records[0].vector }])
+    await swarm.runFor(100)
+    const own = await slow.database.scope('s')
+    const findsIt = async () => idsOf((await own.query(records[0].vector, { exact: true })).hits).includes('new')
+    return { swarm, release, findsIt }
+  }
+
+  it('shows a record whose put comes after its settle', async () => {
+    const { swarm, release, findsIt } = await writePast((swarm, slow, released) => {
+      swarm.network.interceptor = async (call, pass) => {
+        if (call.method === methods.put && call.to === slow.number) await released
+        return pass(call.request)
+      }
+    })
+    release()
+    await swarm.runFor(50)
+    assert.ok(await findsIt())
+    await swarm.close()
+  })
+
+  it('leaves searches to the others while it is still storing the record', async () => {
+    const { swarm, findsIt } = await writePast((_, slow, released) => {
+      slow.parts.engine.room = () => released
+    })
+    assert.ok(await findsIt())
+    await swarm.close()
+  })
+
+  it('catches up on a record that it has refused', async () => {
+    const { swarm, findsIt } = await writePast((_, { parts: { engine } }) => {
+      engine.room = async () => {
+        delete engine.room
+        throw new BusyError('behind')
+      }
+    })
+    assert.ok(await findsIt())
+    await swarm.close()
+  })
+})
+
+describe('a holder that is copying a record', () => {
+  it('does not take it if it is deleted on the way', async () => {
+    const { swarm, scope, records } = await filledSwarm(3, 5)
+    const late = swarm.peers[2]
+    const known = late.parts.catalogue.find('s')
+    const { records: own } = late.parts.store
+    await swarm.run(own.remove([own.table.get(known.id, records[0].id)]))
+    let wasDeleted = false
+    swarm.network.interceptor = async (call, pass) => {
+      const answer = await pass(call.request)
+      if (call.method === methods.fetch && call.from === late.number) {
+        await scope.delete([records[0].id])
+        wasDeleted = true
+      }
+      return answer
+    }
+    const taken = []
+    own.table.changed.on((_, after) => after && taken.push(after.id))
+    late.parts.holdings.lapse()
+    await swarm.until(() => wasDeleted && late.parts.holdings.isCurrent())
+    assert.deepEqual(taken, [])
+    await swarm.close()
+  })
+})
+
+describe('a peer that has caught up while it was cut off', () => {
+  it('catches up again before it answers as if it were not', async () => {
+    const { swarm, scope, records } = await filledSwarm(2, 5)
+    const [stayer, returner] = swarm.peers
+    await returner.stop()
+    await scope.delete([records[0].id])
+    await stayer.stop()
+    returner.start()
+    await swarm.until(() => returner.serving && returner.parts.holdings.isCurrent())
+    const { net, holdings } = returner.parts
+    const wasCurrent = []
+    net.standing.changed.on(() => net.standing.isCutOff || wasCurrent.push(holdings.isCurrent()))
+    stayer.start()
+    await assertHealed(swarm, records.slice(1))
+    assert.deepEqual(wasCurrent, [false])
     await swarm.close()
   })
 })
