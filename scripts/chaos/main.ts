@@ -11,6 +11,7 @@ import { fraction, positive } from '../sim/arguments.ts'
 import { checkHistory } from '../sim/checker.ts'
 import { checkFinalState } from '../sim/final-state.ts'
 import { explain, type History, type Violation } from '../sim/history.ts'
+import { MORE_VECTORS } from '../sim/records.ts'
 import type { ScopePlan, Stage } from '../sim/stage.ts'
 import { describeSummary, summaryOf } from '../sim/summary.ts'
 import { Workload } from '../sim/workload.ts'
@@ -59,7 +60,13 @@ const plans: ScopePlan[] = [
     droppable: false,
     settings: { dimensions: 64, replicas: 3, recordsPerPeer: 40, tenant: 'user' },
   },
-  { name: 'side', ids: 60, weight: 1, droppable: true, settings: { dimensions: 8, replicas: 3, recordsPerPeer: 20 } },
+  {
+    name: 'side',
+    ids: 60,
+    weight: 1,
+    droppable: true,
+    settings: { dimensions: 8, replicas: 3, recordsPerPeer: 20, ...MORE_VECTORS },
+  },
 ]
 const stage: Stage = {
   random: seededRandom(flags.seed + 1),

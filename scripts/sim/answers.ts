@@ -8,7 +8,7 @@ import {
   type Stamped,
   type Violation,
 } from './history.ts'
-import { type Fields, payloadOf, type User, valuesAt } from './payloads.ts'
+import { type Fields, hasVector, payloadOf, type User, valuesAt } from './payloads.ts'
 import { passes } from './selections.ts'
 
 export interface Truth {
@@ -36,8 +36,11 @@ const isByRank = (read: Read): boolean => read.kind === 'scan' && (read.order ==
 /** Which records belong in the answer. */
 function testOf(read: Read): Test {
   const selection = read.kind === 'get' ? undefined : read.selection
+  const using = read.kind === 'query' ? read.using : undefined
   return (payload) =>
-    (selection === undefined || passes(selection, payload)) && !(isByRank(read) && payload.rank === undefined)
+    (selection === undefined || passes(selection, payload)) &&
+    (using === undefined || hasVector(payload.stamp, using)) &&
+    !(isByRank(read) && payload.rank === undefined)
 }
 
 /** Undefined stands for no record. */

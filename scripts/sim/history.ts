@@ -1,5 +1,5 @@
 // What clients saw and what was done to the swarm, on one clock. The simulator and the chaos script both record it.
-import type { Key, User } from './payloads.ts'
+import type { Key, User, VectorName } from './payloads.ts'
 import type { Selection } from './selections.ts'
 
 interface Call {
@@ -46,6 +46,8 @@ export type QueryRead = Filtered & {
   /** An exact query asks for more hits than there are ids. */
   exact: boolean
   k: number
+  /** Set if the scope has several vectors a record. Only those that have this one can be found. */
+  using?: VectorName
   /** The record whose vector it is, where the metric makes that the nearest. */
   own?: Stamped
   partial: boolean
@@ -159,6 +161,7 @@ export function describeOperation(operation: Operation, id?: string): string {
   if (operation.kind === 'facet') parts.push(`top ${operation.limit} of ${operation.key}`)
   if (operation.kind === 'scan' && operation.order) parts.push(`in order ${operation.order}`)
   if (operation.kind === 'scan' && operation.pageRows) parts.push(`in pages of ${operation.pageRows}`)
+  if (operation.kind === 'query' && operation.using) parts.push(`using ${operation.using}`)
   if (operation.kind === 'query' && operation.exact) parts.push('exact')
   if (operation.kind === 'query' && operation.partial) parts.push('partial')
   if (operation.kind === 'edit') parts.push(operation.how, describeRecord(operation))

@@ -1,6 +1,6 @@
 // What only the simulator can check, by looking into the peers and their folders.
 import { ABSENT, GARBLED, type History, type Operation, type Stamped, type Violation } from './history.ts'
-import { type Found, stamped, stampOf } from './records.ts'
+import { type Found, namesOf, stamped, stampOf } from './records.ts'
 import type { ScopePlan } from './stage.ts'
 import type { SimSwarm } from './swarm.ts'
 
@@ -14,24 +14,31 @@ export function scrub({ members }: SimSwarm): void {
   }
 }
 
-/** Counts each record's copies in the peers' indexes, where `status` gives only their sum. */
+/** Counts each dense vector's copies in the peers' indexes, where `status` gives only the sum of the records'. */
 export async function checkIndexes({ members }: SimSwarm, plans: ScopePlan[], live: Stamped[][]): Promise<Violation[]> {
-  const copies = new Map<number, number>()
+  const copies = new Map<string, number>()
   for (const { parts } of members) {
     for (const scope of parts.catalogue.live().filter(({ id }) => parts.store.records.table.of(id).size > 0)) {
-      const index = await parts.engine.open(scope)
-      for (const slot of index.vectors.rows.slots(undefined, (slot) => index.covers(slot))) {
-        const stamp = stampOf(index.vectors.copyOf(slot) as Float32Array)
-        copies.set(stamp, (copies.get(stamp) ?? 0) + 1)
+      for (const name of scope.schema.dense.keys()) {
+        const index = await parts.engine.open(scope, name)
+        for (const slot of index.vectors.rows.slots(undefined, (slot) => index.covers(slot))) {
+          const vector = index.vectors.copyOf(slot)
+          const key = vector && `${name} ${stampOf(vector)}`
+          if (key !== undefined) copies.set(key, (copies.get(key) ?? 0) + 1)
+        }
       }
     }
   }
   return live.flatMap((records, i): Violation[] => {
     const due = Math.min(plans[i].settings.replicas, members.length)
-    const odd = records.find(({ stamp }) => copies.get(stamp) !== due)
-    if (odd === undefined) return []
-    const message = `${odd.id} of ${plans[i].name} is indexed on ${copies.get(odd.stamp) ?? 0} peers, not ${due}`
-    return [{ promise: 4, id: odd.id, message }]
+    for (const { id, stamp } of records) {
+      for (const name of namesOf(stamp, plans[i]).filter((name) => name !== 'terms')) {
+        const peers = copies.get(`${name} ${stamp}`) ?? 0
+        const message = `the ${name || 'vector'} of ${id} of ${plans[i].name} is indexed on ${peers} peers, not ${due}`
+        if (peers !== due) return [{ promise: 4, id, message }]
+      }
+    }
+    return []
   })
 }
 
@@ -42,10 +49,7 @@ export function collectSetAside({ peers }: SimSwarm, plan: ScopePlan, history: H
     const lines = [...disk.files]
       .filter(([name]) => SET_ASIDE.test(name))
       .flatMap(([, { bytes, size }]) => bytes.toString('utf8', 0, size).split('\n').filter(Boolean))
-    const records = lines.map((line) => {
-      const { vector, ...rest } = JSON.parse(line) as Found
-      return stamped({ ...rest, vector: Float32Array.from(vector ?? []) }, plan, history.sharing)
-    })
+    const records = lines.map((line) => stamped(JSON.parse(line) as Found, plan, history.sharing))
     history.setAside.push(...records.flatMap((record) => versionsOf(record, history)))
     if (records.some(({ stamp }) => stamp === GARBLED))
       violations.push({ promise: 1, message: `${id} has set aside a record that nobody wrote` })

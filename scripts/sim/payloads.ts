@@ -1,4 +1,4 @@
-// A record's payload follows from its id and stamp, so the checker knows what each write stored.
+// A record's payload, and which vectors it has, follow from its id and stamp, so the checker knows what each write stored.
 import type { Random } from '../../src/core/ports.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import type { Stamped } from './history.ts'
@@ -41,4 +41,13 @@ export function payloadOf({ id, stamp }: Stamped, sharing: boolean): Fields {
 
 export function valuesAt(payload: Fields, key: Key): User[] {
   return [payload[key] ?? []].flat()
+}
+
+/** In a scope with several: the unnamed vector, another dense one and a sparse one. */
+export const VECTOR_NAMES = ['', 'title', 'terms'] as const
+export type VectorName = (typeof VECTOR_NAMES)[number]
+
+/** There each is missing from a record in four, so some have none. */
+export function hasVector(stamp: number, name: VectorName): boolean {
+  return seededRandom(2 ** 29 + VECTOR_NAMES.length * stamp + VECTOR_NAMES.indexOf(name))() >= 0.25
 }

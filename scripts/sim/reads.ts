@@ -5,7 +5,8 @@ import { MAX_K } from '../../src/core/limits.ts'
 import type { Filter } from '../../src/filter/index.ts'
 import { anyOf, below } from './draws.ts'
 import { ABSENT, type FacetRead, type Order, type Read, type Stamped } from './history.ts'
-import { type Found, stamped, vectorOf } from './records.ts'
+import { VECTOR_NAMES } from './payloads.ts'
+import { type Found, hasSeveralVectors, stamped, vectorOf } from './records.ts'
 import { filterOf, type Selection } from './selections.ts'
 import type { Ingress, Recorder, ScopePlan } from './stage.ts'
 
@@ -84,12 +85,21 @@ export class Reads {
   query(via: Ingress, plan: ScopePlan, exact: boolean, selection?: Selection): Promise<Read> {
     const recent = this.latestWritten(plan, RECENT_WRITES).filter(({ stamp }) => stamp !== ABSENT)
     const near: Stamped | undefined = anyOf(recent, this.recorder.stage.random)
-    const own = plan.settings.metric === 'dot' ? undefined : near
+    const using = hasSeveralVectors(plan) ? anyOf(VECTOR_NAMES, this.recorder.stage.random) : undefined
+    const isByProduct = using === 'terms' || (!using && plan.settings.metric === 'dot')
+    const own = isByProduct ? undefined : near
     const k = exact ? MAX_K : NEAREST
-    const details = { kind: 'query' as const, selection, exact, k, own, partial: false, found: [] as Stamped[] }
+    const details = { kind: 'query' as const, selection, exact, k, using, own, partial: false, found: [] as Stamped[] }
     return this.recorder.inScope(via, plan, details, async (scope, common, call) => {
-      const options = { ...common, k, exact, filter: filterFor(selection), withVectors: true }
-      const { hits, partial } = await scope.query(vectorOf(near?.stamp ?? 0, plan), options)
+      const options = {
+        ...common,
+        k,
+        exact,
+        using: using || undefined,
+        filter: filterFor(selection),
+        withVectors: true,
+      }
+      const { hits, partial } = await scope.query(vectorOf(near?.stamp ?? 0, plan, using), options)
       call.found = hits.map((record) => this.stamped(record, plan))
       call.partial = partial
     })

@@ -6,6 +6,7 @@ import type { IndexKind } from '../../src/core/vectors.ts'
 import { anyOf } from './draws.ts'
 import { type Latency, syntheticLatency } from './latency.ts'
 import { FAULTS, type FaultName, MOST_PEERS, PASSING_FAULTS } from './nemesis.ts'
+import { MORE_VECTORS } from './records.ts'
 import type { RoundName } from './rounds.ts'
 import type { ScopePlan } from './stage.ts'
 import { type Mix, USUAL_MIX } from './workload.ts'
@@ -24,6 +25,8 @@ export interface Scenario {
   /** That the scopes begin with. */
   tenant: string | undefined
   index: IndexKind | undefined
+  /** The scopes have a named dense vector and a sparse one too, and a record may lack any. */
+  severalVectors: boolean
   /** Some records have two users. */
   sharing: boolean
   clients: number
@@ -110,6 +113,7 @@ export function scenarioOf(seed: number, theme: Theme): Scenario {
     ids: anyOf([16, 24, 40], random),
     tenant: anyOf(['user', undefined], random),
     index: undefined,
+    severalVectors: seed % 3 === 0,
     sharing: random() < 0.4,
     clients: 3,
     mix: USUAL_MIX,
@@ -121,11 +125,19 @@ export function scenarioOf(seed: number, theme: Theme): Scenario {
   }
 }
 
-export function plansOf({ ids, replicas, tenant, index }: Scenario, random: Random): ScopePlan[] {
+export function plansOf({ ids, replicas, tenant, index, severalVectors }: Scenario, random: Random): ScopePlan[] {
   const settings = (copies: number): ScopePlan['settings'] => {
     const metric = anyOf(['l2', 'l2', 'cosine', 'dot'] as const, random)
     const recordsPerPeer = anyOf([8, 16, 40], random)
-    return { dimensions: DIMENSIONS, metric, replicas: copies, recordsPerPeer, index, tenant }
+    return {
+      dimensions: DIMENSIONS,
+      metric,
+      replicas: copies,
+      recordsPerPeer,
+      index,
+      tenant,
+      ...(severalVectors && MORE_VECTORS),
+    }
   }
   return [
     { name: 'main', ids, weight: 5, droppable: false, settings: settings(replicas) },

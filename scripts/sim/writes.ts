@@ -2,7 +2,7 @@
 import { ScopeExistsError } from '../../src/core/errors.ts'
 import { ABSENT, type Edit, type Operation } from './history.ts'
 import type { Key } from './payloads.ts'
-import { keysOfMark, recordOf } from './records.ts'
+import { keysOfMark, recordOf, replacementBy } from './records.ts'
 import { filterOf, type Selection } from './selections.ts'
 import type { Ingress, Recorder, ScopePlan } from './stage.ts'
 
@@ -51,8 +51,8 @@ export class Writes {
       if (how === 'insert') {
         call.outcome = (await scope.insert([record], options)).inserted === 1 ? 'applied' : 'conflict'
       } else {
-        const change = how === 'set' ? { id, set: keysOfMark(stamp) } : record
-        const [{ outcome }] = await scope.updateMany([{ ...change, ifVersion: seen?.version }], options)
+        const change = how === 'set' ? { set: keysOfMark(stamp) } : replacementBy(record)
+        const [{ outcome }] = await scope.updateMany([{ ...change, id, ifVersion: seen?.version }], options)
         if (outcome === 'refused') throw new Error(`${via.id} has refused a sound edit of ${id}`)
         call.outcome = outcome
       }
