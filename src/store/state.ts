@@ -30,6 +30,8 @@ export class State {
   readonly pageChanged = new Signal<[key: string, isThere: boolean]>()
   /** A page has failed its checksum. It is gone from memory, and stays in the log until the next checkpoint. */
   readonly pageDamaged = new Signal<[key: string]>()
+  /** What `keep` has failed to save. */
+  private readonly unkept = new Map<string, () => Uint8Array>()
 
   constructor(
     readonly journal: Journal,
@@ -67,13 +69,22 @@ export class State {
 
   /** Saves a piece of state as it is when its turn comes, once however often this was called meanwhile. */
   keep(key: string, encode: () => Uint8Array): Promise<void> {
-    return this.journal.run((tx) => {
+    const saved = this.journal.run((tx) => {
       if (!tx.staged(this).has(key)) this.stage(tx, key, encode())
       tx.sync = true
     })
+    this.unkept.delete(key)
+    saved.catch(() => this.unkept.set(key, encode))
+    return saved
+  }
+
+  /** Saves what a full disk has refused, which may never change again. */
+  async keepRefused(): Promise<void> {
+    await Promise.all([...this.unkept].map(([key, encode]) => this.keep(key, encode)))
   }
 
   remove(keys: string[]): Promise<void> {
+    for (const key of keys) this.unkept.delete(key)
     return this.journal.run((tx) => {
       for (const key of keys) this.stage(tx, key, undefined)
     })

@@ -65,6 +65,7 @@ export class Upkeep {
   /** After the last write. */
   async finish(): Promise<void> {
     await this.latestRound
+    await this.store.state.keepRefused()
     await this.store.journal.barrier()
     if (this.hasTailOver(TAIL.stopping, 0)) await this.store.checkpoint()
     await this.store.journal.hold(() => this.store.log.sync())
@@ -76,6 +77,7 @@ export class Upkeep {
     const isQuiet = log.end - this.seenEnd < grainBytes / 64
     this.seenEnd = log.end
     await log.syncBounds()
+    await this.store.state.keepRefused()
     if (this.store.owesCheckpoint) await this.store.checkpoint()
     await this.bury(isQuiet)
     // No further than the present end, in case what is counted as dead space is not.
