@@ -155,7 +155,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
 
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings)
   const audits = new RecallAudits(net, epochs, regions, clock)
-  const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time)
+  const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time, vacuums)
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
   const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer, bodies)
@@ -195,7 +195,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
     lister: new Lister(new Subsets(net, epochs), reader, store.records),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),
-    recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings, bodies),
+    recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings, bodies, vacuums),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),

@@ -27,7 +27,7 @@ export class CleanStop {
   /** Evicts those of the peers that have stopped cleanly, here and at the neighbours. Resolves to whether any had. */
   async release(ids: string[]): Promise<boolean> {
     const { ring, standing, messenger, router, env } = this.parts.net
-    const stopped = ids.filter((id) => standing.hasStopped(id))
+    const stopped = ids.filter((id) => standing.hasStopped(id) && ring.get(id) !== undefined)
     if (stopped.length === 0) return false
     ring.evict(stopped, () => false)
     router.cache.expire()

@@ -1,12 +1,13 @@
 import { checkPayload } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
-import { InvalidInputError, StaleEpochError, StorageError } from '../core/errors.ts'
+import { InvalidInputError, StaleEpochError, StorageError, UnavailableError } from '../core/errors.ts'
 import { contains, highest } from '../core/keys.ts'
 import { compareStamps, compareVersions } from '../core/rows.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import type { Engine } from '../engine/engine.ts'
 import type { Bodies } from '../epoch/bodies.ts'
 import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } from '../generated/messages.ts'
@@ -29,6 +30,7 @@ export class RecordService {
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
     private readonly bodies: Bodies,
+    private readonly vacuums: Vacuums,
   ) {
     this.arrivals = new Arrivals(store.records, holdings)
   }
@@ -62,7 +64,7 @@ export class RecordService {
     return { rows: found.filter((row) => row !== undefined), answered: entries.length }
   }
 
-  private async take({ arc, rows }: ArcRows, from: string, withVectors: boolean): Promise<Row[]> {
+  private async take({ arc, rows, vacuumed = 0n }: ArcRows, from: string, withVectors: boolean): Promise<Row[]> {
     const scope = await this.catalogue.require(checkRows(rows), from, rows[0].epoch)
     for (const row of rows) {
       if (row.deleted) throw new InvalidInputError('a record cannot be a tombstone')
@@ -77,6 +79,9 @@ export class RecordService {
     if (scope.entry.dropped || rows.some(({ epoch }) => epoch !== scope.active.tag)) {
       throw new StaleEpochError('only the active epoch takes writes')
     }
+    const before = this.vacuums.beforeOf(scope.id)
+    if (vacuumed < before && rows.some(({ time }) => time <= before))
+      throw new UnavailableError('the call is from before a vacuum, and its records may have been deleted')
     return this.orFallBehind(this.store.records.put(rows))
   }
 

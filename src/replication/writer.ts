@@ -7,6 +7,7 @@ import { bareRow, mergeLocators, type Version, writerOf } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
 import type { Epochs } from '../epoch/epochs.ts'
 import type { ArcRows, Item, Row, UpsertResponse } from '../generated/messages.ts'
 import type { RingPeer } from '../ring/arc.ts'
@@ -28,6 +29,7 @@ export class Writer {
     private readonly epochs: Epochs,
     private readonly placer: Placer,
     private readonly time: SwarmTime,
+    private readonly vacuums: Vacuums,
   ) {}
 
   async upsert(scope: Scope, items: Item[], signal?: AbortSignal): Promise<UpsertResponse> {
@@ -81,7 +83,7 @@ export class Writer {
   async put(scope: Scope, rows: Row[], patience: Patience, moving: boolean): Promise<Row[]> {
     const { quorum, messenger, env } = this.net
     const putSome = async (group: Group, some: Row[]): Promise<void> => {
-      const request = { arc: group.ref, rows: some }
+      const request = { arc: group.ref, rows: some, vacuumed: this.vacuums.knownOf(scope.id) || undefined }
       await quorum.write<unknown>(group, (holder) =>
         moving ? this.move(holder, request) : messenger.call(holder, methods.put, request),
       )
@@ -156,12 +158,12 @@ export class Writer {
   }
 
   /** Sends the vectors only of the rows whose version the holder lacks. */
-  private async move(holder: RingPeer, { arc, rows }: ArcRows): Promise<void> {
+  private async move(holder: RingPeer, { rows, ...rest }: ArcRows): Promise<void> {
     const { messenger } = this.net
-    const answer = await messenger.call(holder, methods.move, { arc, rows: rows.map((row) => bareRow(row)) })
+    const answer = await messenger.call(holder, methods.move, { ...rest, rows: rows.map((row) => bareRow(row)) })
     const ids = new Set(answer.rows.map(({ id }) => id))
     const lacking = rows.filter(({ id }) => ids.has(id))
-    if (lacking.length > 0) await messenger.call(holder, methods.put, { arc, rows: lacking })
+    if (lacking.length > 0) await messenger.call(holder, methods.put, { ...rest, rows: lacking })
   }
 
   private settle(scope: Scope, copies: Array<{ row: Row; key: Key }>, patience: Patience): Promise<void> {

@@ -186,16 +186,11 @@ export class Standing {
     const newcomers = this.presence === Presence.NEW ? [] : [...known].filter((id) => !this.known.has(id))
     for (const id of newcomers) this.strangers.set(id, this.beats)
     this.known = known
-    for (const notes of [
-      this.sayings,
-      this.heardAt,
-      this.stopped,
-      this.strangers,
-      this.returners,
-      this.unheard,
-      this.failing,
-    ])
+    for (const notes of [this.sayings, this.heardAt, this.strangers, this.returners, this.unheard, this.failing])
       for (const id of notes.keys()) if (this.ring.get(id) === undefined) notes.delete(id)
+    // One that was released is still no newcomer when it returns.
+    const isGone = (id: string): boolean => !known.has(id) && !this.ring.lostPeers().some((peer) => peer.id === id)
+    for (const id of this.stopped.keys()) if (isGone(id)) this.stopped.delete(id)
     if (newcomers.length > 0 && this.ring.isWhole) this.strangerCame.emit()
   }
 

@@ -164,6 +164,18 @@ describe('a clean stop', () => {
     await assertHealed(swarm, records)
   })
 
+  it('does so too if the one that stayed has evicted both, and written alone', async () => {
+    const { swarm, records } = await filledSwarm(3, 20)
+    const [a, b, c] = swarm.peers
+    swarm.lose(c)
+    await a.stop()
+    await swarm.until(() => b.parts.net.ring.neighbours.length === 0)
+    const added = renamed(records.slice(0, 2), 'alone')
+    await (await b.database.scope('s')).upsert(added)
+    swarm.restart(a)
+    await assertHealed(swarm, [...records, ...added])
+  })
+
   it('moves no data in a rolling restart under writes, and makes no answer stale', async () => {
     const { swarm, records } = await filledSwarm(5, 60)
     const added = []

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { sum } from '../../src/core/collections.ts'
+import { methods } from '../../src/core/methods.ts'
 import { assertHolds, idsOf, renamed } from '../support/contents.ts'
 import { assertHealed, DIMENSIONS, filledSwarm, statusOf } from '../support/simulated.ts'
 import { clusteredRecords } from '../support/swarm.ts'
@@ -212,6 +213,22 @@ describe('vacuum', () => {
       )
     })
   }
+
+  it('does not let a put that the network has held up bring a record back', async () => {
+    const { swarm, scope, records } = await filledSwarm(3, 5)
+    let deliver
+    swarm.network.interceptor = (call, pass) => {
+      if (call.method !== methods.put || deliver !== undefined) return pass(call.request)
+      deliver = () => pass(call.request)
+      return new Promise(() => {})
+    }
+    await scope.upsert([{ id: 'held', vector: records[0].vector }])
+    await scope.delete(['held'])
+    await swarm.peers[0].database.vacuum()
+    await assert.rejects(swarm.run(deliver()), /from before a vacuum/)
+    await assertHealed(swarm, records)
+    await swarm.close()
+  })
 
   it('leaves a name to its new scope when a forgotten peer returns with the dropped one', async () => {
     const { swarm, records } = await filledSwarm(3, 10, { timing })

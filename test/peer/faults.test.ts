@@ -159,6 +159,20 @@ describe('a simulated swarm under faults', () => {
     await assertHealed(swarm, [updated, ...records.slice(2)])
   })
 
+  it('does not wait, after a restart, for a peer that left while its disk was full', async () => {
+    const { swarm, records } = await filledSwarm(2, 5)
+    const [stayer, leaver] = swarm.peers
+    stayer.disk.full = true
+    const left = leaver.database.leave()
+    await swarm.runFor(500)
+    stayer.disk.full = false
+    await left
+    await swarm.settle()
+    swarm.restart(stayer)
+    await assertHealed(swarm, records)
+    await swarm.close()
+  })
+
   it('refuses writes on full disks, goes on serving, and takes writes again when there is room', async () => {
     const { swarm, scope, records } = await filledSwarm(3, 20)
     const more = renamed(records.slice(0, 2), 'new')
