@@ -1,21 +1,17 @@
 // The dashboard's files, and the calls that its page makes. The calls are no public API.
-import { randomUUID } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { type Context, Hono } from 'hono'
-import * as v from 'valibot'
 import { sum } from '../core/collections.ts'
-import { parseJson, stringifyJson } from '../core/json.ts'
-import { MAX_ID_BYTES, MAX_K } from '../core/limits.ts'
-import { printable, quote } from '../core/text.ts'
-import { whereFilter } from '../filter/index.ts'
-import type { Filter, Scope, Status, StoredRecord, Vector } from '../index.ts'
-import { answer, HttpError } from './answers.ts'
-import { bodyOf, fields, fraction, wholeNumber } from './body.ts'
-import type { Found, Overview } from './page/types.ts'
+import { stringifyJson } from '../core/json.ts'
+import { printable } from '../core/text.ts'
+import type { Database, Scope, Status } from '../index.ts'
+import { answer, hangUpOf } from './answers.ts'
+import { search } from './dashboard-search.ts'
+import type { Overview, Tenant } from './page/types.ts'
 import { SharedStatus } from './shared-status.ts'
 
 const SCOPES_SHOWN = 100
-const PAYLOAD_SHOWN = 1000
+const TENANTS_SHOWN = 20
 
 // Paths from the package's root, which is as far above src/http as above dist/http.
 const ROOT = new URL('../../', import.meta.url)
@@ -48,7 +44,7 @@ export const dashboardFiles = new Hono()
   .get('/dashboard/:file{[a-z-]+\\.(?:css|svg|js)}', (c) => sendFile(c, c.req.param('file')))
 
 /** Leaves out what grows with the number of scopes, of which there may be one for each user. */
-function overviewOf(status: Status, chosen: string | undefined, find: string): Omit<Overview, 'self'> {
+function overviewOf(status: Status, chosen: string | undefined, find: string): Omit<Overview, 'self' | 'settings'> {
   const largest = status.scopes.toSorted((a, b) => b.count - a.count)
   const scope = largest.find(({ name }) => name === chosen) ?? largest[0]
   const matching = largest.filter(({ name }) => name.toLowerCase().includes(find.toLowerCase()))
@@ -66,52 +62,21 @@ function overviewOf(status: Status, chosen: string | undefined, find: string): O
   }
 }
 
-async function anyRecord(scope: Scope, filter: Filter | undefined): Promise<StoredRecord> {
-  for (const from of [randomUUID(), undefined]) {
-    const [record] = (await scope.page({ from, filter, limit: 1 })).records
-    if (record !== undefined) return record
-  }
-  throw new HttpError(404, filter === undefined ? 'the scope has no records yet' : 'no record passes the filter')
+/** The scope may have been dropped since the status was read, and the rest of the page is worth showing without it. */
+async function settingsOf(database: Database, name: string | undefined): Promise<Overview['settings']> {
+  const scope = name === undefined ? undefined : await database.scope(name).catch(() => undefined)
+  return scope && { index: scope.index }
 }
 
-/** The search box takes a record's id, a vector, or nothing for any record. */
-async function exampleFor(scope: Scope, text: string, filter?: Filter): Promise<{ id?: string; vector: Vector }> {
-  if (text.trim() === '') return anyRecord(scope, filter)
-  const [record] = Buffer.byteLength(text) <= MAX_ID_BYTES ? await scope.get([text, text.trim()]) : []
-  if (record !== undefined) return record
-  const numbers = text.split(/[\s,[\]]+/).filter((part) => part !== '')
-  const vector = numbers.map(Number)
-  if (!vector.some(Number.isNaN) && (vector.length > 1 || text.includes('['))) return { vector }
-  throw new HttpError(404, `no record has the id ${quote(text)}; give an id, or ${scope.dimensions} numbers`)
-}
-
-function filterOf(text: string): Filter | undefined {
-  if (text === '') return undefined
-  return text.startsWith('{') ? (parseJson(text) as Filter) : whereFilter([text])
-}
-
-const searching = fields({
-  scope: v.string(),
-  text: v.string(),
-  filter: v.optional(v.string(), ''),
-  k: v.optional(wholeNumber(1, MAX_K)),
-  recall: v.optional(fraction()),
-})
-
-async function search(c: Context): Promise<Found> {
-  const { scope: name, text, k, recall, ...request } = bodyOf(c, searching)
-  const scope = await c.get('database').scope(name)
-  const filter = filterOf(request.filter.trim())
-  const example = await exampleFor(scope, text, filter)
-  const began = performance.now()
-  const { hits, peers, partial, stale } = await scope.query(example.vector, { k, recall, filter })
-  const ms = performance.now() - began
-  // As text, because a browser would round large integers.
-  const shown = hits.map((hit) => {
-    const text = printable(stringifyJson(hit.payload))
-    return { ...hit, payload: text.length > PAYLOAD_SHOWN ? `${text.slice(0, PAYLOAD_SHOWN)}…` : text }
-  })
-  return { like: example.id, hits: shown, peers, partial, stale, ms }
+/** As text, because a browser would round large integers. */
+async function largestTenants(scope: Scope, signal: AbortSignal): Promise<Tenant[]> {
+  const key = scope.tenant
+  if (key === null) return []
+  return (await scope.facet(key, { limit: TENANTS_SHOWN, signal })).map(({ value, count }) => ({
+    name: printable(`${value}`) || '""',
+    count,
+    filter: stringifyJson({ must: [{ key, match: { value } }] }),
+  }))
 }
 
 export function dashboardCalls(): Hono {
@@ -120,11 +85,16 @@ export function dashboardCalls(): Hono {
     .get('/overview', async (c) => {
       const database = c.get('database')
       const overview = overviewOf(await shared.read(database), c.req.query('scope'), c.req.query('find') ?? '')
-      return answer(c, { ...overview, self: 'peerId' in database ? database.peerId : undefined })
+      const settings = await settingsOf(database, overview.scope?.name)
+      return answer(c, { ...overview, settings, self: 'peerId' in database ? database.peerId : undefined })
     })
     .get('/regions', async (c) => {
       const scope = await c.get('database').scope(c.req.query('scope') ?? '')
       return answer(c, (await scope.regions()).regions)
+    })
+    .get('/tenants', async (c) => {
+      const scope = await c.get('database').scope(c.req.query('scope') ?? '')
+      return answer(c, await largestTenants(scope, hangUpOf(c)))
     })
     .post('/search', async (c) => answer(c, await search(c)))
 }

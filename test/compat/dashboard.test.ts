@@ -10,6 +10,14 @@ import { launchChromium, screenshot } from './chromium.ts'
 import { largeSwarm } from './large-swarm.ts'
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
+const NOTES = [
+  ['ada', 'Green tea at noon'],
+  ['ada', 'The train to Turin'],
+  ['ada', 'Tea, and then more tea'],
+  [MARKUP, 'Black tea for two'],
+  [MARKUP, 'A walk by the river'],
+  [2n ** 60n + 1n, 'Coffee on the train'],
+].map(([user, text], day) => ({ id: `note-${day}`, vector: [day, 0], payload: { user, text, day } }))
 
 describe('the dashboard in a browser', () => {
   let browser
@@ -38,6 +46,11 @@ describe('the dashboard in a browser', () => {
   const peersIn = async (selector) =>
     (await page.locator(selector).evaluateAll((all) => all.map((element) => element.dataset.peer))).sort()
 
+  const rowsOf = (selector) =>
+    page
+      .locator(`${selector} tr`)
+      .evaluateAll((rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent).join('|')))
+
   /** Gives what the server answered. */
   async function search(text) {
     await page.fill('#text', text)
@@ -59,6 +72,9 @@ describe('the dashboard in a browser', () => {
       await (await client.scope('shapes', { dimensions: 8, recordsPerPeer: 200 })).upsert(clusteredRecords(1200, 8))
       const record = { id: MARKUP, vector: [1, 2], payload: { note: MARKUP } }
       await (await client.scope(MARKUP, { dimensions: 2 })).upsert([record])
+      const notes = await client.scope('notes', { dimensions: 2, tenant: 'user' })
+      await notes.createIndex('day', { type: 'integer' })
+      await notes.upsert(NOTES)
       await client.status({ wait: true })
       await client.close()
     })
@@ -80,7 +96,7 @@ describe('the dashboard in a browser', () => {
       assert.equal(await page.locator('#board').isVisible(), false)
       await look('locked')
       await unlock('secret')
-      await page.locator('#tiles', { hasText: '1,201' }).waitFor()
+      await page.locator('#tiles', { hasText: '1,207' }).waitFor()
       await page.reload()
       await page.locator('#regions-key', { hasText: /\d+ regions/ }).waitFor()
     })
@@ -113,7 +129,27 @@ describe('the dashboard in a browser', () => {
       await look('markup')
     })
 
-    it('sees a killed peer leave the ring, and says so when its own peer is gone', async () => {
+    it("lists a scope's tenants and indexes, and searches one tenant", async () => {
+      await unlock('secret')
+      await page.getByText('records are placed by their vectors alone').waitFor()
+      await page.getByRole('button', { name: 'notes' }).click()
+      await page.locator('#tenants button').first().waitFor()
+      assert.deepEqual(await rowsOf('#tenants'), ['ada|3|', `${MARKUP}|2|`, '1152921504606846977|1|'])
+      assert.match((await rowsOf('#indexes')).join('\n'), /^day\|values\|declared\|\d\|\d+ KiB$/m)
+      assert.equal(await page.textContent('#engine'), 'Vectors are indexed in cells.')
+      await page.locator('#tenants button').last().click()
+      await page.locator('#outcome', { hasText: '1 hit near note-5, from 1 peer' }).waitFor()
+      await look('tenants')
+    })
+
+    it('shows the recall that audits have measured', async () => {
+      await unlock('secret')
+      for (const id of ['r1', 'r2', 'r3']) await search(id)
+      assert.match(await page.textContent('#outcome'), /Expected recall [01]\.\d\d\./)
+      await page.locator('#tiles', { hasText: /Measured recall[01]\.\d{3}\d+ audits? of shapes/ }).waitFor()
+    })
+
+    it('sees a killed peer leave the ring, and says so when its own peer is cut off, or gone', async () => {
       await unlock('secret')
       const showsOnly = (peers) => async () => {
         assert.deepEqual(await peersIn('#arcs .peer'), peers.map(({ peerId }) => peerId).sort())
@@ -125,6 +161,12 @@ describe('the dashboard in a browser', () => {
       await look('killed')
       // It keeps its place for a minute, in case it returns.
       await waitFor(showsOnly(running.peers.slice(0, 3)), 'the peer to leave the ring', 180_000)
+      assert.equal(await page.locator('#trouble').isVisible(), false)
+      for (const { pid } of running.peers.slice(1, 3)) process.kill(pid, 'SIGKILL')
+      await page.locator('#trouble', { hasText: 'is cut off' }).getByText(running.peers[1].peerId).waitFor()
+      assert.deepEqual(await peersIn('#arcs .cut-off'), [running.peers[0].peerId])
+      assert.deepEqual(await peersIn('#peers tr:has(mark)'), [running.peers[0].peerId])
+      await look('stale')
       process.kill(running.peers[0].pid, 'SIGKILL')
       await page.locator('#health', { hasText: 'this peer is not answering' }).waitFor()
     })
@@ -138,6 +180,8 @@ describe('the dashboard in a browser', () => {
       assert.deepEqual([(await peersIn('#arcs .peer')).length, (await peersIn('#arcs .asked')).length], [256, 3])
       assert.deepEqual(await peersIn('#peers tr:first-child'), await peersIn('#arcs .down'))
       assert.match(await page.textContent('#scopes'), /60% moved.*2,900 smaller scopes/)
+      assert.match(await page.textContent('#trouble'), /is cut off.*Damage on peer \w+: 12 records/)
+      assert.match(await page.textContent('#tenancy'), /most queries name “album”/)
       const boxes = await page
         .locator('#labels text')
         .evaluateAll((all) => all.map((it) => it.getBoundingClientRect().toJSON()))

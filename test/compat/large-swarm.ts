@@ -15,6 +15,10 @@ export function largeSwarm(size) {
       token: keyAt(turn),
       share: (turn - turns.at(i - 1) + 1) % 1,
       reachable: i !== 40,
+      cutOff: i === 200,
+      missing: [],
+      damage: i === 7 ? ['12 records of its log were lost'] : [],
+      setAside: [],
       records: stored + Math.round(3000 * random()),
       searches: Math.round(5000 * random()),
       memoryBytes: 2 ** 27,
@@ -33,20 +37,40 @@ export function largeSwarm(size) {
       misplaced: 0,
       measuredRecall: null,
     },
-    ...{ dimensions: 384, metric: 'cosine', replicas: 3 },
+    ...{ dimensions: 384, metric: 'cosine', replicas: 3, audits: 0, indexes: [], tenant: null, suggestedTenant: null },
   }))
-  const images = { name: 'images', count: 900_000, hosts: size, epoch: 7, measuredRecall: 0.961 }
+  const images = {
+    name: 'images',
+    count: 900_000,
+    hosts: size,
+    epoch: 7,
+    measuredRecall: 0.961,
+    audits: 840,
+    suggestedTenant: 'album',
+  }
   Object.assign(scopes[0], images, { draining: true, copies: 2_700_000, misplaced: 1_080_000 })
   const regions = turnsOf(4096).map((turn, i, turns) => ({ start: keyAt(turns.at(i - 1)), end: keyAt(turn) }))
   const hits = Array.from({ length: 10 }, (_, i) => ({ id: `image-${i}`, distance: i / 20, payload: { i } }))
   const scope = {
     regions: async () => ({ regions }),
     get: async ([id]) => [{ id, vector: [] }],
-    query: async () => ({ hits, peers: [100, 101, 170].map((i) => peers[i].peerId), partial: false }),
+    query: async () => ({
+      hits,
+      peers: [100, 101, 170].map((i) => peers[i].peerId),
+      partial: false,
+      expectedRecall: 0.95,
+    }),
   }
   return {
     peerId: peers[9].peerId,
-    status: async () => ({ swarm: 'large', settled: false, pending: ['an epoch is draining'], peers, scopes }),
+    status: async () => ({
+      swarm: 'large',
+      settled: false,
+      pending: ['an epoch is draining'],
+      warnings: [],
+      peers,
+      scopes,
+    }),
     scope: async () => scope,
   }
 }

@@ -42,5 +42,7 @@ export function classes(flags: Record<string, boolean>): string {
 export const grouped = (n: number): string => Math.round(n).toLocaleString('en-US')
 export const plural = (n: number, noun: string): string => `${grouped(n)} ${noun}${n === 1 ? '' : 's'}`
 export const percent = (share: number): string => `${(share * 100).toFixed(share < 0.01 ? 2 : 1)}%`
+export const size = (bytes: number): string =>
+  bytes < 2 ** 20 ? `${grouped(Math.ceil(bytes / 1024))} KiB` : `${grouped(bytes / 2 ** 20)} MiB`
 /** PeerIds begin alike. */
 export const shortId = (peerId: string): string => peerId.slice(-6)

@@ -1,8 +1,10 @@
 import { call, KeyNeeded, keepKey } from './calls.ts'
 import { byId, show } from './dom.ts'
 import { showCentre, showRegions, showRing } from './ring.ts'
+import { showIndexes, showTenants } from './scope-cards.ts'
 import { showHealth, showHits, showOutcome, showPeers, showScopes, showSummary } from './tables.ts'
-import type { Found, Overview, Region } from './types.ts'
+import { showTrouble } from './trouble.ts'
+import type { Found, Overview, Region, Tenant } from './types.ts'
 
 const POLL_MS = 1000
 
@@ -12,9 +14,11 @@ let found: Found | undefined
 let pointedAt: string | undefined
 /** The scope and epoch whose regions are drawn. */
 let regionsOf = ''
+let tenants: Tenant[] | string = []
 // Answers may overtake one another, so only the latest call of each kind is heeded.
 let refreshes = 0
 let searches = 0
+let counts = 0
 
 const input = (id: string): HTMLInputElement => byId(id)
 
@@ -22,6 +26,8 @@ function draw(): void {
   if (overview === undefined) return
   const asked = found?.peers ?? []
   showScopes(overview)
+  showTenants(overview, tenants)
+  showIndexes(overview)
   showPeers(overview, asked)
   showRing(overview, asked)
   showCentre(overview, asked, pointedAt)
@@ -40,6 +46,21 @@ function setLocked(locked: boolean): void {
   if (locked) input('key').focus()
 }
 
+/** Every host of the scope takes part, so this is not repeated with each refresh. */
+async function countTenants(): Promise<void> {
+  const turn = ++counts
+  const scope = overview?.scope
+  if (!scope?.tenant) return
+  tenants = 'Counting…'
+  draw()
+  const counted = await call<Tenant[]>(`tenants?${new URLSearchParams({ scope: scope.name })}`).catch(
+    (error: Error) => `They could not be counted: ${error.message}`,
+  )
+  if (turn !== counts) return
+  tenants = counted
+  draw()
+}
+
 async function refresh(): Promise<void> {
   const turn = ++refreshes
   try {
@@ -47,12 +68,15 @@ async function refresh(): Promise<void> {
     const latest = await call<Overview>(`overview?${query}`)
     if (turn !== refreshes) return
     const { scope } = latest
-    if (scope?.name !== overview?.scope?.name) setFound(undefined)
+    const before = overview?.scope
+    if (scope?.name !== before?.name) setFound(undefined)
     overview = latest
+    if (scope?.name !== before?.name || scope?.tenant !== before?.tenant) countTenants()
     chosen = scope?.name
     setLocked(false)
     byId('board').classList.remove('stale')
     showSummary(overview)
+    showTrouble(overview)
     draw()
 
     const epoch = `${scope?.epoch} ${scope?.name}`
@@ -112,6 +136,14 @@ byId('hits').addEventListener('click', (event) => {
   const id = dataAt(event, 'like')
   if (id === undefined) return
   input('text').value = id
+  search()
+})
+byId('recount').addEventListener('click', countTenants)
+byId('tenants').addEventListener('click', (event) => {
+  const filter = dataAt(event, 'filter')
+  if (filter === undefined) return
+  input('filter').value = filter
+  byId('search').scrollIntoView({ block: 'nearest' })
   search()
 })
 document.addEventListener('pointerover', (event) => {

@@ -67,7 +67,7 @@ export function showRegions(regions: Region[]): void {
 function labels({ peers, self }: Overview, asked: string[]): SVGElement[] {
   const notable = [
     ...peers.filter((peer) => asked.includes(peer.peerId)),
-    ...peers.filter((peer) => !peer.reachable || peer.peerId === self),
+    ...peers.filter((peer) => !peer.reachable || peer.cutOff || peer.peerId === self),
   ]
   const placed: PeerView[] = []
   for (const peer of [...notable, ...(peers.length <= MOST_PEERS_LABELLED ? peers : [])]) {
@@ -77,7 +77,7 @@ function labels({ peers, self }: Overview, asked: string[]): SVGElement[] {
   }
   return placed.map((peer) => {
     const [x, y] = pointAt(middleOf(peer), LABEL_RADIUS)
-    const kind = classes({ asked: asked.includes(peer.peerId), down: !peer.reachable })
+    const kind = classes({ asked: asked.includes(peer.peerId), down: !peer.reachable, 'cut-off': peer.cutOff })
     return svg('text', { x: x * 1.06, y, class: kind }, shortId(peer.peerId))
   })
 }
@@ -108,12 +108,15 @@ export function showRing(overview: Overview, asked: string[]): void {
   const shapes = peers.map((peer) => {
     const isAsked = asked.includes(peer.peerId)
     const gap = peers.length === 1 ? 0 : Math.min(0.003, peer.share / 5)
-    const width = Math.max(peer.share - gap, isAsked || !peer.reachable ? 3 * NARROWEST : NARROWEST)
+    const width = Math.max(peer.share - gap, isAsked || !peer.reachable || peer.cutOff ? 3 * NARROWEST : NARROWEST)
     const part = (kind: string, radii: number[]): SVGElement =>
       svg('path', { class: kind, d: band(middleOf(peer) - width / 2, width, radii) })
     return svg(
       'g',
-      { 'data-peer': peer.peerId, class: classes({ peer: true, asked: isAsked, down: !peer.reachable }) },
+      {
+        'data-peer': peer.peerId,
+        class: classes({ peer: true, asked: isAsked, down: !peer.reachable, 'cut-off': peer.cutOff }),
+      },
       part('reach', [ARCS[0], LOAD[1]]),
       part('arc', ARCS),
       part('load', [LOAD[0], radiusFor(peer.records)]),
@@ -121,7 +124,7 @@ export function showRing(overview: Overview, asked: string[]): void {
     )
   })
   // Later shapes cover earlier ones.
-  const isLit = (shape: SVGElement): number => Number(shape.matches('.asked, .down'))
+  const isLit = (shape: SVGElement): number => Number(shape.matches('.asked, .down, .cut-off'))
   show('arcs', ...shapes.sort((a, b) => isLit(a) - isLit(b)))
   show('mean', ...(meanLoad(peers) > 0 ? [svg('circle', { r: radiusFor(meanLoad(peers)).toFixed(1) })] : []))
   show('labels', ...labels(overview, asked))
@@ -135,7 +138,7 @@ export function showCentre({ peers }: Overview, asked: string[], pointedAt: stri
   if (asked.length > 0) lines = [`${asked.length} of ${grouped(peers.length)}`, 'peers asked']
   if (peer !== undefined) {
     const load = peer.reachable ? plural(peer.records, 'record') : 'not answering'
-    lines = [shortId(peer.peerId), load, `${percent(peer.share)} of the ring`]
+    lines = [shortId(peer.peerId), load, `${percent(peer.share)} of the ring`, ...(peer.cutOff ? ['stale'] : [])]
   }
   show('centre', ...lines.map((line, i) => svg('text', { y: i === 0 ? -8 : 6 + 20 * i }, line)))
 }

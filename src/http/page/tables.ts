@@ -1,26 +1,32 @@
-import { byId, classes, grouped, html, percent, plural, shortId, show } from './dom.ts'
+import { figure, meter, remark, text } from './cells.ts'
+import { byId, classes, grouped, html, percent, plural, shortId, show, size } from './dom.ts'
 import { fullestLoad, meanLoad } from './ring.ts'
 import type { Found, Overview, ScopeStatus } from './types.ts'
 
-const text = (...children: (Node | string)[]): HTMLElement => html('td', {}, ...children)
-const figure = (value: string): HTMLElement => html('td', { class: 'figure' }, value)
-const meter = (value: number): HTMLElement => html('progress', { value: value.toFixed(3), 'aria-hidden': 'true' })
-const remark = (words: string): HTMLElement => html('tr', {}, html('td', { colspan: 6, class: 'remark' }, words))
+function auditsOf(scope: ScopeStatus | undefined): string {
+  return scope === undefined || scope.measuredRecall === null
+    ? 'no audits yet'
+    : `${plural(scope.audits, 'audit')} of ${scope.name}`
+}
 
 export function showSummary({ swarm, settled, pending, peers, scope, scopeCount, recordCount }: Overview): void {
   const down = peers.filter((peer) => !peer.reachable).length
+  const stale = peers.filter((peer) => peer.cutOff).length
+  const troubles = [
+    ...(stale > 0 ? [`${grouped(stale)} stale`] : []),
+    ...(down > 0 ? [`${grouped(down)} more not answering`] : []),
+  ]
   const mean = meanLoad(peers)
   const tile = (name: string, value: string, note: string): HTMLElement =>
-    html('div', {}, html('dt', {}, name), html('dd', {}, html('b', {}, value), html('span', {}, note)))
-  const recall = scope?.measuredRecall ?? undefined
+    html('div', {}, html('dt', {}, name), html('dd', {}, html('b', {}, value), html('span', { title: note }, note)))
   show('swarm', `swarm “${swarm}”`)
   showHealth(settled ? 'good' : 'busy', settled ? 'Settled' : `Settling: ${pending.join('; ')}`)
   show(
     'tiles',
-    tile('Peers', grouped(peers.length - down), down > 0 ? `and ${grouped(down)} not answering` : 'all answering'),
+    tile('Peers', grouped(peers.length - down), troubles.join(', ') || 'all answering'),
     tile('Records', grouped(recordCount), `in ${plural(scopeCount, 'scope')}`),
     tile('Fullest peer', mean > 0 ? `${(fullestLoad(peers) / mean).toFixed(2)}×` : '–', 'the mean load'),
-    tile('Measured recall', recall?.toFixed(3) ?? '–', recall === undefined ? 'no checks yet' : `in ${scope?.name}`),
+    tile('Measured recall', scope?.measuredRecall?.toFixed(3) ?? '–', auditsOf(scope)),
   )
 }
 
@@ -47,6 +53,7 @@ export function showScopes({ scopes, scope: chosen, scopesLeftOut, scopeCount }:
         { title: plural(scope.replicas, 'replica') },
         `${scope.dimensions}-d, ${scope.metric.replace('l2', 'L2')}`,
       ),
+      html('td', { class: 'key', title: scope.tenant ?? undefined }, scope.tenant ?? '–'),
       figure(grouped(scope.hosts)),
       epochCell(scope),
       figure(scope.measuredRecall?.toFixed(3) ?? '–'),
@@ -55,7 +62,7 @@ export function showScopes({ scopes, scope: chosen, scopesLeftOut, scopeCount }:
   if (scopesLeftOut > 0) rows.push(remark(`and ${plural(scopesLeftOut, 'smaller scope')}, which you can find by name`))
   if (rows.length === 0) rows.push(remark(scopeCount > 0 ? 'No name has that in it.' : '“semord insert” creates one.'))
   show('scopes', ...rows)
-  show('search-scope', chosen?.name ?? '')
+  for (const id of ['search-scope', 'tenants-scope', 'indexes-scope']) show(id, chosen?.name ?? '')
   show('scope-key', chosen?.name ?? 'the chosen scope')
 }
 
@@ -64,10 +71,14 @@ export function showPeers({ peers, self }: Overview, asked: string[]): void {
   const rows = peers.map((peer) =>
     html(
       'tr',
-      { 'data-peer': peer.peerId, class: classes({ asked: asked.includes(peer.peerId), down: !peer.reachable }) },
+      {
+        'data-peer': peer.peerId,
+        class: classes({ asked: asked.includes(peer.peerId), down: !peer.reachable, 'cut-off': peer.cutOff }),
+      },
       text(
         html('code', { title: peer.address || peer.peerId }, shortId(peer.peerId)),
         html('small', {}, peer.peerId === self ? ' this peer' : ''),
+        ...(peer.cutOff ? [html('mark', {}, 'stale')] : []),
       ),
       figure(percent(peer.share)),
       ...(peer.reachable
@@ -75,13 +86,14 @@ export function showPeers({ peers, self }: Overview, asked: string[]): void {
             figure(grouped(peer.records)),
             html('td', { title: peer.pending.join('; ') || undefined }, meter(peer.records / fullest)),
             figure(grouped(peer.searches)),
-            figure(`${grouped(peer.memoryBytes / 2 ** 20)} MiB`),
+            figure(size(peer.memoryBytes)),
           ]
         : [html('td', { colspan: 4 }, 'not answering')]),
     ),
   )
-  // In ring order, but with the missing peers where they are seen without scrolling.
-  show('peers', ...rows.sort((a, b) => Number(b.matches('.down')) - Number(a.matches('.down'))))
+  // In ring order, but with the missing and the stale peers where they are seen without scrolling.
+  const urgency = (row: HTMLElement): number => (row.matches('.down') ? 2 : Number(row.matches('.cut-off')))
+  show('peers', ...rows.sort((a, b) => urgency(b) - urgency(a)))
 }
 
 export function showOutcome(words: string, isFault: boolean = false): void {
@@ -107,9 +119,10 @@ export function showHits(found: Found | undefined): void {
   }
   const near = found.like === undefined ? '' : ` near ${found.like}`
   const summary = `${plural(rows.length, 'hit')}${near}, from ${plural(found.peers.length, 'peer')} in ${found.ms.toFixed(1)} ms.`
+  const recall = found.expectedRecall === null ? [] : [`Expected recall ${found.expectedRecall.toFixed(2)}.`]
   const caveats = [
     ...(found.partial ? ['Partial: a part of the scope could not be searched.'] : []),
     ...(found.stale ? ['Stale: a peer that answered is cut off.'] : []),
   ]
-  showOutcome([summary, ...caveats].join(' '), caveats.length > 0)
+  showOutcome([summary, ...recall, ...caveats].join(' '), caveats.length > 0)
 }

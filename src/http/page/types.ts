@@ -1,5 +1,5 @@
 // What the server tells the page. This folder runs in the browser, so it imports only types from outside.
-import type { PeerStatus, ScopeStatus } from '../../index.ts'
+import type { PeerStatus, ScopeDescription, ScopeStatus } from '../../index.ts'
 
 export type { Region, ScopeStatus } from '../../index.ts'
 
@@ -12,15 +12,24 @@ export interface Overview {
   swarm: string
   settled: boolean
   pending: string[]
+  warnings: string[]
   /** The peer that serves the page. */
   self?: string
   peers: PeerView[]
   /** The chosen scope, or else the largest. */
   scope?: ScopeStatus
+  settings?: Pick<ScopeDescription, 'index'>
   scopes: ScopeStatus[]
   scopesLeftOut: number
   scopeCount: number
   recordCount: number
+}
+
+export interface Tenant {
+  name: string
+  count: number
+  /** What the search box takes to find its records. */
+  filter: string
 }
 
 export interface Found {
@@ -30,5 +39,6 @@ export interface Found {
   peers: string[]
   partial: boolean
   stale: boolean
+  expectedRecall: number | null
   ms: number
 }
