@@ -65,7 +65,7 @@ function overviewOf(status: Status, chosen: string | undefined, find: string): O
 /** The scope may have been dropped since the status was read, and the rest of the page is worth showing without it. */
 async function settingsOf(database: Database, name: string | undefined): Promise<Overview['settings']> {
   const scope = name === undefined ? undefined : await database.scope(name).catch(() => undefined)
-  return scope && { index: scope.index }
+  return scope && { index: scope.index, keywords: scope.keywords }
 }
 
 /** As text, because a browser would round large integers. */

@@ -72,7 +72,7 @@ describe('the dashboard in a browser', () => {
       await (await client.scope('shapes', { dimensions: 8, recordsPerPeer: 200 })).upsert(clusteredRecords(1200, 8))
       const record = { id: MARKUP, vector: [1, 2], payload: { note: MARKUP } }
       await (await client.scope(MARKUP, { dimensions: 2 })).upsert([record])
-      const notes = await client.scope('notes', { dimensions: 2, tenant: 'user' })
+      const notes = await client.scope('notes', { dimensions: 2, tenant: 'user', keywords: 'text' })
       await notes.createIndex('day', { type: 'integer' })
       await notes.upsert(NOTES)
       await client.status({ wait: true })
@@ -140,6 +140,22 @@ describe('the dashboard in a browser', () => {
       await page.locator('#tenants button').last().click()
       await page.locator('#outcome', { hasText: '1 hit near note-5, from 1 peer' }).waitFor()
       await look('tenants')
+    })
+
+    it('searches by words where a scope has keywords', async () => {
+      await unlock('secret')
+      await page.getByRole('button', { name: 'shapes' }).waitFor()
+      assert.equal(await page.locator('#by').isVisible(), false)
+      await page.getByRole('button', { name: 'notes' }).click()
+      await page.selectOption('#by', 'words')
+      await search('TEA')
+      await page.locator('#measure', { hasText: 'Score' }).waitFor()
+      const [best, ...others] = await page.locator('#hits button').allTextContents()
+      assert.deepEqual([best, others.sort()], ['note-2', ['note-0', 'note-3']])
+      await look('words')
+      await page.locator('#hits button').first().click()
+      await page.locator('#outcome', { hasText: 'near note-2' }).waitFor()
+      assert.equal(await page.textContent('#measure'), 'Distance')
     })
 
     it('shows the recall that audits have measured', async () => {

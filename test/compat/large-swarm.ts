@@ -52,8 +52,9 @@ export function largeSwarm(size) {
   const regions = turnsOf(4096).map((turn, i, turns) => ({ start: keyAt(turns.at(i - 1)), end: keyAt(turn) }))
   const hits = Array.from({ length: 10 }, (_, i) => ({ id: `image-${i}`, distance: i / 20, payload: { i } }))
   const scope = {
+    dimensions: 384,
     regions: async () => ({ regions }),
-    get: async ([id]) => [{ id, vector: [] }],
+    get: async ([id]) => [{ id, vector: new Float32Array(384) }],
     query: async () => ({
       hits,
       peers: [100, 101, 170].map((i) => peers[i].peerId),

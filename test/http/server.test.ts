@@ -146,6 +146,21 @@ describe('the HTTP server', () => {
     await open.refuses(404, /no record has the id "7"/, 'POST /dashboard/api/search', { scope: 'notes', text: '7' })
   })
 
+  it('searches a scope of named vectors and words for the dashboard', async () => {
+    const settings = { vectors: { picture: { dimensions: 1 } }, keywords: 'text' }
+    await (await swarm.nodes[0].scope('named', settings)).upsert([
+      { id: 'a', vectors: { picture: [1] }, payload: { text: 'green tea' } },
+      { id: 'b', payload: { text: 'coffee' } },
+    ])
+    const SEARCH = 'POST /dashboard/api/search'
+    const found = async (request) => (await open.ok(SEARCH, { scope: 'named', ...request })).hits.map(({ id }) => id)
+    assert.deepEqual(await found({ text: 'a' }), ['a'])
+    assert.deepEqual(await found({ text: 'Coffee', by: 'words' }), ['b'])
+    await open.refuses(404, /"b" has no vector/, SEARCH, { scope: 'named', text: 'b' })
+    await open.refuses(400, /keywords/, SEARCH, { scope: 'notes', text: 'tea', by: 'words' })
+    await swarm.nodes[0].drop('named')
+  })
+
   it('shares one status among dashboards, and asks a larger swarm less often', async () => {
     let nowMs = 0
     let readings = 0

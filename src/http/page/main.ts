@@ -22,9 +22,22 @@ let counts = 0
 
 const input = (id: string): HTMLInputElement => byId(id)
 
+/** Offers a search by words where the scope has keywords. */
+function drawSearchBox(): void {
+  const key = overview?.settings?.keywords?.key
+  input('by').hidden = key === undefined
+  if (key === undefined) input('by').value = 'vector'
+  const byWords = input('by').value === 'words'
+  input('text').placeholder = byWords
+    ? `Words to find in “${key}”`
+    : "A record's id, a vector, or nothing for any record"
+  input('recall').disabled = byWords
+}
+
 function draw(): void {
   if (overview === undefined) return
   const asked = found?.peers ?? []
+  drawSearchBox()
   showScopes(overview)
   showTenants(overview, tenants)
   showIndexes(overview)
@@ -99,8 +112,9 @@ async function search(): Promise<void> {
   if (chosen === undefined) return showOutcome('There is no scope to search yet.', true)
   const turn = ++searches
   const [k, recall] = ['k', 'recall'].map((id) => input(id).valueAsNumber)
+  const [text, by, filter] = ['text', 'by', 'filter'].map((id) => input(id).value)
   try {
-    const request = { scope: chosen, text: input('text').value, filter: input('filter').value, k, recall }
+    const request = { scope: chosen, text, by, filter, k, recall: by === 'words' ? undefined : recall }
     const result = await call<Found>('search', request)
     if (turn === searches) setFound(result)
   } catch (error) {
@@ -127,6 +141,7 @@ onSubmit('lock', () => {
   input('key').value = ''
   refresh()
 })
+byId('by').addEventListener('change', drawSearchBox)
 byId('find').addEventListener('input', refresh)
 byId('scopes').addEventListener('click', (event) => {
   chosen = dataAt(event, 'scope') ?? chosen
@@ -136,6 +151,7 @@ byId('hits').addEventListener('click', (event) => {
   const id = dataAt(event, 'like')
   if (id === undefined) return
   input('text').value = id
+  input('by').value = 'vector'
   search()
 })
 byId('recount').addEventListener('click', countTenants)

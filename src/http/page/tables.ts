@@ -51,7 +51,7 @@ export function showScopes({ scopes, scope: chosen, scopesLeftOut, scopeCount }:
       html(
         'td',
         { title: plural(scope.replicas, 'replica') },
-        `${scope.dimensions}-d, ${scope.metric.replace('l2', 'L2')}`,
+        scope.dimensions === 0 ? '–' : `${scope.dimensions}-d, ${scope.metric.replace('l2', 'L2')}`,
       ),
       html('td', { class: 'key', title: scope.tenant ?? undefined }, scope.tenant ?? '–'),
       figure(grouped(scope.hosts)),
@@ -107,11 +107,12 @@ export function showHits(found: Found | undefined): void {
       'tr',
       {},
       text(html('button', { type: 'button', 'data-like': hit.id, title: hit.id }, hit.id)),
-      figure(`${Number(hit.distance.toPrecision(5))}`),
+      figure(`${Number(('score' in hit ? hit.score : hit.distance).toPrecision(5))}`),
       html('td', { class: 'payload', title: hit.payload }, hit.payload),
     ),
   )
   show('hits', ...rows)
+  show('measure', found?.hits.some((hit) => 'score' in hit) ? 'Score' : 'Distance')
   byId('results').hidden = rows.length === 0
   if (found === undefined) {
     showOutcome('Search to see which peers are asked.')

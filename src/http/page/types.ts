@@ -18,7 +18,7 @@ export interface Overview {
   peers: PeerView[]
   /** The chosen scope, or else the largest. */
   scope?: ScopeStatus
-  settings?: Pick<ScopeDescription, 'index'>
+  settings?: Pick<ScopeDescription, 'index' | 'keywords'>
   scopes: ScopeStatus[]
   scopesLeftOut: number
   scopeCount: number
@@ -35,7 +35,8 @@ export interface Tenant {
 export interface Found {
   /** The record whose vector was the query. */
   like?: string
-  hits: { id: string; distance: number; payload: string }[]
+  /** A search by words gives scores. */
+  hits: ({ id: string; payload: string } & ({ distance: number } | { score: number }))[]
   peers: string[]
   partial: boolean
   stale: boolean
