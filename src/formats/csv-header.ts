@@ -3,12 +3,14 @@ import { quote } from '../core/text.ts'
 import { commonest } from './csv-records.ts'
 import { refuseFile } from './faults.ts'
 import { folded, ID_NAMES, TEXT_NAMES, VECTOR_NAMES } from './names.ts'
-import { isNumeric, looksLikeVector } from './numbers.ts'
-import type { Reading } from './reading.ts'
+import { isNumeric, looksLikeVector, numberIn } from './numbers.ts'
+import { note, type Reading } from './reading.ts'
 import { mayBeRowIds, refuseRowIds } from './spaced.ts'
 import type { ReadOptions } from './types.ts'
 
 const MAX_TITLE_RECORDS = 30
+/** A column with this many numbers may be a dimension with bad cells. */
+const DOUBTFUL_SHARE = 0.25
 
 const isFilled = (cell: string): boolean => cell.trim() !== ''
 const isData = (cell: string): boolean => isNumeric(cell) || looksLikeVector(cell)
@@ -55,12 +57,9 @@ export function isHeader({ options, wanted }: Reading, first: string[], others: 
   )
     return true
   // pandas numbers the columns that have no names.
+  if (!isFilled(first[0]) && data.every((cell, at) => numberIn(cell) === at)) return true
   if (data.length < 2 || !data.every((cell, at) => cell === String(at))) return false
-  if (
-    data.length < filledLength(first) &&
-    (!isFilled(first[0]) || first.some((cell) => ID_NAMES.includes(folded(cell))))
-  )
-    return true
+  if (data.length < filledLength(first) && first.some((cell) => ID_NAMES.includes(folded(cell)))) return true
   if (
     data.length >= 16 ||
     others.slice(0, 20).some((cells) => cells.some((cell) => isNumeric(cell) && /[.,]/.test(cell)))
@@ -87,10 +86,12 @@ export function namesOf(header: string[], rows: string[][]): string[] {
 }
 
 /** For a table with no header, whose columns are called 1, 2, 3, …: the options that say what is where. */
-export function placesWithoutHeader({ options, wanted }: Reading, rows: string[][]): ReadOptions {
+export function placesWithoutHeader(reading: Reading, rows: string[][]): ReadOptions {
+  const { options, wanted } = reading
   const width = Math.max(filledLength(rows[0]), commonest(rows.map(filledLength)).value)
-  const mostly = (at: number, test: (cell: string) => boolean): boolean =>
-    rows.filter((cells) => test(cells[at] ?? '')).length * 2 > rows.length
+  const share = (at: number, test: (cell: string) => boolean): number =>
+    rows.filter((cells) => test(cells[at] ?? '')).length / rows.length
+  const mostly = (at: number, test: (cell: string) => boolean): boolean => share(at, test) > 0.5
   const isNumber = (cell: string): boolean => isNumeric(cell) && !/^0\d+$/.test(cell)
   const list = rows[0].findIndex(looksLikeVector)
   let { idColumn, vectorColumn } = options
@@ -106,6 +107,9 @@ export function placesWithoutHeader({ options, wanted }: Reading, rows: string[]
         'it has no header, and no one run of numeric columns; name them with --vector-column FIRST..LAST, counting from 1',
       )
     vectorColumn = `${numeric[0] + 1}..${numeric[numeric.length - 1] + 1}`
+    for (let at = 0; at < width; at++)
+      if (!numeric.includes(at) && options.idColumn === undefined && share(at, isNumber) >= DOUBTFUL_SHARE)
+        note(reading, `Column ${at + 1} has text among its numbers, so it is not in the vector; see --vector-column.`)
   }
   return { ...options, idColumn, vectorColumn }
 }

@@ -50,10 +50,18 @@ class Totals {
   private sums: number[] = []
   private rows = 0
 
-  matches(label: unknown, vector: Float32Array): boolean {
+  /** Whether the row is one to skip. */
+  matches(reading: Reading, label: unknown, vector: Float32Array): boolean {
     const close = (value: number, at: number): boolean =>
       Math.abs(value - this.sums[at]) <= 1e-3 * (1 + Math.abs(value))
-    if (this.rows > 1 && typeof label === 'string' && TOTAL.test(label) && vector.every(close)) return true
+    if (this.rows > 1 && typeof label === 'string' && TOTAL.test(label)) {
+      const isSum = vector.every(close)
+      note(
+        reading,
+        isSum ? 'A row of totals was skipped.' : `The row ${quote(label)} is no sum of others, and was kept.`,
+      )
+      if (isSum) return true
+    }
     for (let at = 0; at < vector.length; at++) this.sums[at] = (this.sums[at] ?? 0) + vector[at]
     this.rows++
     return false
@@ -105,7 +113,6 @@ export async function* readCsv(reading: Reading, text: Text): AsyncGenerator<Ent
     for (const [at, read] of table.readers) values[at] = read(cells[at])
     const entry = entryOf(reading, table.layout, values)
     const spread = Array.isArray(table.layout.vector) ? entry.vector : undefined
-    if (spread && totals.matches(entry.id ?? values[0], spread)) note(reading, 'A row of totals was skipped.')
-    else yield entry
+    if (!(spread && totals.matches(reading, entry.id ?? values[0], spread))) yield entry
   }
 }

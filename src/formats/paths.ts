@@ -11,7 +11,7 @@ export const pathText = (path: Path): string => path.join('.')
 
 /** A table's cell holds an object as text. */
 const opened = (value: unknown): unknown =>
-  typeof value === 'string' && value.startsWith('{') ? (structureIn(value) ?? value) : value
+  typeof value === 'string' && /^\s*\{/.test(value) ? (structureIn(value.trim()) ?? value) : value
 
 function childOf(value: unknown, key: string): unknown {
   const holder = opened(value)

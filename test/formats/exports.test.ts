@@ -27,6 +27,10 @@ describe("a data frame's index", () => {
   eachGives({
     'texts as ids, in a table': [',0,1\na,1.5,2.0\nb,3.0,-4.0\n', records()],
     'one that was saved twice': [',Unnamed: 0,0,1\n0,a,1.5,2.0\n1,b,3.0,-4.0\n', records()],
+    'it beside an object with blanks around it': [
+      ',doc\na," {""embedding"": [1.5, 2]} "\nb,"{""embedding"": [3, -4]}"\n',
+      records(),
+    ],
     "R's row names": ['V1\tV2\na\t1.5\t2\nb\t3\t-4\n', records()],
     'texts as ids, in JSON columns': [json(columns), records(withText)],
     'JSON columns whose vector has its own name': [
@@ -49,6 +53,11 @@ describe("a data frame's index", () => {
       unnamed(({ id }) => ({ index: id })),
       { idColumn: 'none' },
     ],
+  })
+
+  it('never takes its numbered columns for a vector, however they are spelt', async () => {
+    await refuses(readPiped(',0.0,1.0\na,1.5,2.0\nb,3.0,-4.0\n'), /--vector-column/)
+    assert.deepEqual(await readPiped(',0.0,1.0\na,1.5,2.0\nb,3.0,-4.0\n', { vectorColumn: '0.0..1.0' }), records())
   })
 
   it('takes codes and mixed labels for texts', async () => {

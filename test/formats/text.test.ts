@@ -99,8 +99,19 @@ describe('tables', () => {
     assert.deepEqual(notes, ['A row of totals was skipped.'])
   })
 
-  it('keeps a record that is only called Total', async () =>
-    assert.equal((await readPiped(`${TABLE}Total,,1,1\n`)).length, 3))
+  it('keeps a record that is only called Total, and says so', async () => {
+    const notes = []
+    assert.equal((await readPiped(`${TABLE}Total,,1,1\n`, { onNote: (sentence) => notes.push(sentence) })).length, 3)
+    assert.match(notes.join(), /"Total" is no sum of others, and was kept/)
+  })
+
+  it('says so when bad cells keep a column with no name out of the vector', async () => {
+    for (const table of ['n/a\t2\n3\t-4\n', '1.5\t2\n3\t4-\n']) {
+      const notes = []
+      await readPiped(table, { format: 'tsv', onNote: (sentence) => notes.push(sentence) })
+      assert.match(notes.join(), /Column [12] has text among its numbers/)
+    }
+  })
 
   it('refuses what is ambiguous, and takes the option that it names', async () => {
     const ambiguous = [
