@@ -5,7 +5,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { listenHttp } from '../../src/http/index.ts'
 import { launch } from '../support/cli.ts'
+import { startSwarm } from '../support/swarm.ts'
 
 const EXAMPLES = fileURLToPath(new URL('../../docs/examples', import.meta.url))
 const linesOf = async (...args) => (await promisify(execFile)(process.execPath, args)).stdout.trimEnd().split('\n')
@@ -24,6 +26,28 @@ describe('the examples', () => {
     const [nearest, ping] = await linesOf(join(EXAMPLES, 'own-libp2p.mjs'))
     assert.equal(nearest, 'Nearest: orange, red')
     assert.match(ping, /^Ping: [\d.]+ ms$/)
+  })
+
+  it('copy a collection with its indexes, and can do so again', async () => {
+    const swarms = [await startSwarm(1), await startSwarm(1)]
+    const servers = [await listenHttp({ port: 0 }), await listenHttp({ port: 0 })]
+    try {
+      for (const [at, server] of servers.entries()) server.serve(swarms[at].nodes[0])
+      const records = Array.from({ length: 600 }, (_, n) => ({ id: `${n}`, vector: [n, 1], payload: { n } }))
+      const original = await swarms[0].nodes[0].scope('my notes', { dimensions: 2, metric: 'dot' })
+      await original.upsert(records)
+      await original.createIndex('n', { type: 'integer' })
+      const copy = () => linesOf(join(EXAMPLES, 'copy-collection.mjs'), ...servers.map(({ url }) => url), 'my notes')
+      for (const lines of [await copy(), await copy()])
+        assert.deepEqual(lines, ['The source has 600 points, and the copy 600.'])
+      const copied = await swarms[1].nodes[0].scope('my notes', { dimensions: 2, metric: 'dot' })
+      const ids = records.map(({ id }) => id)
+      assert.deepEqual(await copied.get(ids), await original.get(ids))
+      const { result } = await (await fetch(`${servers[1].url}/collections/my%20notes`)).json()
+      assert.equal(result.payload_schema.n.data_type, 'integer')
+    } finally {
+      for (const running of [...servers, ...swarms]) await running.close()
+    }
   })
 
   it('run LangChain on a cluster', async () => {
