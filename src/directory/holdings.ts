@@ -92,6 +92,10 @@ export class Holdings {
     )
   }
 
+  held({ replicas }: Scope): Range | undefined {
+    return this.net.ring.held(replicas)
+  }
+
   isCurrent(): boolean {
     return this.shelvesInUse().every(({ replicas, current }) => {
       const held = this.net.ring.held(replicas)

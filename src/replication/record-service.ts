@@ -1,5 +1,5 @@
 import { checkPayload } from '../core/checks.ts'
-import { firstBatch } from '../core/collections.ts'
+import { allDone, firstBatch } from '../core/collections.ts'
 import { InvalidInputError, StaleEpochError, StorageError, UnavailableError } from '../core/errors.ts'
 import { contains, highest } from '../core/keys.ts'
 import { compareStamps, compareVersions } from '../core/rows.ts'
@@ -43,11 +43,12 @@ export class RecordService {
   async settle({ arc, rows }: ArcRows, from: string): Promise<void> {
     // A holder that gives a record up to a new epoch knows that epoch, and tells any query that was planned without it.
     const scope = await this.catalogue.require(checkRows(rows), from, highest(0n, ...rows.map(({ epoch }) => epoch)))
-    const held = arc && this.holdings.arc(arc, scope)
-    const lacking = rows.filter((row) => held && !row.deleted && contains(held, row.key) && this.lacks(row))
+    const lacking = rows.filter((locator) => this.lacks(scope, locator))
     this.arrivals.noteLocators(rows, lacking)
-    if (rows.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
-    await this.orFallBehind(this.store.records.settle(rows))
+    if (lacking.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
+    // Locators are true whatever the caller's view of the ring, and it may not call again if a majority shares that.
+    const checkArc = async (): Promise<unknown> => arc && this.holdings.arc(arc, scope)
+    await allDone([checkArc(), this.orFallBehind(this.store.records.settle(rows))])
   }
 
   async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
@@ -85,16 +86,19 @@ export class RecordService {
     return this.orFallBehind(this.store.records.put(rows))
   }
 
-  private lacks(locator: Row): boolean {
-    const mine = this.store.records.table.get(locator.scope, locator.id)
-    return mine === undefined || compareStamps(mine, locator) < 0
+  /** The locator's record belongs on this peer, and is not here. */
+  private lacks(scope: Scope, locator: Row): boolean {
+    if (locator.deleted) return false
+    const mine = this.store.records.table.get(scope.id, locator.id)
+    if (mine !== undefined && compareStamps(mine, locator) >= 0) return false
+    const held = this.holdings.held(scope)
+    return held !== undefined && contains(held, locator.key)
   }
 
   /** The record has moved to another key of this peer, which was not told, and is about to lose its copy. */
   private hasMissedMove(scope: Scope, locator: Row): boolean {
-    const mine = this.store.records.table.get(scope.id, locator.id)
-    if (mine === undefined || locator.deleted || locator.epoch <= mine.epoch || compareVersions(mine, locator) !== 0)
-      return false
+    const mine = this.store.records.table.get(locator.scope, locator.id)
+    if (mine === undefined || locator.epoch <= mine.epoch || compareVersions(mine, locator) !== 0) return false
     return this.store.claims.of(Table.RECORDS, scope.replicas).current.has(locator.key)
   }
 

@@ -114,6 +114,19 @@ describe('a holder that a write has gone on without', () => {
     await swarm.close()
   })
 
+  it('shows a record whose settle it has refused for another view of the ring', async () => {
+    const { swarm, findsIt } = await writePast((swarm, slow) => {
+      swarm.network.interceptor = ({ method, to, request }, pass) =>
+        pass(
+          method === methods.settle && to === slow.number
+            ? { ...request, arc: { ...request.arc, group: 1n } }
+            : request,
+        )
+    })
+    assert.ok(await findsIt())
+    await swarm.close()
+  })
+
   it('catches up on a record that it has refused', async () => {
     const { swarm, findsIt } = await writePast((_, { parts: { engine } }) => {
       engine.room = async () => {
