@@ -8,6 +8,7 @@ import { footprintCommand } from './lone/footprint.ts'
 import { growthCommand } from './lone/growth.ts'
 import { recallCommand } from './lone/recall.ts'
 import { turnoverCommand } from './lone/turnover.ts'
+import { wordsCommand } from './lone/words.ts'
 import { pageCommand } from './page/page.ts'
 import { clusterCommand } from './real/cluster.ts'
 import { swarmAppCommand } from './real/swarm-app.ts'
@@ -30,6 +31,7 @@ const COMMANDS = [
   filterRecallCommand,
   footprintCommand,
   growthCommand,
+  wordsCommand,
   turnoverCommand,
   compareCommand,
   scopesCommand,

@@ -13,6 +13,8 @@ export interface FilteredCase {
   queries: Queries
   grade: Grader
   ask(store: Store, query: number): Promise<Found>
+  /** With the tuning queries, and the users or days that are left over. */
+  warmUps: Array<(store: Store) => Promise<Found>>
 }
 
 function passes({ payload }: Document, where: Where): boolean {
@@ -34,6 +36,7 @@ export async function filteredCases(
   const passing = (where: Where): number[] => upTo(records.length).filter((row) => passes(records[row], where))
 
   const search = async (name: string, wheres: Where[]): Promise<FilteredCase> => {
+    const spare = wheres.slice(vectors.length, vectors.length + data.tuning.vectors.length)
     const truth: number[][] = []
     for (const [i, vector] of vectors.entries()) {
       truth.push(...(await exactNeighbours(data.base, passing(wheres[i]), [vector], { metric: data.metric })))
@@ -46,18 +49,23 @@ export async function filteredCases(
       queries: { vectors, truth },
       grade: (found, i) => nearness(passed(found, i), i),
       ask: (store, i) => store.query(vectors[i], wheres[i]),
+      warmUps: spare.map((where, i) => (store) => store.query(data.tuning.vectors[i], where)),
     }
   }
 
-  const searching = vectors.map((_, i) => ({ user: users[2 * i] }))
-  const paging = vectors.map((_, i) => ({ user: users[2 * i + 1] }))
+  const [searching, paging] = [0, 1].map((half) => users.filter((_, i) => i % 2 === half).map((user) => ({ user })))
   const fromDays = days.map((fromDay) => ({ fromDay }))
-  const owned = paging.map(passing)
+  const owned = paging.slice(0, vectors.length).map(passing)
   const page: FilteredCase = {
     name: "a user's page",
     queries: { vectors, truth: owned },
     grade: (found, i) => owned[i].filter((row) => found.includes(row)).length / Math.min(PAGE_RECORDS, owned[i].length),
     ask: (store, i) => store.page(paging[i].user),
+    warmUps: paging.slice(vectors.length).map(
+      ({ user }) =>
+        (store) =>
+          store.page(user),
+    ),
   }
   return [await search('one user', searching), await search('from a day on', fromDays), page]
 }

@@ -13,7 +13,7 @@ export interface Served {
   perSecond: number
   coldMedian?: number
   /** By the name of the case. */
-  filtered: Record<string, Timed & { queries: number }>
+  filtered: Record<string, Timed & { queries: number; firstMedian?: number }>
   plain?: Plain
 }
 
@@ -100,3 +100,12 @@ export function missesOf({ asked }: RecallSetting, { recall, measured }: Recalle
     ...(measured === null || exceeds(Math.abs(measured - recall), 0.02) ? ['measuredRecall'] : []),
   ]
 }
+
+/** Loads are in seconds. `indexBytes` is the memory of the keywords. */
+export interface Worded {
+  loadSeconds: { plain: number; keywords: number }
+  indexBytes: number
+  medians: { dense: number; words: number; fused: number }
+}
+
+export const wordsResults = new Results<Size, Worded>('words')

@@ -64,7 +64,7 @@ export class Workload {
     return this.time({ queries, ask, grade: countingTies(this.data, queries) })
   }
 
-  time({ queries, ask, grade }: Omit<FilteredCase, 'name'>): Promise<Timed[]> {
+  time({ queries, ask, grade }: Omit<FilteredCase, 'name' | 'warmUps'>): Promise<Timed[]> {
     const { rowsOf } = this.documents
     const searcherOf =
       (store: Store): Searcher =>
@@ -72,6 +72,17 @@ export class Workload {
       async () =>
         rowsOf(await ask(store, query))
     return timeQueries(this.stores.map(searcherOf), queries, grade)
+  }
+
+  /** Gives the medians of the first `count` calls, which run code that has not been compiled yet. */
+  async warmUp({ warmUps }: FilteredCase, count: number): Promise<number[]> {
+    const medians: number[] = []
+    for (const store of this.stores) {
+      const timesMs: number[] = []
+      for (const call of warmUps) timesMs.push(1000 * (await secondsOf(() => call(store))))
+      medians.push(spreadOf(timesMs.slice(0, count)).median)
+    }
+    return medians
   }
 
   /** A store is closed for the eviction, which cannot take mapped pages. What opening reads is then evicted too. */
@@ -109,7 +120,9 @@ export async function serve(
     progress('timing filters')
     for (const each of await filteredCases(data, documents.records, flags.filterQueries, seededRandom(flags.seed))) {
       const queries = each.queries.vectors.length
-      for (const [i, timed] of (await workload.time(each)).entries()) filtered[i][each.name] = { ...timed, queries }
+      const first = await workload.warmUp(each, queries)
+      for (const [i, timed] of (await workload.time(each)).entries())
+        filtered[i][each.name] = { ...timed, queries, firstMedian: first[i] }
     }
   }
 
