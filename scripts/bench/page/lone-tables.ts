@@ -102,6 +102,8 @@ export function loneTables(saved: Saved): Record<string, () => string> {
         'zvec, median / p95, ms': ({ theirs }) => spread(theirs),
         'zvec, recall': ({ theirs }) => recall(theirs.recall),
         'Ratio of medians': ({ ours, theirs }) => times(ours.median / theirs.median),
+        'Before warming up': ({ ours: { firstMedian }, theirs }) =>
+          firstMedian && theirs.firstMedian ? times(firstMedian / theirs.firstMedian) : NONE,
       }),
     'lone-recall': () => recallTable(saved.loneRecall),
     'filter-recall': () =>

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
-import { ALLOCATOR_SETTINGS, NODE_FLAGS } from '../../../src/cli/cluster/footprint.ts'
+import { withMemorySettings } from '../../../src/cli/cluster/memory-settings.ts'
 import { loopback } from '../../../src/cli/options.ts'
 import type { Database, SemordNode, Status } from '../../../src/index.ts'
 import { CLI, LIBRARY } from '../common/paths.ts'
@@ -78,7 +78,7 @@ export class RealSwarm {
   async addPeer(): Promise<void> {
     const data = `--data=${this.folder}/peer-${this.pids.length}`
     const args = ['start', '--json', data, `--listen=${loopback(0)}`, `--bootstrap=${this.address}`, '--log-level=warn']
-    const { pid, line } = await this.run([...NODE_FLAGS, CLI, ...args], ALLOCATOR_SETTINGS)
+    const { pid, line } = await this.run([CLI, ...args], withMemorySettings({}))
     this.addresses.push(JSON.parse(line).addresses[0])
     this.pids.push(pid)
   }
