@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { withMemorySettings } from '../../src/cli/cluster/memory-settings.ts'
+import { withMemorySettings } from '../../src/cli/memory-settings.ts'
 import { assertFails, semord } from '../support/cli.ts'
 import { startSwarm } from '../support/swarm.ts'
 

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
-import { withMemorySettings } from '../../../src/cli/cluster/memory-settings.ts'
+import { withMemorySettings } from '../../../src/cli/memory-settings.ts'
 import { loopback } from '../../../src/cli/options.ts'
 import type { Database, SemordNode, Status } from '../../../src/index.ts'
 import { CLI, LIBRARY } from '../common/paths.ts'
@@ -108,7 +108,7 @@ export class RealSwarm {
   }
 
   /** Resolves to the first line that the process prints. */
-  private run(args: string[], settings: Record<string, string> = {}): Promise<{ pid: number; line: string }> {
+  private run(args: string[], settings: NodeJS.ProcessEnv = {}): Promise<{ pid: number; line: string }> {
     // The channel closes when this process ends, however it ends, and that stops the child.
     const child = spawn(process.execPath, args, {
       env: { ...settings, ...process.env },

@@ -3,8 +3,8 @@ import { basename } from 'node:path'
 import { createInterface } from 'node:readline'
 import type { Readable } from 'node:stream'
 import { fileURLToPath } from 'node:url'
+import { withMemorySettings } from '../memory-settings.ts'
 import { note } from '../output.ts'
-import { withMemorySettings } from './memory-settings.ts'
 
 export interface RunningPeer {
   peerId: string
