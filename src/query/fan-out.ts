@@ -73,10 +73,12 @@ export class FanOut implements Progress {
    */
   private askAll(peers: RingPeer[]): Promise<void> {
     const { env, messenger } = this.net
-    const { hedgeMs, doubtMs } = this.options
+    const { doubtMs } = this.options
     const isWaiting = ({ id }: RingPeer): boolean => this.asks.get(id)?.state === 'waiting'
     const late = [...this.asks.values()].map(({ peer }) => peer).filter(isWaiting)
     for (const peer of peers) this.ask(peer)
+    // A peer that is merely slow must not use up the budget, which would make the answer partial.
+    const hedgeMs = this.asks.size + peers.length <= this.budget ? this.options.hedgeMs : doubtMs
     return new Promise((resolve) => {
       const doubt = (): void => {
         for (const peer of peers.filter(isWaiting)) messenger.avoid(peer)

@@ -11,6 +11,7 @@ const HEDGE_FACTOR = 3
 /** What an ingress has seen of how quick searches are: when to give up on a peer, and which peer to prefer. */
 export class Pace {
   private readonly loads = new Map<string, number>()
+  private underWay = 0
   private usualMs = 0
   private slowMs = Number.POSITIVE_INFINITY
   private readonly recentMs: number[] = []
@@ -28,9 +29,24 @@ export class Pace {
     return Math.min(Math.max(HEDGE_FACTOR * this.slowMs, this.net.env.timing.minHedgeMs), this.doubtMs)
   }
 
-  /** A busy peer's queue is worth about a tenth of a millisecond for each search a second. */
-  readonly cost = (id: string): number =>
-    (this.net.messenger.roundTripMs(id) ?? this.usualMs) + (this.loads.get(id) ?? 0) / 10
+  /**
+   * A busy peer's queue is worth about a tenth of a millisecond for each search a second. But a lone query gains
+   * nothing by leaving this peer, in whose queue it waits anyway.
+   */
+  readonly cost = (id: string): number => {
+    if (id === this.net.ring.self.id && this.underWay <= 1) return 0
+    return (this.net.messenger.roundTripMs(id) ?? this.usualMs) + (this.loads.get(id) ?? 0) / 10
+  }
+
+  /** Counts the query as under way meanwhile. */
+  async during<T>(query: () => Promise<T>): Promise<T> {
+    this.underWay++
+    try {
+      return await query()
+    } finally {
+      this.underWay--
+    }
+  }
 
   /** Of a query that scanned nothing. */
   noteTime(tookMs: number): void {

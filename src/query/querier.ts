@@ -40,7 +40,11 @@ export class Querier {
     this.censusTaker = new CensusTaker(net, planner, this.pace, (...asked) => this.isOutdated(...asked))
   }
 
-  async query(scope: Scope, request: QueryRequest): Promise<QueryResponse> {
+  query(scope: Scope, request: QueryRequest): Promise<QueryResponse> {
+    return this.pace.during(() => this.answer(scope, request))
+  }
+
+  private async answer(scope: Scope, request: QueryRequest): Promise<QueryResponse> {
     let query = queryOf(scope, request)
     this.namedKeys.note(scope, query.named.keys())
     const peers: string[] = []
