@@ -30,6 +30,14 @@ export class OwnerCache {
     return this.find(key)?.arc
   }
 
+  /** The nearest hint on each side of the key, if it is fresh. */
+  around(key: Key): Arc[] {
+    const next = this.firstEndingAtOrAfter(key)
+    const now = this.env.scheduler.now()
+    const hints = [this.hints.at(next - 1), this.hints[next] ?? this.hints.at(0)]
+    return hints.flatMap((hint) => (hint !== undefined && hint.expiresAt > now ? hint.arc : []))
+  }
+
   add(arc: Arc): void {
     const expiresAt = this.env.scheduler.now() + this.env.timing.cacheMs
     const old = this.find(arc.end)

@@ -147,7 +147,12 @@ export class Router {
     const found = this.learn(redirected?.arcs ?? []).find((arc) => contains(arc, key))
     if (found !== undefined) return found
 
-    const arcs = await this.lookUpThrough(key, [...this.ring.neighbours, ...this.fingers.values(), ...near])
+    // Earlier lookups may have ended close to this key.
+    const met = this.cache
+      .around(key)
+      .map(({ peers }) => peers[0])
+      .filter((peer) => this.messenger.isUp(peer))
+    const arcs = await this.lookUpThrough(key, [...this.ring.neighbours, ...this.fingers.values(), ...near, ...met])
     for (const arc of arcs) this.cache.add(arc)
     return arcs.find((arc) => contains(arc, key)) as Arc
   }
