@@ -13,11 +13,11 @@ import type { Verifier } from './verifier.ts'
 const ROWS_PER_ROUND = 100_000
 const BATCH_BYTES = 1024 * 1024
 /** Small batches cost more in all, but hold no query up for long. */
-const BATCH_BYTES_WHILE_SERVING = 96 * 1024
+const BATCH_BYTES_WHILE_SERVING = 256 * 1024
 /** Rehoming rests this many times as long as it works, so that it slows down when the swarm is busy. */
-const REST = 1
+const REST = 0.1
 /** And this many while the peer is serving queries, whose latency comes first. */
-const REST_WHILE_SERVING = 40
+const REST_WHILE_SERVING = 4
 
 /** Moves records to where the active epoch wants them. The first holder of each arc that is up does it for all. */
 export class Rehomer {
@@ -82,7 +82,8 @@ export class Rehomer {
       .heldArcs(scope.replicas)
       .filter((arc) => answeringHolders(arc, scope.replicas).indexOf(ring.self) <= turn)
     const isLed = (slot: number): boolean => led.some((arc) => contains(arc, rows.columns.key[slot]))
-    const mine = rows.present(misplaced.filter(isLed).slice(0, ROWS_PER_ROUND))
+    // In the order of their locators, so that a batch has those at one arc and not at every one.
+    const mine = rows.present(rows.lowestHomes(misplaced.filter(isLed), ROWS_PER_ROUND))
     const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
     const batchBytes = this.isServing() ? BATCH_BYTES_WHILE_SERVING : BATCH_BYTES
     for (const batch of this.records.batches(mine, batchBytes)) {
