@@ -14,6 +14,7 @@ import { clusterCommand } from './real/cluster.ts'
 import { swarmAppCommand } from './real/swarm-app.ts'
 import { tenantsCommand } from './real/tenants.ts'
 import { threadsCommand } from './real/threads.ts'
+import { repairCommand } from './repair.ts'
 import { scaleCommands } from './scale.ts'
 import { scopesCommand } from './scopes.ts'
 import { balanceCommand } from './stress/balance.ts'
@@ -37,6 +38,7 @@ const COMMANDS = [
   scopesCommand,
   scaleCommands,
   hashCommand,
+  repairCommand,
   churnCommand,
   refreshCommand,
   balanceCommand,

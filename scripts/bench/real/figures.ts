@@ -60,7 +60,7 @@ export interface Joined {
 export interface SwarmServed {
   semord: Served & { loadCpuSeconds: { peers: number; client: number } }
   zvec?: Served
-  joined: Joined
+  joined?: Joined
 }
 
 export const swarmAppResults = new Results<ClusterSetting, SwarmServed>('swarm-app')

@@ -21,6 +21,7 @@ interface SwarmAppFlags extends Flags, Sized {
   replicas: number
   filterQueries: number
   alone?: boolean
+  join: boolean
   zvec: string
 }
 
@@ -54,15 +55,14 @@ async function run(flags: SwarmAppFlags): Promise<void> {
         recall: DEFAULT_RECALL,
         coldQueries: 0,
       })
-      const joined = await joinOne(swarm, store, data, documents)
+      const joined = flags.join ? await joinOne(swarm, store, data, documents) : undefined
       const setting = { data: data.name, records: data.base.length, peers, replicas }
       const figures = { semord: { ...semord, loadCpuSeconds: store.loadCpuSeconds }, zvec, joined }
       if (flags.alone) return console.log(swarmAppResults.lineOf(setting, figures))
       swarmAppResults.save(flags.out, setting, figures)
       const [load, query] = [semord.loadSeconds / zvec.loadSeconds, semord.single.median / zvec.single.median]
-      progress(
-        `over zvec: load ${times(load)}, query ${times(query)}, join ${times(joined.seconds / zvec.loadSeconds)}`,
-      )
+      const joining = joined && joined.seconds / zvec.loadSeconds
+      progress(`over zvec: load ${times(load)}, query ${times(query)}, join ${times(joining)}`)
     } finally {
       for (const each of stores) await each.close()
     }
@@ -74,6 +74,7 @@ export function swarmAppCommand(program: Command): void {
     .option('--peers <n>', 'before the join', count, 3)
     .option('--replicas <n>', 'copies', count, DEFAULT_REPLICAS)
     .option('--filter-queries <n>', 'for each filtered case; 0 skips them', integer(0), 200)
+    .option('--no-join', 'leave the join out')
     .option('--alone', 'without zvec, for profiling: nothing is saved')
     .option('--zvec <dir>', 'where zvec is installed on demand', ZVEC_FOLDER)
     .action(run)

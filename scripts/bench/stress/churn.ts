@@ -10,7 +10,7 @@ import { QueryStream, type Served } from './stream.ts'
 import { addTestbedOptions, type Testbed, type TestbedFlags, withTestbed } from './testbed.ts'
 
 interface Pattern {
-  goes: 'kill' | 'dark' | 'leave'
+  goes: 'kill' | 'dark' | 'leave' | 'freeze'
   /** When each of that many peers goes, as a share of the run. */
   times(peers: number, random: Random): number[]
 }
@@ -21,6 +21,7 @@ const evenly = (peers: number): number[] => upTo(peers).map((i) => i / peers)
 
 const PATTERNS = {
   kill: { goes: 'kill', times: (peers) => upTo(peers).map(() => 0) },
+  'one-frozen': { goes: 'freeze', times: () => [0] },
   'periodic-leaves': { goes: 'leave', times: evenly },
   // Given their number, the events of a Poisson process lie independently and uniformly.
   'poisson-crashes': { goes: 'dark', times: (peers, random) => upTo(peers).map(() => 0.9 * random()) },
@@ -46,12 +47,13 @@ export const churnResults = new Results<
 
 async function measure(bed: Testbed, data: DataSet, name: PatternName, flags: ChurnFlags): Promise<void> {
   const { peers, replicas } = flags
-  const seconds = name === 'kill' ? Math.min(flags.seconds, STRAIGHT_AFTER_SECONDS) : flags.seconds
   const pattern: Pattern = PATTERNS[name]
+  const isSudden = pattern.goes === 'kill' || pattern.goes === 'freeze'
+  const seconds = isSudden ? Math.min(flags.seconds, STRAIGHT_AFTER_SECONDS) : flags.seconds
   const random = seededRandom(flags.seed)
   await fill(bed.database(0), 'churn', data.base, { replicas, index: bed.index })
   await bed.settle()
-  const victims = sampleOf(upTo(peers), Math.ceil(peers / 4), random)
+  const victims = sampleOf(upTo(peers), pattern.goes === 'freeze' ? 1 : Math.ceil(peers / 4), random)
   const survivors = upTo(peers).filter((peer) => !victims.includes(peer))
   const stream = await QueryStream.through(bed, survivors, 'churn', data.report.vectors.length / seconds)
   const warming = await QueryStream.through(bed, survivors, 'churn', 100)
@@ -61,7 +63,8 @@ async function measure(bed: Testbed, data: DataSet, name: PatternName, flags: Ch
   const times = pattern.times(victims.length, random)
   const departures = victims.map(async (peer, i) => {
     if (times[i] > 0) await bed.sleep(1000 * seconds * times[i])
-    await (pattern.goes === 'leave' ? bed.database(peer).leave() : bed.kill(peer, pattern.goes === 'dark'))
+    if (pattern.goes === 'freeze') bed.freeze(peer)
+    else await (pattern.goes === 'leave' ? bed.database(peer).leave() : bed.kill(peer, pattern.goes === 'dark'))
   })
   const [during] = await Promise.all([stream.run(data.report), ...departures])
   const setting = { on: bed.on, pattern: name, data: data.name, records: data.base.length, peers, replicas }
@@ -70,7 +73,9 @@ async function measure(bed: Testbed, data: DataSet, name: PatternName, flags: Ch
 
 export function churnCommand(program: Command): void {
   addTestbedOptions(
-    experiment(program, 'churn', 'queries while a quarter of the peers go for good', { records: 32_000 }),
+    experiment(program, 'churn', 'queries while a quarter of the peers go for good, or one freezes', {
+      records: 32_000,
+    }),
   )
     .option('--patterns <list>', `of ${PATTERN_NAMES.join(', ')}`, someOf(PATTERN_NAMES), PATTERN_NAMES)
     .option('--peers <n>', 'at the start', count, 32)

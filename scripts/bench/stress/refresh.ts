@@ -4,7 +4,7 @@ import { type DataSet, loadData } from '../common/data.ts'
 import { fill } from '../common/fill.ts'
 import { upTo } from '../common/measures.ts'
 import { count, experiment, type Sized } from '../common/options.ts'
-import { Results } from '../common/results.ts'
+import { progress, Results } from '../common/results.ts'
 import { QueryStream, type Served } from './stream.ts'
 import { addTestbedOptions, type Testbed, type TestbedFlags, withTestbed } from './testbed.ts'
 
@@ -60,12 +60,16 @@ async function measure(bed: Testbed, data: DataSet, flags: RefreshFlags): Promis
   }
   const phases = async (): Promise<Refresh> => {
     await stream.run(data.tuning)
+    progress('before')
     const before = await stream.run(data.report)
+    progress('training')
     const cost = bed.meter()
     const training = await during(scope.retrain())
+    progress('draining')
     const began = bed.nowMs()
     const draining = await during(drain())
     const spent = { drainSeconds: (bed.nowMs() - began) / 1000, bytes: cost().bytes }
+    progress('after')
     const after = await stream.run(data.report)
     writing = false
     return { before, training, draining, after, ...spent, vectorBytes: 4 * data.dimensions * data.base.length }

@@ -38,6 +38,8 @@ export interface Testbed {
   growTo(peers: number): Promise<void>
   /** A `dark` machine lets calls time out, which only the simulator can do; otherwise they are refused. */
   kill(peer: number, dark: boolean): Promise<void>
+  /** It keeps its connections, and answers nothing. */
+  freeze(peer: number): void
   settle(): Promise<Status>
   /** Begins to count, and returns what ends that. */
   meter(): () => Cost
@@ -56,6 +58,7 @@ function simulated(flags: SimFlags): Testbed {
     database: (peer) => swarm.peers[peer].database,
     growTo: (peers) => swarm.growTo(peers),
     kill: async (peer, dark) => swarm.crash(swarm.peers[peer], { dark }),
+    freeze: (peer) => swarm.freeze(swarm.peers[peer]),
     async settle() {
       await swarm.settle()
       return swarm.running[0].database.status()
@@ -116,6 +119,7 @@ function real(flags: SimFlags): Testbed {
       await settled()
     },
     kill: (peer) => children[peer].kill(),
+    freeze: (peer) => children[peer].freeze(true),
     settle: settled,
     meter() {
       const pids = serving().map(({ pid }) => pid as number)
