@@ -1,14 +1,15 @@
 // Sends a scope's queries.
-import { UNNAMED } from '../core/bundle.ts'
+import { namesIn, UNNAMED } from '../core/bundle.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import { methods } from '../core/methods.ts'
 import { NO_BYTES } from '../core/rows.ts'
 import type { Operate } from '../core/rpc.ts'
 import type { Schema } from '../core/schema.ts'
+import { compileFilter, looksAtVectors, parseFilter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
 import { mapSome } from './calls.ts'
 import { listOf, type QuerySettings, shown, toQuerySettings } from './input.ts'
-import { toQueryResult } from './output.ts'
+import { toPayload, toQueryResult, toVectors } from './output.ts'
 import type { Probe } from './rankings.ts'
 import { schemaOf, toPart } from './records.ts'
 import type { Ask } from './search.ts'
@@ -18,7 +19,7 @@ const QUERIES_IN_FLIGHT = 16
 
 type Sought = Pick<pb.QueryRequest, 'vector' | 'indices' | 'using' | 'words'>
 
-export class Queries {
+export class Queries implements Ask {
   private readonly schema: Schema
 
   constructor(
@@ -40,10 +41,21 @@ export class Queries {
     return mapSome(all, QUERIES_IN_FLIGHT, (sought) => this.send(sought, settings, options.signal))
   }
 
-  readonly scored: Ask = async (probe, options) => {
+  async scored(probe: Probe, options: QueryOptions): ReturnType<Ask['scored']> {
     const result = await this.one(probe, options)
     const isCosine = probe.words === undefined && this.schema.dense.get(this.nameIn(probe))?.metric === 'cosine'
     return { ...result, scoreAt: (distance) => (isCosine ? 1 : 0) - distance }
+  }
+
+  async passing(ids: string[], { filter = {}, withVectors = false, signal }: QueryOptions): ReturnType<Ask['passing']> {
+    const passes = compileFilter(filter)
+    const needsVectors = looksAtVectors(parseFilter(filter))
+    const items = await this.get(ids, withVectors || needsVectors, signal)
+    return items.flatMap(({ id, payload: text, vector }) => {
+      const payload = toPayload(text)
+      if (!passes(id, payload, needsVectors ? namesIn(vector) : [])) return []
+      return { id, payload, ...(withVectors && toVectors(vector)) }
+    })
   }
 
   private nameIn({ using = this.schema.placing ?? UNNAMED }: Probe): string {

@@ -4,12 +4,12 @@ import { InvalidInputError } from '../core/errors.ts'
 import { MAX_K } from '../core/limits.ts'
 import { compileFilter, type Filter } from '../filter/index.ts'
 import type { FusionSettings } from './fusion.ts'
-import { checkOptions, choice, listOf, shown } from './input.ts'
+import { checkIdAt, checkOptions, choice, listOf, shown } from './input.ts'
 import { FUSIONS, type Fusion, type Ranking } from './search-types.ts'
 
 const FUSION_OPTIONS = ['fusion', 'rrfK', 'weights'] as const
 export const RANKING_OPTIONS: string[] = [
-  ...['vector', 'using', 'words', 'from', 'filter', 'k', 'minScore', 'recall', 'exact'],
+  ...['vector', 'using', 'words', 'hits', 'from', 'filter', 'k', 'minScore', 'recall', 'exact'],
   ...FUSION_OPTIONS,
 ]
 const DEFAULT_RRF_K = 60
@@ -21,6 +21,7 @@ type Inherited = Pick<Ranking, 'filter' | 'recall' | 'exact'>
 
 export type Step = { k: number; minScore: number } & (
   | ({ kind: 'query'; probe: Probe; among: Step[] | undefined } & Inherited)
+  | { kind: 'given'; scores: Map<string, number>; filter: Filter | undefined }
   | ({ kind: 'fusion'; lists: Step[] } & FusionSettings)
 )
 
@@ -49,6 +50,9 @@ class Reading {
       throw new InvalidInputError(`words must be a string, not ${shown(words)}`)
     if (using !== undefined && vector === undefined) throw new InvalidInputError('using needs a vector')
 
+    if (ranking.hits !== undefined)
+      return { kind: 'given', scores: scoresOf(ranking), filter: inherited.filter, k, minScore }
+
     const depth = Math.min(MAX_K, Math.max(LEAST_DEPTH, 2 * k))
     const under = from && listOf('from', from).map((list) => this.inner(list, depth, inherited))
     const probes = [...(vector === undefined ? [] : [{ vector, using }]), ...(words === undefined ? [] : [{ words }])]
@@ -70,6 +74,20 @@ class Reading {
     checkInteger('k', k, 1, MAX_K)
     return this.step(ranking, k, outer)
   }
+}
+
+function scoresOf(ranking: Ranking): Map<string, number> {
+  for (const option of (['vector', 'words', 'from', ...FUSION_OPTIONS] as const).filter(
+    (it) => ranking[it] !== undefined,
+  ))
+    throw new InvalidInputError(`hits is a finished list, and takes no ${option}`)
+  const scores = new Map<string, number>()
+  for (const [index, hit] of listOf('hits', ranking.hits ?? []).entries()) {
+    if (!Number.isFinite(hit?.score)) throw new InvalidInputError(`hit ${index} must have an id and a finite score`)
+    checkIdAt(hit.id, index)
+    if (!scores.has(hit.id)) scores.set(hit.id, hit.score)
+  }
+  return scores
 }
 
 function fusionOf({ fusion, rrfK = DEFAULT_RRF_K, weights }: Ranking, lists: number): FusionSettings {

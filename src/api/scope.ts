@@ -9,11 +9,12 @@ import { byteLength } from '../core/platform.ts'
 import type { Operate } from '../core/rpc.ts'
 import type { DenseSettings, SparseSettings } from '../core/schema.ts'
 import type { IndexKind, Metric } from '../core/vectors.ts'
-import { INDEX_TYPES, indexLabelOf } from '../directory/declared-indexes.ts'
+import { INDEX_TYPES, indexLabelOf, tokenizerLabelOf } from '../directory/declared-indexes.ts'
 import type { WhenCutOff } from '../directory/scope-config.ts'
 import type { Filter } from '../filter/index.ts'
 import type * as pb from '../generated/messages.ts'
 import type { Keywords } from '../words/settings.ts'
+import { checkedTokenizer } from '../words/tokenizer-settings.ts'
 import { batchesOf, mapSome, noticingStale } from './calls.ts'
 import { editBatches, toEdit, toEditResult, toEdits, toInsertion, versionOrError } from './edits.ts'
 import { groupsOf } from './groups.ts'
@@ -218,12 +219,12 @@ export class Scope {
 
   /** By a vector, by words, or by both fused. */
   search(options: SearchOptions): Promise<SearchResult> {
-    return search(this.#queries.scored, options)
+    return search(this.#queries, options)
   }
 
   /** As `search`, with the hits in groups by a payload key. */
   groups(options: GroupOptions): Promise<GroupsResult> {
-    return groupsOf(this.#queries.scored, options)
+    return groupsOf(this.#queries, options)
   }
 
   /** The records found, in the order asked. */
@@ -307,20 +308,25 @@ export class Scope {
 
   /** Has every peer index a payload key now, and keep that index. Filters work the same without. */
   async createIndex(key: string, options: IndexOptions = {}): Promise<void> {
-    checkOptions(options, ['type'])
-    await this.#declareIndex(key, choice('type', options.type, INDEX_TYPES, 'keyword'), options.signal)
+    checkOptions(options, ['type', 'tokenizer'])
+    const type = choice('type', options.type, INDEX_TYPES, 'keyword')
+    if (options.tokenizer !== undefined && type !== 'text') throw new InvalidInputError('tokenizer needs the type text')
+    const tokenizer = checkedTokenizer(options.tokenizer ?? {}, 'tokenizer')
+    await this.#declareIndex(key, type, tokenizer ? JSON.stringify(tokenizer) : '', options.signal)
   }
 
   /** From then on the key is indexed only while filters name it. */
   async dropIndex(key: string, options: Abortable = {}): Promise<void> {
     checkOptions(options)
-    await this.#declareIndex(key, '', options.signal)
+    await this.#declareIndex(key, '', '', options.signal)
   }
 
   /** Programs declare their indexes at every start, and each change of a label is sent to every peer. */
-  async #declareIndex(key: string, type: string, signal?: AbortSignal): Promise<void> {
-    const label = indexLabelOf(toKey('the key', key))
-    if (((await this.labels({ signal }))[label] ?? '') !== type) await this.setLabel(label, type, { signal })
+  async #declareIndex(key: string, type: string, tokenizer: string, signal?: AbortSignal): Promise<void> {
+    toKey('the key', key)
+    const labels = await this.labels({ signal })
+    for (const [label, value] of Object.entries({ [tokenizerLabelOf(key)]: tokenizer, [indexLabelOf(key)]: type }))
+      if ((labels[label] ?? '') !== value) await this.setLabel(label, value, { signal })
   }
 
   /** Trains a new epoch now. Peers do so by themselves when the scope grows or drifts. */

@@ -11,6 +11,8 @@ export interface Ranking {
   using?: string
   /** A text to look for among the scope's `keywords`. With `vector` too, the two lists are fused. */
   words?: string
+  /** A list that you have ranked yourself, best first. Ids with no record, or whose record fails `filter`, are left out. */
+  hits?: ReadonlyArray<{ id: string; score: number }>
   /** With `vector` or `words`, only the records of these lists are ranked. Without, the lists are fused. */
   from?: readonly Ranking[]
   /** `rrf`, the default, goes by ranks. `dbsf` sums the scores, each scaled by the spread of its list. */

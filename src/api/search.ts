@@ -8,8 +8,12 @@ import { allOf, type Probe, RANKING_OPTIONS, type Step, stepOf } from './ranking
 import type { ScoredHit, SearchOptions, SearchResult } from './search-types.ts'
 import type { QueryOptions, QueryResult } from './types.ts'
 
-/** One query, and how its distances turn into scores. */
-export type Ask = (probe: Probe, options: QueryOptions) => Promise<QueryResult & { scoreAt(distance: number): number }>
+export interface Ask {
+  /** One query, and how its distances turn into scores. */
+  scored(probe: Probe, options: QueryOptions): Promise<QueryResult & { scoreAt(distance: number): number }>
+  /** Those of the records that pass, in the order asked. */
+  passing(ids: string[], options: QueryOptions): Promise<Array<Omit<ScoredHit, 'score'>>>
+}
 
 /** The queries of one call, and what they say together. */
 export class Search {
@@ -31,11 +35,15 @@ export class Search {
   }
 
   async run(step: Step, withVectors: boolean = this.shared.withVectors === true): Promise<ScoredHit[]> {
-    const hits =
-      step.kind === 'fusion'
-        ? fuse(await Promise.all(step.lists.map((list) => this.run(list, withVectors))), step)
-        : await this.query(step, withVectors)
+    const hits = await this.hitsOf(step, withVectors)
     return hits.filter(({ score }) => score >= step.minScore).slice(0, step.k)
+  }
+
+  private async hitsOf(step: Step, withVectors: boolean): Promise<ScoredHit[]> {
+    if (step.kind === 'query') return this.query(step, withVectors)
+    if (step.kind === 'fusion') return fuse(await Promise.all(step.lists.map((it) => this.run(it, withVectors))), step)
+    const found = await this.ask.passing([...step.scores.keys()], { ...this.shared, filter: step.filter, withVectors })
+    return found.map(({ id, ...rest }) => ({ id, score: step.scores.get(id) as number, ...rest }))
   }
 
   private async query(step: Extract<Step, { kind: 'query' }>, withVectors: boolean): Promise<ScoredHit[]> {
@@ -43,7 +51,7 @@ export class Search {
     const ids = among && (await this.idsIn(among))
     const filter = allOf(step.filter, ids && { must: { has_id: ids } })
     const exact = ids !== undefined || step.exact
-    const result = await this.ask(probe, { ...this.shared, k, filter, recall, exact, withVectors })
+    const result = await this.ask.scored(probe, { ...this.shared, k, filter, recall, exact, withVectors })
     for (const peer of result.peers) this.peers.add(peer)
     this.marks.partial ||= result.partial
     this.marks.stale ||= result.stale

@@ -5,6 +5,7 @@ import type { IndexType } from '../directory/declared-indexes.ts'
 import type { WhenCutOff } from '../directory/scope-config.ts'
 import type { Filter } from '../filter/index.ts'
 import type { Keywords } from '../words/settings.ts'
+import type { Tokenizer } from '../words/tokenizer-settings.ts'
 
 export type Vector = Float32Array | readonly number[]
 
@@ -235,6 +236,8 @@ export interface FacetCount {
 export interface IndexOptions extends Abortable {
   /** `text` indexes words. Any other type indexes values of every kind. Default `keyword`. */
   type?: IndexType
+  /** For `text`: the index serves the matches that name this tokenizer. */
+  tokenizer?: Tokenizer
 }
 
 export interface PayloadIndex {

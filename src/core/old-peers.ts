@@ -9,6 +9,7 @@ const UNKNOWN_METHOD = /^\/semord\/\S+ has no method \d+ here/
 /** Format 1 refuses these requests as bad input, in these words. */
 const REFUSALS: Array<[RegExp, feature: string]> = [
   [/has the unknown operator "contains"; it takes value, any/, 'a match by substring'],
+  [/has the unknown operator "tokenizer"; it takes value, any/, 'a tokenizer'],
   [/^k must be a whole number from 1 to 1000,/, 'more than 1,000 hits'],
 ]
 /** What users know a method as, where that is not its name. */

@@ -17,7 +17,7 @@ export function placingSettings(
   { vectors, sparse, keywords }: ScopeConfig = {},
 ): Pick<ScopeSettings, 'dimensions' | 'metric'> {
   if (settings.dimensions > 0) return settings
-  if (settings.metric !== '' || !(vectors || sparse || keywords))
+  if (settings.metric !== '' || !(vectors !== undefined || sparse || keywords))
     throw new ScopeNotFoundError(`there is no scope ${quote(name)}; give dimensions to create it`)
   const [first = STAND_IN] = denseOf(vectors ?? '').values()
   return first

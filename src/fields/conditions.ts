@@ -10,7 +10,7 @@ import { type Leads, leadsOf } from './candidates.ts'
 import type { Field } from './field.ts'
 import type { FieldIndex } from './field-index.ts'
 import { filling, NO, oneOf, type TermTest, termTestOf, UNSURE, type Verdict, YES } from './term-tests.ts'
-import { SEVERAL, valueTerm, wordTerm } from './terms.ts'
+import { SEVERAL, tokenTerm, valueTerm } from './terms.ts'
 
 export interface Condition {
   /** The slot must be in use. */
@@ -41,7 +41,9 @@ const sizeOf = (leads: Leads[]): number => sum(leads, ({ size }) => size)
 const within = (limit: number, leads: Leads[]): Leads[] | undefined => (sizeOf(leads) <= limit ? leads : undefined)
 
 function fieldOf(clause: ClauseOf<'some' | 'empty'>): Field {
-  return { key: clause.key, kind: clause.kind === 'some' && clause.test.kind === 'words' ? 'words' : 'values' }
+  const { key } = clause
+  if (clause.kind === 'empty' || clause.test.kind !== 'words') return { key, kind: 'values' }
+  return { key, kind: 'words', tokenizer: clause.test.tokenizer }
 }
 
 /** The indexes that would help, some of them more than once. */
@@ -178,7 +180,7 @@ function someTerm(index: FieldIndex, test: TermTest): Condition {
 
 function withWords(index: FieldIndex, { words, need }: Extract<ElementTest, { kind: 'words' }>): Condition {
   const anyOf = (terms: string[]): Condition => someTerm(index, oneOf(index.dictionary, terms))
-  const terms = words.map(wordTerm)
+  const terms = words().map(tokenTerm)
   if (terms.length === 0) return NOTHING
   if (need === 'text_any' || (need === 'text' && terms.length === 1)) return anyOf(terms)
   const all = enoughOf(

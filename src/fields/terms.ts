@@ -2,7 +2,8 @@
 import { createHash } from 'node:crypto'
 import type { Json, Payload } from '../core/json.ts'
 import { type PayloadKey, valuesAt } from '../filter/key.ts'
-import { canonical, wordsOf } from '../filter/value-tests.ts'
+import { canonical, cutterOf } from '../filter/value-tests.ts'
+import type { Tokenizer } from '../words/tokenizer-settings.ts'
 
 export const NULL = 'null'
 /** Unlike null itself, it makes a list not empty. */
@@ -25,6 +26,9 @@ export function wordTerm(text: string): string {
   return HASHED + createHash('sha256').update(text).digest().toString('base64url', 0, 18)
 }
 
+/** A token that was cut at spaces may look like one of the signs above. No token has a space. */
+export const tokenTerm = (token: string): string => wordTerm(/^[?+#]/.test(token) ? ` ${token}` : token)
+
 export function valueTerm(value: Json): string {
   if (typeof value === 'object') return value === null ? NULL : COMPOUND
   return wordTerm(typeof value === 'string' ? JSON.stringify(value) : String(canonical(value)))
@@ -40,8 +44,9 @@ export function valueFrom(term: string): Json | undefined {
 }
 
 /** A term may come twice. */
-export function termsOf(kind: 'values' | 'words', key: PayloadKey, payload: Payload): string[] {
-  return (kind === 'values' ? valueTerms(valuesAt(key, payload)) : wordTerms(textsAt(key, payload))) ?? [UNKNOWN]
+export function termsOf(kind: 'values' | 'words', key: PayloadKey, payload: Payload, tokenizer?: Tokenizer): string[] {
+  const terms = kind === 'values' ? valueTerms(valuesAt(key, payload)) : wordTerms(textsAt(key, payload), tokenizer)
+  return terms ?? [UNKNOWN]
 }
 
 /** The strings at a key, and those in the lists there. */
@@ -60,8 +65,8 @@ function valueTerms(values: Json[]): string[] | undefined {
   return terms
 }
 
-function wordTerms(texts: string[]): string[] | undefined {
-  const words = new Set<string>(texts.length > 1 ? [SEVERAL] : [])
-  for (const text of texts) for (const word of wordsOf(text)) words.add(word)
-  return words.size > MAX_TERMS ? undefined : Array.from(words, wordTerm)
+function wordTerms(texts: string[], tokenizer?: Tokenizer): string[] | undefined {
+  const words = new Set(texts.flatMap((text) => cutterOf(tokenizer).record(text)))
+  if (words.size >= MAX_TERMS) return undefined
+  return [...(texts.length > 1 ? [SEVERAL] : []), ...Array.from(words, tokenTerm)]
 }

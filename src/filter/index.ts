@@ -1,4 +1,4 @@
-export type { Clause } from './clause.ts'
+export { type Clause, looksAtVectors } from './clause.ts'
 export { namedValues } from './implied.ts'
 export { canonicalKey, elementsAt } from './key.ts'
 export { parseFilter } from './parse.ts'

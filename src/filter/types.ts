@@ -1,3 +1,5 @@
+import type { Tokenizer } from '../words/tokenizer-settings.ts'
+
 type Optional<T> = { [K in keyof T]?: T[K] | null }
 type Bounds<T> = Optional<{ gt: T; gte: T; lt: T; lte: T }>
 type Conditions = Condition | readonly Condition[]
@@ -8,9 +10,9 @@ export type Match =
   | { value: Scalar }
   | { any: readonly Scalar[] }
   | { except: readonly Scalar[] }
-  | { text: string }
-  | { text_any: string }
-  | { phrase: string }
+  | { text: string; tokenizer?: Tokenizer }
+  | { text_any: string; tokenizer?: Tokenizer }
+  | { phrase: string; tokenizer?: Tokenizer }
   | { prefix: string }
   | { contains: string }
 

@@ -1,5 +1,7 @@
 // The tests on one value of a payload: match, range and values_count.
 import type { Json } from '../core/json.ts'
+import { type Tokens, tokensOf } from '../words/tokenizer.ts'
+import { checkedTokenizer, type Tokenizer } from '../words/tokenizer-settings.ts'
 import { parseInstant } from './instant.ts'
 import { expected, type Fields, fieldsOf, listOf, refuse, textOf } from './shape.ts'
 import type { Scalar } from './types.ts'
@@ -11,7 +13,7 @@ export type ElementTest = { passes: ValueTest } & (
   | { kind: 'oneOf'; values: Scalar[] }
   /** A value whose `rankOf` lies strictly between the two passes, and one whose rank lies outside them fails. */
   | { kind: 'range'; scale: Scale; low: number; high: number }
-  | { kind: 'words'; words: string[]; need: WordsNeeded }
+  | { kind: 'words'; words(): string[]; need: WordsNeeded; tokenizer?: Tokenizer }
   | { kind: 'other' }
 )
 
@@ -47,24 +49,38 @@ export function wordsOf(text: string): string[] {
   )
 }
 
-function compileWords(need: WordsNeeded, text: string, place: string): ElementTest {
-  const wanted = wordsOf(text)
-  if (wanted.length > MAX_WORDS) refuse(place, `has more than ${MAX_WORDS} words`)
-  const phrase = ` ${wanted.join(' ')} `
+export const cutterOf = (tokenizer: Tokenizer | undefined): Tokens =>
+  tokenizer === undefined ? { record: wordsOf, query: wordsOf } : tokensOf(tokenizer)
+
+/** It cuts nothing until it is used, so that a client can check a filter without a stemmer. */
+function compileWords(need: WordsNeeded, text: string, place: string, tokenizer?: Tokenizer): ElementTest {
+  if (wordsOf(text).length > MAX_WORDS) refuse(place, `has more than ${MAX_WORDS} words`)
+  let cut: { tokens: Tokens; wanted: string[] } | undefined
+  const ready = (): { tokens: Tokens; wanted: string[] } => {
+    if (cut !== undefined) return cut
+    const tokens = cutterOf(tokenizer)
+    cut = { tokens, wanted: tokens[need === 'phrase' ? 'record' : 'query'](text) }
+    return cut
+  }
   const passes: ValueTest = (value) => {
+    const { tokens, wanted } = ready()
     if (typeof value !== 'string' || wanted.length === 0) return false
-    if (need === 'phrase') return ` ${wordsOf(value).join(' ')} `.includes(phrase)
-    const words = new Set(wordsOf(value))
+    if (need === 'phrase') return ` ${tokens.record(value).join(' ')} `.includes(` ${wanted.join(' ')} `)
+    const words = new Set(tokens.record(value))
     return need === 'text' ? wanted.every((word) => words.has(word)) : wanted.some((word) => words.has(word))
   }
-  return { kind: 'words', words: [...new Set(wanted)], need, passes }
+  return { kind: 'words', words: () => [...new Set(ready().wanted)], need, tokenizer, passes }
 }
 
 export function compileMatch(match: unknown, place: string): ElementTest {
-  const given = Object.entries(fieldsOf(match, place, MATCHES))
+  const { tokenizer, ...tests } = fieldsOf(match, place, [...MATCHES, 'tokenizer'])
+  const given = Object.entries(tests)
   if (given.length !== 1) refuse(place, `must have exactly one of ${MATCHES.join(', ')} (is_null tests for null)`)
   const [kind, operand] = given[0]
   const at = `${place}.${kind}`
+  if (kind === 'text' || kind === 'text_any' || kind === 'phrase')
+    return compileWords(kind, textOf(operand, at), at, checkedTokenizer(tokenizer ?? {}, `${place}.tokenizer`))
+  if (tokenizer !== undefined) refuse(place, 'takes a tokenizer only with text, text_any or phrase')
   if (kind === 'value') {
     const wanted = scalarOf(operand, at)
     return { kind: 'oneOf', values: [wanted], passes: (value) => canonical(value) === wanted }
@@ -78,9 +94,7 @@ export function compileMatch(match: unknown, place: string): ElementTest {
   const text = textOf(operand, at)
   if (kind === 'prefix')
     return { kind: 'other', passes: (value) => typeof value === 'string' && value.startsWith(text) }
-  if (kind === 'contains')
-    return { kind: 'other', passes: (value) => typeof value === 'string' && value.includes(text) }
-  return compileWords(kind as WordsNeeded, text, at)
+  return { kind: 'other', passes: (value) => typeof value === 'string' && value.includes(text) }
 }
 
 interface Interval {

@@ -74,13 +74,23 @@ export function bodyOf<S extends v.GenericSchema>(c: Context, schema: S): v.Infe
 
 type Fields<E extends v.ObjectEntries> = v.GenericSchema<unknown, v.InferOutput<v.StrictObjectSchema<E, undefined>>>
 
-/** An object with these fields and no others, so that nothing asked for is passed over. Null counts as left out. */
-export function fields<E extends v.ObjectEntries>(entries: E): Fields<E> {
+function objectOf<E extends v.ObjectEntries>(entries: E, keeps: (name: string) => boolean): Fields<E> {
+  const isGiven = ([name, value]: [string, unknown]): boolean => value !== null && keeps(name)
   return v.pipe(
     v.custom<object>(isJsonObject, 'must be an object'),
-    v.transform((given): unknown => Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null))),
+    v.transform((given): unknown => Object.fromEntries(Object.entries(given).filter(isGiven))),
     v.strictObject(entries) as v.GenericSchema,
   ) as Fields<E>
+}
+
+/** An object with these fields and no others, so that nothing asked for is passed over. Null counts as left out. */
+export function fields<E extends v.ObjectEntries>(entries: E): Fields<E> {
+  return objectOf(entries, () => true)
+}
+
+/** As `fields`, but others are passed over. For settings of which none changes an answer. */
+export function knownFields<E extends v.ObjectEntries>(entries: E): Fields<E> {
+  return objectOf(entries, (name) => Object.hasOwn(entries, name))
 }
 
 /** For settings that tune Qdrant's storage and speed, and have no counterpart here. */

@@ -22,7 +22,8 @@ const POINTS = '/collections/:collection/points'
 /** Every other request but a GET counts as a write, so a new route is closed to readers until it is listed. */
 const READING_POSTS = [
   POINTS,
-  ...['count', 'scroll', 'search', 'search/batch', 'query', 'query/batch'].map((route) => `${POINTS}/${route}`),
+  ...['count', 'scroll'].map((route) => `${POINTS}/${route}`),
+  ...['search', 'query'].flatMap((route) => ['', '/batch', '/groups'].map((form) => `${POINTS}/${route}${form}`)),
   '/collections/:collection/facet',
   '/dashboard/api/search',
 ]

@@ -8,7 +8,7 @@ export function declaredFields(scope: Scope | undefined): Field[] {
   if (scope === undefined || scope.entry.dropped) return []
   const { keywords, config, schema, entry } = scope
   const wanted = declaredIndexes(entry.labels).map(
-    ({ key, type }): FieldSummary => ({ kind: type === 'text' ? 'words' : 'values', key }),
+    ({ key, type, tokenizer }): FieldSummary => ({ kind: type === 'text' ? 'words' : 'values', key, tokenizer }),
   )
   if (config.tenant) wanted.push({ kind: 'values', key: config.tenant })
   if (keywords !== undefined) wanted.push({ kind: 'keywords', key: keywords.key, analysis: keywords })

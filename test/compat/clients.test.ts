@@ -154,7 +154,7 @@ describe("Qdrant's clients, writing through one peer and reading through another
       found.map(({ payload }) => payload),
       [payloads[0], payloads[2]],
     )
-    assert.equal(await reader.keywordSearch(QUESTION), null)
+    assert.deepEqual(idsOf(await reader.keywordSearch('trains')), [IDS[3]])
     assert.deepEqual(idsOf((await reader.list({ data: { contains: 'train' } }))[0]), [IDS[3]])
     assert.equal((await reader.list(undefined, 3))[1], 3)
     assert.deepEqual((await scrollIds(reader.client, 'mem0', { limit: 3 })).sort(), IDS.toSorted())
@@ -165,11 +165,7 @@ describe("Qdrant's clients, writing through one peer and reading through another
     assert.deepEqual([(await writer.get(IDS[3])).payload, await writer.get(IDS[0])], [{ data: 'day train' }, null])
     await reader.deleteCol()
     await assert.rejects(writer.get(IDS[1]), { status: 404 })
-    // Each store says once that it goes on without keyword search.
-    assert.deepEqual(
-      warnings.map((text) => /BM25/.test(text)),
-      [true, true],
-    )
+    assert.deepEqual(warnings, [])
   })
 
   it('can use a collection through every peer as soon as it has been created', async () => {

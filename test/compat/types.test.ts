@@ -20,6 +20,14 @@ const whole = { with_payload: true, with_vector: true }
 const search = { vector: [1, 1], limit: 3, ...whole }
 const tenantIndex = { field_name: 'user', field_schema: { type: 'keyword', is_tenant: true } }
 const query = { query: [1, 1], ...whole }
+const hybrid = {
+  vectors: { text: { size: 2, distance: 'Dot', on_disk: true } },
+  sparse_vectors: { words: { modifier: 'idf', index: {} } },
+  optimizers_config: { max_optimization_threads: 'auto' },
+  quantization_config: { binary: {} },
+}
+const textIndex = { field_name: 'text', field_schema: { type: 'text', tokenizer: 'prefix', stopwords: 'english' } }
+const words = { text: 'night train', model: 'qdrant/bm25' }
 
 /** The operation's name in Qdrant's description, the request, and the status if it is not 200. */
 const CALLS = [
@@ -59,7 +67,28 @@ const CALLS = [
   ['update_vectors', `PUT ${POINTS}/vectors`, { points: [{ id: 1, vector: [2, 2] }] }],
   ['batch_update', `POST ${POINTS}/batch`, { operations: [{ upsert: { points } }] }],
   ['delete_points', `POST ${POINTS}/delete`, { points: [1] }],
+  ['query_points_groups', `POST ${POINTS}/query/groups`, { ...query, group_by: 'n', with_lookup: 'c' }],
+  ['search_point_groups', `POST ${POINTS}/search/groups`, { ...search, group_by: 'user' }],
+  ['collection_cluster_info', 'GET /collections/c/cluster'],
+  ['cluster_status', 'GET /cluster'],
   ['delete_collection', 'DELETE /collections/c'],
+  ['create_collection', 'PUT /collections/c', hybrid],
+  ['create_field_index', 'PUT /collections/c/index', textIndex],
+  [
+    'update_aliases',
+    'POST /collections/aliases',
+    { actions: [{ create_alias: { collection_name: 'c', alias_name: 'a' } }] },
+  ],
+  ['get_collections_aliases', 'GET /aliases'],
+  ['get_collection', 'GET /collections/a'],
+  ['upsert_points', `PUT ${POINTS}`, { points: [{ id: 1, vector: { text: [1, 1], words } }] }],
+  [
+    'query_points',
+    `POST ${POINTS}/query`,
+    { prefetch: { query: words, using: 'words' }, query: { fusion: 'rrf' }, ...whole },
+  ],
+  ['delete_vectors', `POST ${POINTS}/vectors/delete`, { points: [1], vector: ['text', 'words'] }],
+  ['get_point', `GET ${POINTS}/1`],
 ]
 
 describe("the answers, against the types of Qdrant's client", () => {

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { stringifyJson } from '../../src/core/json.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import { Lists } from '../../src/fields/lists.ts'
-import { elementsAt } from '../../src/filter/index.ts'
+import { compileFilter, elementsAt } from '../../src/filter/index.ts'
 import { filterOf, key, payload } from '../filter/arbitraries.ts'
 import { passes } from '../filter/reference.ts'
 import { FieldsRig, is, recordsOf, SCOPE } from './support.ts'
@@ -81,6 +81,45 @@ describe('answers from payload indexes', () => {
     }
     const steps = fc.array(step, { minLength: 25, maxLength: 25 })
     await fc.assert(fc.asyncProperty(steps, fc.constantFrom(2, 32), run), { seed: 3, numRuns: 30 })
+  })
+
+  it('equal a test of each payload under any tokenizer, also from saved indexes', async () => {
+    const text = fc
+      .array(fc.constantFrom('?', '+', '#', 'C++', 'the', 'Hiking', 'hike', 'Café', '台北', ' ', ' '))
+      .map((it) => it.join(''))
+    const tokenizer = fc.record(
+      {
+        split: fc.constantFrom('word', 'whitespace', 'prefix', 'multilingual'),
+        lowercase: fc.boolean(),
+        asciiFolding: fc.boolean(),
+        minLength: fc.nat(3),
+        maxLength: fc.nat(8),
+        stem: fc.constant('english'),
+        stopLanguages: fc.constant(['english']),
+      },
+      { requiredKeys: ['split'] },
+    )
+    const values = fc.sample(fc.oneof(text, fc.array(text, { maxLength: 2 })), { seed: 3, numRuns: 60 })
+    const made = await FieldsRig.of(recordsOf(60, (n) => ({ a: values[n] })))
+    let found = 0
+    for (const cutting of fc.sample(tokenizer, { seed: 3, numRuns: 16 }))
+      for (const [i, sought] of ['?', '+', '#', 'c++', 'hik', 'the hike', 'cafe', '台北', 'Hiking'].entries()) {
+        const filter = {
+          must: { key: 'a', match: { [['text', 'text_any', 'phrase'][(i + found) % 3]]: sought, tokenizer: cutting } },
+        }
+        const test = compileFilter(filter)
+        const expected = values.flatMap((a, n) => (test(`${n}`, { a }) ? `${n}` : []))
+        assert.deepEqual({ filter, ids: await made.found(filter) }, { filter, ids: expected })
+        found += expected.length
+        if (i !== 4) continue
+        await made.run(made.fields.save())
+        await made.start()
+      }
+    assert.ok(found > 200, `${found}`)
+    assert.equal('f' in globalThis, false)
+    const refuses = (match, message) => assert.throws(() => compileFilter({ must: { key: 'a', match } }), message)
+    refuses({ text: 'x', tokenizer: { split: 'ngram' } }, /tokenizer.split must be one of word/)
+    refuses({ value: 'x', tokenizer: {} }, /takes a tokenizer only with text/)
   })
 
   it('are exact for long strings, long lists, spread words and the ends of ranges', async () => {

@@ -50,6 +50,8 @@ describe('HTTP in the open', () => {
       [`POST ${NOTES}/points/search/batch`]: { searches: [search] },
       [`POST ${NOTES}/points/query`]: { query: [0, 0] },
       [`POST ${NOTES}/points/query/batch`]: { searches: [{ query: [0, 0] }] },
+      [`POST ${NOTES}/points/search/groups`]: { ...search, group_by: 'n' },
+      [`POST ${NOTES}/points/query/groups`]: { query: [0, 0], group_by: 'n' },
       [`POST ${NOTES}/facet`]: { key: 'n' },
       'POST /dashboard/api/search': { scope: 'notes', text: '1' },
     }

@@ -4,7 +4,7 @@ import { startHttpSwarm } from './support.ts'
 
 describe("Qdrant's hnsw_ef", () => {
   const SEARCH = 'POST /collections/c/points/query'
-  const { query } = Scope.prototype
+  const { search } = Scope.prototype
   let peers
   let http
   let recallAsked
@@ -13,13 +13,13 @@ describe("Qdrant's hnsw_ef", () => {
     ;[http] = peers.clients
     await http.ok('PUT /collections/c', { vectors: { size: 1, distance: 'Euclid' } })
     await http.ok('PUT /collections/c/points', { points: [1, 2].map((id) => ({ id, vector: [id] })) })
-    Scope.prototype.query = function (vector, options) {
+    Scope.prototype.search = function (options) {
       recallAsked = options.recall
-      return query.call(this, vector, options)
+      return search.call(this, options)
     }
   })
   after(() => {
-    Scope.prototype.query = query
+    Scope.prototype.search = search
     return peers.close()
   })
 

@@ -46,6 +46,38 @@ describe("Qdrant's routes, where Qdrant means something else than the library", 
     for (const [match, , ids] of cases) assert.deepEqual(await passing(path, matching(match)), ids)
   })
 
+  it('cut the words as the text index says, and describe that index as it was given', async () => {
+    const path = await collection([...TEXTS, 'Café in the 2024 hikes?'].map((text) => ({ text })))
+    const cases = [
+      [{}, { 'hik NIGHT': [5], cafe: [] }],
+      [{ tokenizer: 'whitespace' }, { 'c++': [2], 'hikes?': [6], '?': [], '+': [] }],
+      [
+        { tokenizer: 'prefix', min_token_len: 2, max_token_len: 4 },
+        { hi: [3, 5, 6], hikers: [6], h: [] },
+      ],
+      [
+        { tokenizer: 'multilingual', min_token_len: 2, max_token_len: 20 },
+        { 台北: [4], cafe: [6], 2024: [], c: [] },
+      ],
+      [
+        { lowercase: false, ascii_folding: true },
+        { Cafe: [6], cafe: [] },
+      ],
+      [
+        { stemmer: { type: 'snowball', language: 'english' }, stopwords: 'english' },
+        { 'the hike': [3, 6], the: [] },
+      ],
+      [{ stopwords: { custom: ['Night'] } }, { night: [], 'night like': [3] }],
+    ]
+    for (const [settings, found] of cases) {
+      const params = { type: 'text', ...settings }
+      await client.ok(`PUT ${path}/index`, { field_name: 'text', field_schema: { ...params, lookup: true } })
+      assert.deepEqual((await client.ok(`GET ${path}`)).payload_schema.text.params, params)
+      for (const [text, ids] of Object.entries(found))
+        assert.deepEqual(await passing(path, matching({ text })), ids, JSON.stringify([settings, text]))
+    }
+  })
+
   it('change and delete just the points that have the substring, however deep the condition lies', async () => {
     const path = await collection(TEXTS.map((text) => ({ text, parts: [{ text }] })))
     const deep = {

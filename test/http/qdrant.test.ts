@@ -53,13 +53,14 @@ describe("Qdrant's API", () => {
     await b.refuses(409, /^Wrong input: Collection `life` already exists!$/, 'PUT /collections/life', settings)
     assert.deepEqual(await b.ok('GET /collections'), { collections: [{ name: 'life' }] })
 
+    const text = { type: 'text', lowercase: true }
     await a.ok('PUT /collections/life/index', { field_name: 'user', field_schema: 'keyword' })
-    await a.ok('PUT /collections/life/index', { field_name: 'a.b', field_schema: { type: 'text', lowercase: true } })
+    await a.ok('PUT /collections/life/index', { field_name: 'a.b', field_schema: text })
     await a.ok('DELETE /collections/life/index/user')
     const { points_count, payload_schema, config } = await b.ok('GET /collections/life')
-    assert.deepEqual([points_count, payload_schema], [1, { 'a.b': { data_type: 'text', points: 0 } }])
+    assert.deepEqual([points_count, payload_schema], [1, { 'a.b': { data_type: 'text', params: text, points: 0 } }])
     assert.deepEqual([config.params.vectors, config.params.replication_factor], [settings.vectors, 2])
-    assert.equal(config.params.sparse_vectors, undefined)
+    assert.deepEqual(config.params.sparse_vectors, settings.sparse_vectors)
 
     assert.equal(await a.ok('DELETE /collections/life'), true)
     assert.equal(await b.ok('DELETE /collections/life'), false)
@@ -130,7 +131,7 @@ describe("Qdrant's API", () => {
     const filter = { must_not: [{ has_id: [0] }] }
     assert.deepEqual(await scroll({ order_by: { key: 'at', start_from: 10 }, filter, limit: 1 }), ['6: 10'])
     assert.deepEqual(await b.ok(`POST ${points}/query`, { query: { order_by: down }, offset: 1, limit: 1 }), {
-      points: [{ id: 3, version: 0, score: 0, order_value: 20 }],
+      points: [{ id: 3, version: 0, score: 1, order_value: 20 }],
     })
   })
 
@@ -175,9 +176,9 @@ describe("Qdrant's API", () => {
     })
     for (const key of ['city', 'city', 'size']) await declareTenant('tenants', key)
     assert.equal(configure.mock.callCount(), 1)
-    const size = { data_type: 'keyword', points: 0 }
-    const city = { ...size, params: { type: 'keyword', is_tenant: true } }
-    assert.deepEqual((await b.ok('GET /collections/tenants')).payload_schema, { city, size })
+    await a.ok('PUT /collections/tenants/index', { field_name: 'city', field_schema: 'keyword' })
+    const size = { data_type: 'keyword', points: 0, params: { type: 'keyword', is_tenant: true } }
+    assert.deepEqual((await b.ok('GET /collections/tenants')).payload_schema, { city: size, size })
     await a.ok('DELETE /collections/tenants/index/city')
     assert.deepEqual((await b.ok('GET /collections/tenants')).payload_schema, { size })
     assert.equal(await tenantOf('tenants'), 'city')
@@ -202,7 +203,7 @@ describe("Qdrant's API", () => {
 
     await declareTenant(name, 'odd')
     const { payload_schema } = await b.ok(`GET /collections/${name}`)
-    assert.deepEqual([payload_schema, await tenantOf(name)], [{ odd: { data_type: 'keyword', points: 0 } }, null])
+    assert.deepEqual([payload_schema.odd.data_type, await tenantOf(name)], ['keyword', null])
   })
 
   it("gives Qdrant's scores, and applies the threshold in their direction", async () => {
@@ -320,15 +321,17 @@ describe("Qdrant's API", () => {
     const [facet, index] = ['facet', 'index'].map((route) => points.replace(/points$/, route))
     const dense = { size: 2, distance: 'Dot' }
     const refusals = [
-      ['PUT /collections/no', { vectors: { text: dense } }, /^vectors .* no named/],
       [
         'PUT /collections/no',
         { vectors: { ...dense, distance: 'Manhattan' } },
-        /^vectors.distance must be "Euclid" or/,
+        /^vectors.distance is Manhattan, which/,
       ],
       ['PUT /collections/no', { vectors: { ...dense, multivector_config: {} } }, /multivector_config is not supported/],
-      ['PUT /collections/no', {}, /^vectors is missing/],
-      [`PUT ${points}`, { points: [{ id: 9, vector: { '': [1, 1], bm25: { text: 'x' } } }] }, /vector .* sparse/],
+      [
+        `PUT ${points}`,
+        { points: [{ id: 9, vector: { '': [1, 1], bm25: { text: 'x' } } }] },
+        /vector.bm25.indices is missing/,
+      ],
       [`PUT ${points}`, { points: [{ id: 9, vector: [1, null] }] }, /vector must be an array of numbers/],
       [`PUT ${points}`, { points: [{ id: 9, vector: [1, 1e39] }] }, /too large for float32/],
       [`PUT ${points}`, { points: CITIES, update_mode: 'replace' }, /^update_mode must be "upsert" or/],
@@ -346,12 +349,10 @@ describe("Qdrant's API", () => {
       [`POST ${facet}`, {}, /^key is missing/],
       [`POST ${facet}`, { key: 'city', limit: 0 }, /^limit must be a whole number from 1/],
       [`PUT ${index}`, { field_name: 'a[', field_schema: 'keyword' }, /field_name.* is not a key/],
-      [`PUT ${index}`, { field_name: 'a', field_schema: 'geo' }, /^field_schema must be "keyword" or/],
+      [`PUT ${index}`, { field_name: 'a', field_schema: 'geo' }, /^field_schema is geo, which Semord does not support/],
       [`DELETE ${index}/a..b`, undefined, /field_name.* is not a key/],
-      [`POST ${points}/query`, { query: { fusion: 'rrf' } }, /^query.fusion is not supported/],
-      [`POST ${points}/query`, { query: [1, 0], prefetch: [{ query: [0, 1] }] }, /^prefetch.* is not supported/],
-      [`POST ${points}/query`, { query: [1, 0], prefetch: { query: [0, 1] } }, /^prefetch is not supported/],
-      [`POST ${points}/query`, { query: [1, 0], using: 'bm25' }, /^using must be left out/],
+      [`POST ${points}/query`, { query: { fusion: 'rrf' } }, /^a fusion needs prefetch/],
+      [`POST ${points}/query`, { query: [1, 0], using: 'bm25' }, /Not existing vector name error: bm25/],
       [`POST ${points}/query`, { query: [1, 0], limit: 0 }, /^limit must be a whole number from 1/],
       [`POST ${points}/query`, { query: [1] }, /query vector has 1 dimensions/],
       [`POST ${points}/query`, [], /^the body must be an object/],

@@ -20,7 +20,8 @@ describe('the HTTP server', () => {
     servers.push(await serveHttp(database, { port: 0, ...options }))
     return clientOf(servers.at(-1).url)
   }
-  const databaseOf = (scope) => ({ watching: () => ({ scope: async () => scope }) })
+  const shape = { dimensions: 1, metric: 'l2', vectors: {}, sparse: {} }
+  const databaseOf = (scope) => ({ watching: () => ({ scope: async () => ({ ...shape, ...scope }) }) })
   before(async () => {
     swarm = await startSwarm(1)
     const [node] = swarm.nodes
@@ -94,7 +95,7 @@ describe('the HTTP server', () => {
   it('answers 503 rather than from a part, and 400 rather than at any size', async () => {
     const large = Array.from({ length: 130 }, (_, id) => ({ id: `${id}`, payload: { text: 'x'.repeat(MIB) } }))
     const scope = {
-      query: async () => ({ hits: [], partial: true }),
+      search: async () => ({ hits: [], partial: true }),
       count: () => Promise.reject(new UnavailableError('too few holders')),
       get: async (ids) => ids.map((id) => large[id]),
     }

@@ -41,6 +41,19 @@ describe('scopes with several vectors and keywords', () => {
     assert.deepEqual(record, stored(records.find(({ id }) => id === hit.id)))
   })
 
+  it("take a list of the caller's own, less the ids that are missing or fail the filter", async () => {
+    const [first, second] = records.filter(({ vectors }) => vectors.title)
+    const lacking = records.find(({ vectors }) => !vectors.title)
+    const hits = [second.id, 'missing', lacking.id, first.id].map((id, score) => ({ id, score }))
+    const filter = { must: { has_vector: 'title' } }
+    assert.deepEqual((await scope.search({ from: [{ hits }], rrfK: 0, filter })).hits, [
+      { id: second.id, score: 1, payload: second.payload },
+      { id: first.id, score: 1 / 2, payload: first.payload },
+    ])
+    await assert.rejects(scope.search({ hits, words: 'w1' }), /hits is a finished list, and takes no words/)
+    await assert.rejects(scope.search({ hits: [{ id: 'a' }] }), /hit 0 must have an id and a finite score/)
+  })
+
   it('fuse by ranks and by scores, and rank among the hits of other lists', async () => {
     const [dense, words] = [{ vector: [0, 0.5, 0.25] }, { words: 'w2 w11' }]
     const [near, worded] = [dense, words].map((query) => expected(records, query).slice(0, 20))

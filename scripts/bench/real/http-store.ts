@@ -2,7 +2,7 @@
 import { Agent, request } from 'node:http'
 import { chunks } from '../../../src/core/collections.ts'
 import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
-import { DISTANCES } from '../../../src/http/qdrant/vectors.ts'
+import { DISTANCES } from '../../../src/http/qdrant/collection-settings.ts'
 import type { DataSet } from '../common/data.ts'
 import { cpuSecondsOf, K } from '../common/measures.ts'
 import { progress } from '../common/results.ts'

@@ -1,30 +1,46 @@
 // Where a filter means something else to Qdrant than to the library, it is rewritten. What it means to Qdrant depends on
 // the payload indexes that have been declared.
 import { isJsonObject } from '../../core/json.ts'
-import { declaredIndexes } from '../../directory/declared-indexes.ts'
+import { type DeclaredIndex, declaredIndexes } from '../../directory/declared-indexes.ts'
 import { canonicalKey } from '../../filter/index.ts'
-import type { Condition, Filter, Scope } from '../../index.ts'
+import { cutterOf } from '../../filter/value-tests.ts'
+import type { Condition, Filter, Scope, Tokenizer } from '../../index.ts'
 
-/** The type of the index at a key, if there is one. */
-type IndexAt = (key: string) => string | undefined
+type IndexAt = (key: string) => DeclaredIndex | undefined
 
 const CLAUSES = ['must', 'should', 'must_not']
+/** A longer text stays one condition, to spare the filter's limit. */
+const MAX_SEPARATE_WORDS = 16
 const NOTHING: Condition = { must_not: {} }
+
+const partsOf = (text: string): string[] => [...new Set(text.match(/\P{White_Space}+/gu))]
 
 function asSubstrings(key: string, { text, phrase, text_any: any }: Record<string, unknown>): Condition | undefined {
   const containing = (contains: string): Condition => ({ key, match: { contains } })
   const whole = text ?? phrase
   if (typeof whole === 'string') return containing(whole)
   if (typeof any !== 'string') return undefined
-  const parts = [...new Set(any.match(/\P{White_Space}+/gu))]
+  const parts = partsOf(any)
   return parts.length === 0 ? NOTHING : { should: parts.map(containing) }
+}
+
+/** To a text index, the words may be in different strings of a list. */
+function asWords(key: string, match: Record<string, unknown>, tokenizer?: Tokenizer): unknown {
+  const having = (test: object): object => ({ key, match: { ...test, ...(tokenizer && { tokenizer }) } })
+  const parts = typeof match.text === 'string' ? partsOf(match.text) : []
+  const words = parts.filter((part) => cutterOf(tokenizer).query(part).length > 0)
+  if (words.length < 2 || words.length > MAX_SEPARATE_WORDS) return having(match)
+  return { must: words.map((text) => having({ text })) }
 }
 
 function rewriteCondition(condition: unknown, indexAt: IndexAt): unknown {
   const { key, match, nested, is_null: isNull } = condition as Record<string, unknown>
   if (typeof key === 'string') {
-    const substrings = isJsonObject(match) ? asSubstrings(key, match) : undefined
-    return substrings === undefined || indexAt(key) === 'text' ? condition : substrings
+    if (!isJsonObject(match) || match.tokenizer) return condition
+    const substrings = asSubstrings(key, match)
+    if (substrings === undefined) return condition
+    const index = indexAt(key)
+    return index?.type === 'text' ? asWords(key, match, index.tokenizer) : substrings
   }
   if (isJsonObject(nested)) {
     const array = String(nested.key).replace(/(\[\])?$/, '[]')
@@ -54,8 +70,8 @@ export function isSameKey(a: string, b: string): boolean {
   }
 }
 
-export async function indexesOf(scope: Scope): Promise<Array<{ key: string; type: string }>> {
-  return declaredIndexes(Object.entries(await scope.labels()).map(([name, value]) => ({ name, value })))
+export function indexesIn(labels: Record<string, string>): DeclaredIndex[] {
+  return declaredIndexes(Object.entries(labels).map(([name, value]) => ({ name, value })))
 }
 
 /** The filter must have been checked. */
@@ -67,6 +83,6 @@ export async function asQdrantMeans<F extends Filter | undefined>(scope: Scope, 
     return undefined
   })
   if (!asksForIndexes) return without as F
-  const indexes = await indexesOf(scope)
-  return rewrite(filter, (key) => indexes.find((index) => isSameKey(index.key, key))?.type) as F
+  const indexes = indexesIn(await scope.labels())
+  return rewrite(filter, (key) => indexes.find((index) => isSameKey(index.key, key))) as F
 }

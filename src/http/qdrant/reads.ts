@@ -5,12 +5,12 @@ import { quote } from '../../core/text.ts'
 import type { Scope } from '../../index.ts'
 import { answer, HttpError, hangUpOf } from '../answers.ts'
 import { bodyOf, fields, wholeNumber } from '../body.ts'
-import { scopeOf } from './collections.ts'
 import { asQdrantMeans } from './filters.ts'
 import { anyId, filter, toPointId, toRecordIds } from './ids.ts'
 import { list } from './listing.ts'
+import { scopeOf } from './names.ts'
 import { orderBy } from './order.ts'
-import { type Parts, type Point, Presenter, partFields, wantsVectors } from './presenter.ts'
+import { checkParts, type Parts, type Point, Presenter, partFields, wantsVectors } from './presenter.ts'
 
 export const DEFAULT_LIMIT = 10
 /** How many records a request holds at a time, beside its answer. */
@@ -35,6 +35,7 @@ export function* chunksOf<T>(items: T[]): Generator<T[]> {
 }
 
 async function retrieve(scope: Scope, ids: string[], parts: Parts): Promise<Point[]> {
+  checkParts(scope, parts)
   const presenter = new Presenter()
   const points: Point[] = []
   for (const some of chunksOf([...new Set(await toRecordIds(scope, ids))]))
@@ -45,6 +46,7 @@ async function retrieve(scope: Scope, ids: string[], parts: Parts): Promise<Poin
 
 async function scroll(scope: Scope, request: v.InferOutput<typeof scrolling>, signal: AbortSignal): Promise<object> {
   const { filter, offset, limit, order_by: order, ...parts } = request
+  checkParts(scope, parts)
   if (order !== undefined && offset !== undefined)
     throw new HttpError(400, 'offset cannot be used with order_by; go on with order_by.start_from')
   const [from] = offset === undefined ? [] : await toRecordIds(scope, [offset])

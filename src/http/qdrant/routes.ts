@@ -1,8 +1,10 @@
 // Qdrant's REST API, as far as docs/http.md lists it.
 import { Hono } from 'hono'
 import { answer } from '../answers.ts'
+import { aliasRoutes } from './aliases.ts'
 import { collectionRoutes } from './collections.ts'
 import { facetRoutes } from './facet.ts'
+import { groupRoutes } from './groups.ts'
 import { indexRoutes } from './indexes.ts'
 import { readRoutes } from './reads.ts'
 import { searchRoutes } from './search.ts'
@@ -18,12 +20,13 @@ export function qdrantRoutes(): Hono {
       .get('/', (c) => c.json({ title: 'Semord, with the REST API of Qdrant', version: API_VERSION }))
       // Clients probe it. What it would list, a consensus and its shards, a swarm does not have.
       .get('/cluster', (c) => answer(c, { status: 'disabled' }))
-      .get('/aliases', (c) => answer(c, { aliases: [] }))
+      .route('/', aliasRoutes)
       .route('/collections', collectionRoutes)
       .route('/collections/:collection/index', indexRoutes)
       .route('/collections/:collection/facet', facetRoutes)
       .route(POINTS, readRoutes)
       .route(POINTS, searchRoutes)
+      .route(POINTS, groupRoutes)
       .route(POINTS, writeRoutes())
   )
 }

@@ -1,31 +1,100 @@
-// Vectors and scores, as Qdrant writes them.
+// Vectors, as Qdrant writes them. Its name for the vector that has none is "", as the library's is.
 import * as v from 'valibot'
+import { schemaOf } from '../../api/records.ts'
+import { UNNAMED } from '../../core/bundle.ts'
 import { isJsonObject } from '../../core/json.ts'
-import type { Metric } from '../../index.ts'
+import { printable } from '../../core/text.ts'
+import type { Hit, PartialRecord, Scope, SparseVector, StoredVectors } from '../../index.ts'
+import { HttpError } from '../answers.ts'
+import { fields } from '../body.ts'
+import { document, type Use } from './bm25.ts'
 
-export const DISTANCES = { l2: 'Euclid', cosine: 'Cosine', dot: 'Dot' } as const satisfies Record<Metric, string>
-
-export const ONE_DENSE_VECTOR =
-  'Semord keeps one dense vector a point, and supports no named, sparse or multiple vectors and no inference'
-
-/** Qdrant's name for the vector that has none is "". */
-export function unnamed(given: unknown): unknown {
-  return isJsonObject(given) && Object.keys(given).length === 1 && '' in given ? given[''] : given
-}
+export type GivenVector = number[] | SparseVector
+/** A point's vectors, by name. */
+export type GivenVectors = Map<string, GivenVector>
 
 const isNumber = (value: unknown): boolean => typeof value === 'number' || typeof value === 'bigint'
 
-export const vector: v.GenericSchema<unknown, number[]> = v.pipe(
+const numbers: v.GenericSchema<unknown, number[]> = v.pipe(
   v.unknown(),
-  v.transform(unnamed),
-  v.custom<unknown>(
-    (given) => Array.isArray(given) && given.every(isNumber),
-    `must be an array of numbers: ${ONE_DENSE_VECTOR}`,
+  v.check(
+    (given) => !(Array.isArray(given) && Array.isArray(given[0])),
+    'is a multivector, which Semord does not support',
   ),
+  v.check((given) => Array.isArray(given) && given.every(isNumber), 'must be an array of numbers'),
   v.transform((given) => (given as unknown[]).map(Number)),
 )
+const sparse = fields({ indices: numbers, values: numbers })
 
-export const vectorName = v.literal('', `must be left out: ${ONE_DENSE_VECTOR}`)
+/** A vector may be called "model" too, but is no string. */
+const isInference = (given: object): boolean => 'model' in given && typeof given.model === 'string'
+
+export const isVectorObject = (given: object): boolean => isInference(given) || 'indices' in given
+
+export function vectorFor(use: Use): v.GenericSchema<unknown, GivenVector> {
+  const text = document(use)
+  return v.lazy((given) => (isJsonObject(given) ? (isInference(given) ? text : sparse) : numbers))
+}
+
+/** What stands alone belongs to the unnamed vector. */
+export function byName<T>(
+  each: v.GenericSchema<unknown, T>,
+  standsAlone: (given: object) => boolean = isInference,
+): v.GenericSchema<unknown, Map<string, T>> {
+  const alone = v.pipe(
+    each,
+    v.transform((value) => new Map([[UNNAMED, value]])),
+  )
+  const named = mapOf(each)
+  return v.lazy((given) => (isJsonObject(given) && !standsAlone(given) ? named : alone))
+}
+
+/** Not a record, which would lose a name such as "constructor". */
+export function mapOf<T>(each: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, Map<string, T>> {
+  return v.pipe(
+    v.custom<object>(isJsonObject, 'must be an object'),
+    v.transform((given): Map<string, unknown> => new Map(Object.entries(given))),
+    v.map(v.string(), each),
+  )
+}
+
+export function vectorNamesOf(scope: Scope): string[] {
+  const { dense, sparse } = schemaOf(scope)
+  return [...dense.keys(), ...sparse.keys()]
+}
+
+/** Applications tell this error by Qdrant's words for it. */
+export function checkVectorNames(scope: Scope, names: Iterable<string>): void {
+  const known = vectorNamesOf(scope)
+  for (const name of names) {
+    if (known.includes(name)) continue
+    const error = `Wrong input: Not existing vector name error: ${printable(name.slice(0, 200))}`
+    throw new HttpError(400, `${error}; ${schemaOf(scope).unknown(name).message}`)
+  }
+}
+
+/** As the library takes them in a record or a change. */
+export function toLibrary<T>(scope: Scope, given: Map<string, T>): { vector?: T; vectors?: Record<string, T> } {
+  checkVectorNames(scope, given.keys())
+  const vector = given.get(UNNAMED)
+  if (vector !== undefined && given.size === 1) return { vector }
+  return { vector, vectors: Object.fromEntries([...given].filter(([name]) => name !== UNNAMED)) }
+}
+
+export interface NewPoint {
+  id: string
+  vector: GivenVectors
+  payload?: object
+}
+
+export function toRecord(scope: Scope, { id, vector, payload }: NewPoint): PartialRecord {
+  return { id, payload, ...toLibrary(scope, vector) } as PartialRecord
+}
+
+/** Those that a record has, by name. */
+export function vectorsIn({ vector, vectors }: Pick<Hit, 'vector' | 'vectors'>): Map<string, StoredVectors[string]> {
+  return new Map([...(vector?.length ? [[UNNAMED, vector] as const] : []), ...Object.entries(vectors ?? {})])
+}
 
 /** The nearest float32 in few digits, so that 0.1 comes back as 0.1 and not as 0.10000000149011612. */
 export function shortFloat(value: number): number {
@@ -37,14 +106,4 @@ export function shortFloat(value: number): number {
     if (Math.fround(short) === float) return short
   }
   return float
-}
-
-export function scoreOf(metric: Metric, distance: number): number {
-  return shortFloat({ l2: distance, cosine: 1 - distance, dot: 0 - distance }[metric])
-}
-
-/** A Euclidean score is a distance, so there the threshold is an upper bound. A score must beat it. */
-export function passesThreshold(metric: Metric, distance: number, threshold: number): boolean {
-  const gap = Math.fround(scoreOf(metric, distance)) - Math.fround(threshold)
-  return metric === 'l2' ? gap < 0 : gap > 0
 }

@@ -3,15 +3,15 @@ import { Hono } from 'hono'
 import * as v from 'valibot'
 import type { Payload } from '../../core/json.ts'
 import type { Step } from '../../filter/key.ts'
-import type { Filter, NewRecord, Scope } from '../../index.ts'
+import type { Filter, Scope } from '../../index.ts'
 import { answer, COMPLETED, HttpError } from '../answers.ts'
 import { bodyOf, fields } from '../body.ts'
-import { scopeOf } from './collections.ts'
-import { Editor, type PayloadEdit, type Selection, UPDATE_MODES } from './editor.ts'
+import { Editor, type PointEdit, type Selection, UPDATE_MODES } from './editor.ts'
 import { anyId, filter, newId } from './ids.ts'
+import { scopeOf } from './names.ts'
 import { exclude, isRemovedBy, key, mergeAt, payload } from './payloads.ts'
 import { keys } from './presenter.ts'
-import { ONE_DENSE_VECTOR, unnamed, vector } from './vectors.ts'
+import { byName, type NewPoint, vectorFor } from './vectors.ts'
 
 type Write = (editor: Editor, scope: Scope) => Promise<void>
 
@@ -31,38 +31,53 @@ function selectionOf({ points, filter }: { points?: string[]; filter?: Filter })
   throw new HttpError(400, 'the request must have either points or a filter')
 }
 
-function editPayloads(request: { points?: string[]; filter?: Filter }, edit: PayloadEdit): Write {
+function editPayloads(request: { points?: string[]; filter?: Filter }, edit: PointEdit): Write {
   const selection = selectionOf(request)
-  return (editor, scope) => editor.editPayloads(scope, selection, edit)
+  return (editor, scope) => editor.edit(scope, selection, edit)
 }
 
-function setting(added: Payload, at?: Step[]): PayloadEdit {
+function setting(added: Payload, at?: Step[]): PointEdit {
   if (at !== undefined) return (old) => ({ payload: mergeAt(old, at, added) as Payload })
   const unset = Object.keys(added).filter((name) => isRemovedBy(added, name))
   return { set: mergeAt({}, [], added) as Payload, unset }
 }
 
-function removing(keys: Step[][]): PayloadEdit {
+function removing(keys: Step[][]): PointEdit {
   // Qdrant removes no element by its index, since a repeated request would remove another.
   const removed = keys.filter((steps) => typeof steps.at(-1) !== 'number')
   if (removed.every((steps) => steps.length === 1)) return { unset: removed.map(([name]) => name as string) }
   return (old) => ({ payload: exclude(old, removed) as Payload })
 }
 
+const vector = vectorFor('record')
+const vectors = byName(vector)
+const someVectors = v.pipe(
+  vectors,
+  v.check((given) => given.size > 0, 'must name a vector'),
+)
+const vectorNames = v.pipe(v.array(v.string()), v.nonEmpty('must name a vector'))
+
 const columns = fields({
   ids: v.array(newId),
-  vectors: v.pipe(v.unknown(), v.transform(unnamed), v.array(vector, `must be an array: ${ONE_DENSE_VECTOR}`)),
+  vectors: byName(v.array(vector)),
   payloads: v.optional(v.array(v.nullable(payload))),
 })
 
-function rowsOf({ ids, vectors, payloads }: v.InferOutput<typeof columns>): NewRecord[] {
-  for (const [name, list] of Object.entries({ vectors, payloads: payloads ?? ids }))
-    if (list.length !== ids.length) throw new HttpError(400, `batch has ${ids.length} ids, but ${list.length} ${name}`)
-  return ids.map((id, i) => ({ id, vector: vectors[i], payload: payloads?.[i] ?? undefined }))
+function rowsOf({ ids, vectors, payloads }: v.InferOutput<typeof columns>): NewPoint[] {
+  for (const list of [...vectors.values(), payloads ?? ids]) {
+    if (list.length === ids.length) continue
+    const name = list === payloads ? 'payloads' : 'vectors'
+    throw new HttpError(400, `batch has ${ids.length} ids, but ${list.length} ${name}`)
+  }
+  return ids.map((id, i) => ({
+    id,
+    vector: new Map(Array.from(vectors, ([name, column]) => [name, column[i]])),
+    payload: payloads?.[i] ?? undefined,
+  }))
 }
 
 const upserting = fields({
-  points: v.optional(v.array(fields({ id: newId, vector, payload: v.optional(payload) }))),
+  points: v.optional(v.array(fields({ id: newId, vector: vectors, payload: v.optional(payload) }))),
   batch: v.optional(columns),
   update_mode: v.optional(v.picklist(UPDATE_MODES), 'upsert'),
   update_filter: v.optional(filter),
@@ -88,9 +103,13 @@ const OPERATIONS = {
   delete_payload: operation(fields({ keys, ...selecting }), (request) => editPayloads(request, removing(request.keys))),
   clear_payload: operation(fields(selecting), (request) => editPayloads(request, { payload: {} })),
   update_vectors: operation(
-    fields({ points: v.array(fields({ id: anyId, vector })), update_filter: v.optional(filter) }),
+    fields({ points: v.array(fields({ id: anyId, vector: someVectors })), update_filter: v.optional(filter) }),
     (request) => (editor, scope) => editor.editVectors(scope, request.points, request.update_filter),
   ),
+  delete_vectors: operation(fields({ vector: vectorNames, ...selecting }), (request) => {
+    const selection = selectionOf(request)
+    return (editor, scope) => editor.deleteVectors(scope, selection, request.vector)
+  }),
 }
 
 const ROUTES: [method: string, path: string, keyof typeof OPERATIONS][] = [
@@ -101,6 +120,7 @@ const ROUTES: [method: string, path: string, keyof typeof OPERATIONS][] = [
   ['POST', '/payload/delete', 'delete_payload'],
   ['POST', '/payload/clear', 'clear_payload'],
   ['PUT', '/vectors', 'update_vectors'],
+  ['POST', '/vectors/delete', 'delete_vectors'],
 ]
 
 const namedOperation = v.pipe(
