@@ -80,7 +80,7 @@ export class IndexRig {
       vector: vectorBytes(vector),
       payload: '',
     }))
-    return this.rig.run(this.records.put(rows, true))
+    return this.rig.run(this.records.put(rows, () => 'checked'))
   }
 
   remove(ids: string[]) {

@@ -204,7 +204,7 @@ describe('answers from payload indexes', () => {
     // The last record leaves its term for a new one, which lies beyond where the search will end, and is indexed.
     made.scheduler.sleep = async () => {
       made.scheduler.sleep = sleep
-      await made.rig.store.records.put([made.rowOf('1099', { n: 2000 })], true)
+      await made.rig.store.records.put([made.rowOf('1099', { n: 2000 })], () => 'checked')
       await made.fields.select(SCOPE, stringifyJson(is('n', 0)))
     }
     assert.deepEqual(await made.visited(selection), ['0', '1099'])

@@ -54,7 +54,7 @@ export class FieldsRig {
   /** Takes `[id, payload]`, and a vector if it matters. */
   async put(records) {
     const rows = records.map(([id, payload, vector]) => this.rowOf(id, payload, vector))
-    await this.run(this.rig.store.records.put(rows, true))
+    await this.run(this.rig.store.records.put(rows, () => 'checked'))
     for (const [id, payload] of records) this.payloads.set(id, payload)
   }
 
