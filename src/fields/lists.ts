@@ -78,7 +78,7 @@ export class Lists {
       const start = this.withRoomForOne(list, size)
       const { arena } = this
       const end = start + size
-      const at = size === 0 || item > arena[end - 1] ? end : this.placeOf(item, start, end)
+      const at = size === 0 || item > arena[end - 1] ? end : placeOf(this.arena, item, start, end)
       if (at < end) arena.copyWithin(at + 1, at, end)
       arena[at] = item
       arena[start + COUNT]++
@@ -91,7 +91,7 @@ export class Lists {
   /** The item must be in the list. */
   reweigh(list: number, item: number, weight: number): void {
     const start = this.heads[list] >>> 1
-    this.weights[this.placeOf(item, start, start + this.sizeOf(list))] = weight
+    this.weights[placeOf(this.arena, item, start, start + this.sizeOf(list))] = weight
   }
 
   /** The item must be in the list. */
@@ -101,7 +101,7 @@ export class Lists {
     else if (size === 2 && !this.isWeighted) this.assign(list, [this.at(list, this.at(list, 0) === item ? 1 : 0)])
     else {
       const start = this.heads[list] >>> 1
-      const at = this.placeOf(item, start, start + size)
+      const at = placeOf(this.arena, item, start, start + size)
       this.arena.copyWithin(at, at + 1, start + size)
       if (this.isWeighted) this.weights.copyWithin(at, at + 1, start + size)
       this.arena[start + COUNT]--
@@ -123,17 +123,6 @@ export class Lists {
     this.heads = new Uint32Array(archive.bytes().buffer)
     this.arena = new Uint32Array(archive.bytes().buffer)
     this.weights = new Float32Array(archive.bytes().buffer)
-  }
-
-  /** The first place whose item is not below this one. */
-  private placeOf(item: number, start: number, end: number): number {
-    let [low, high] = [start, end]
-    while (low < high) {
-      const middle = (low + high) >>> 1
-      if (this.arena[middle] < item) low = middle + 1
-      else high = middle
-    }
-    return low
   }
 
   /** Returns where the list's items then begin. */
@@ -195,6 +184,18 @@ export class Lists {
     this.end = end
     this.waste = 0
   }
+}
+
+/** The first place in a sorted stretch whose item is not below this one. */
+export function placeOf(items: Uint32Array, item: number, start: number, end: number): number {
+  let low = start
+  let high = end
+  while (low < high) {
+    const middle = (low + high) >>> 1
+    if (items[middle] < item) low = middle + 1
+    else high = middle
+  }
+  return low
 }
 
 function isBlock(head: number): boolean {

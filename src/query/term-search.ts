@@ -18,6 +18,8 @@ import type { RecordRows } from '../store/record-rows.ts'
 import { score } from './scores.ts'
 import { type Counts, countAll, countsFrom, listedBytesOf, Share, statisticsOf, UNLISTED } from './statistics.ts'
 
+/** Up to this share of the scope, the records that a filter may pass are listed. */
+const LISTED_SHARE = 1 / 64
 const WHOLE_RING: Range = { start: 0n, end: 0n }
 
 export function fieldSought({ keywords, schema, config }: Scope, { using = '' }: SearchRequest, terms: Terms): Field {
@@ -71,17 +73,20 @@ export class TermSearch {
   async find(k: number, selection: Selection | undefined, slices: Slices): Promise<Answer> {
     const { index, rows } = this
     const { terms, weights } = this.sought
+    const among = await selection?.candidates(LISTED_SHARE * rows.size)
     const complete = index.stale.size === 0
     const nearest = new Nearest(k)
     const shortlist = new Shortlist(nearest)
     const unsure: Array<{ slot: number; distance: number; address: number }> = []
-    const visit = (slot: number, score: number): void => {
-      const verdict = selection?.verdict(slot) ?? YES
-      if (verdict === YES && this.isEligible(slot)) shortlist.add(slot, 0 - score)
-      else if (verdict === UNSURE) unsure.push({ slot, distance: 0 - score, address: rows.columns.address[slot] })
-    }
+    const passes = (slot: number): boolean => (selection?.verdict(slot) ?? YES) === YES && this.isEligible(slot)
     const counts = this.withCounts ? this.counts() : undefined
-    score(index, { terms, weights: vectorFrom(weights), counts }, visit, () => 0 - shortlist.bar)
+    const take = (slot: number, score: number): number => {
+      if (passes(slot)) shortlist.add(slot, 0 - score)
+      else if (selection?.verdict(slot) === UNSURE)
+        unsure.push({ slot, distance: 0 - score, address: rows.columns.address[slot] })
+      return 0 - shortlist.bar
+    }
+    score(index, { terms, weights: vectorFrom(weights), counts }, { k, among, counts: passes, take })
     shortlist.hand(rows)
 
     // The indexes cannot tell whether these pass, so their payloads are read, the best first.
