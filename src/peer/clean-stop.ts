@@ -4,8 +4,10 @@ import { allDone } from '../core/collections.ts'
 import { methods } from '../core/methods.ts'
 import { readQuorumOf } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
-import { answeringHolders, holdersOf, isSilent, refTo, toMember } from '../ring/arc.ts'
+import { type Arc, answeringHolders, holdersOf, isSilent, refTo, toMember } from '../ring/arc.ts'
+import { isNetworkFailure } from '../ring/messenger.ts'
 import type { Group } from '../ring/quorum.ts'
+import type { ShelfClaims } from '../store/claims.ts'
 import type { Parts } from './assembly.ts'
 
 export class CleanStop {
@@ -44,22 +46,28 @@ export class CleanStop {
     return (await messenger.call(asked, methods.release, { peerIds })).released
   }
 
-  /**
-   * The other holders copy what they lack. Where enough of them stay to have every acknowledged write, that is only in
-   * case they are stopping too, and is not waited out.
-   */
   private async offerRows(): Promise<void> {
     const { net, holdings } = this.parts
-    const { ring, messenger, env } = net
-    const offers = holdings.shelvesInUse().flatMap(({ table, replicas }) =>
-      ring.heldArcs(replicas).map((arc) => {
-        const staying = answeringHolders(arc, replicas).filter((holder) => holder !== ring.self)
-        const request = { from: toMember(ring.self), arc: refTo(arc, replicas), table }
-        const copied = allDone(staying.map((holder) => messenger.call(holder, methods.handOver, request)))
-        const isNeeded = staying.length < readQuorumOf(holdersOf(arc, replicas).length)
-        return isNeeded ? copied : env.scheduler.waitAtMost(env.timing.callTimeoutMs / 5, copied)
-      }),
-    )
-    await allDone<unknown>(offers)
+    const shelves = holdings.shelvesInUse()
+    await allDone(shelves.flatMap((shelf) => net.ring.heldArcs(shelf.replicas).map((arc) => this.offer(shelf, arc))))
+  }
+
+  /**
+   * The other holders copy what they lack. Where enough of them stay to have every acknowledged write, that is only in
+   * case they are stopping too, and is not waited out. One that refuses may have only just come, and does not count.
+   */
+  private async offer({ table, replicas }: ShelfClaims, arc: Arc): Promise<void> {
+    const { ring, messenger, env } = this.parts.net
+    const staying = answeringHolders(arc, replicas).filter((holder) => holder !== ring.self)
+    const request = { from: toMember(ring.self), arc: refTo(arc, replicas), table }
+    let counted = staying.length
+    const offerTo = (holder: Contact): Promise<unknown> =>
+      messenger.call(holder, methods.handOver, request).catch((error: unknown) => {
+        if (!isNetworkFailure(error)) counted--
+        throw error
+      })
+    const copied = allDone(staying.map(offerTo))
+    await env.scheduler.waitAtMost(env.timing.callTimeoutMs / 5, copied)
+    if (counted < readQuorumOf(holdersOf(arc, replicas).length)) await copied
   }
 }

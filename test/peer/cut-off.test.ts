@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { MovedError } from '../../src/core/errors.ts'
+import { methods } from '../../src/core/methods.ts'
 import { idsOf, renamed } from '../support/contents.ts'
 import { assertHealed, filledSwarm, inRingOrder, statusOf } from '../support/simulated.ts'
 
@@ -174,6 +176,16 @@ describe('a clean stop', () => {
     await (await b.database.scope('s')).upsert(added)
     swarm.restart(a)
     await assertHealed(swarm, [...records, ...added])
+  })
+
+  it('is not clean if the last holder refuses to copy what it may lack', async () => {
+    const { swarm } = await filledSwarm(2, 5)
+    const [a, b] = swarm.peers
+    swarm.network.interceptor = (call, pass) =>
+      call.method === methods.handOver ? Promise.reject(new MovedError('the ring is changing')) : pass(call.request)
+    await a.stop()
+    await swarm.until(() => b.parts.net.standing.isCutOff, 'the other to miss it', 10_000)
+    await swarm.close()
   })
 
   it('moves no data in a rolling restart under writes, and makes no answer stale', async () => {
