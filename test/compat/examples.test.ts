@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
-import { cp, mkdtemp, rm } from 'node:fs/promises'
+import { cp, mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -26,6 +26,26 @@ describe('the examples', () => {
     const [nearest, ping] = await linesOf(join(EXAMPLES, 'own-libp2p.mjs'))
     assert.equal(nearest, 'Nearest: orange, red')
     assert.match(ping, /^Ping: [\d.]+ ms$/)
+  })
+
+  it('search a folder by words and by meaning', async () => {
+    const folder = await mkdtemp(join(tmpdir(), 'semord-test-'))
+    try {
+      await writeFile(
+        join(folder, 'notes.txt'),
+        'Code 42 stopped it.\n\nThe printer is out of paper.\n\nWe went hiking.',
+      )
+      const best = async (question) =>
+        (await linesOf(join(EXAMPLES, 'search-folder.mjs'), folder, question)).filter((_, i, all) =>
+          all[i - 1]?.startsWith('By'),
+        )
+      assert.deepEqual(await best('printer paper'), Array(3).fill('  notes.txt#1 The printer is out of paper.'))
+      const [byWords, byMeaning, byBoth] = await best('hikes')
+      assert.deepEqual([byWords, byBoth], Array(2).fill('  notes.txt#2 We went hiking.'))
+      assert.notEqual(byMeaning, byWords)
+    } finally {
+      await rm(folder, { recursive: true })
+    }
   })
 
   it('copy a collection with its indexes, and can do so again', async () => {
