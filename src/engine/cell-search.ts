@@ -93,8 +93,9 @@ export class CellSearch {
     for (let i = 0; i < slots.length; i++) {
       const cell = this.cells.cellOf(slots[i])
       if (cell === undefined) continue
+      const at = this.cells.placeOf(slots[i], cell)
       const square = cell.aimAt(PROBE)
-      candidates.append(cell.boundOf(slots[i], square, doubt, this.roundingAt(square)), slots[i])
+      candidates.append(cell.boundAt(at, square, doubt, this.roundingAt(square)), slots[i])
     }
     this.rerank()
   }

@@ -34,6 +34,8 @@ export class Cells {
   size = 0
   /** By slot: the cell's number plus one. */
   private numbers = new Uint32Array()
+  /** By slot: the block of its cell in which its code was put. A removal may have moved it since. */
+  private blocks = new Uint8Array()
   /** Cells that may have to split, merge or be made anew. */
   private readonly unsettled = new Set<Cell>()
   /** By cell number: see `measured`. */
@@ -62,6 +64,11 @@ export class Cells {
     return this.has(slot) ? this.all[this.numbers[slot] - 1] : undefined
   }
 
+  /** The place of a slot's code in its cell. */
+  placeOf(slot: number, cell: Cell): number {
+    return cell.placeOf(slot, this.blocks[slot])
+  }
+
   /** By cell number: 1 if the cell has one of the slots. */
   holding(slots: Uint32Array): Uint8Array {
     const { numbers } = this
@@ -80,7 +87,7 @@ export class Cells {
   remove(slot: number): void {
     if (!this.has(slot)) return
     const cell = this.all[this.numbers[slot] - 1]
-    cell.remove(slot)
+    cell.removeAt(this.placeOf(slot, cell))
     this.unmeasured.add(cell)
     this.numbers[slot] = 0
     this.size--
@@ -120,7 +127,7 @@ export class Cells {
 
   /** Takes note of the codes that a cell has been filled with. */
   adopt(cell: Cell, slotCount: number): void {
-    this.numbers = withRoom(this.numbers, slotCount)
+    this.makeRoom(slotCount)
     this.number(cell)
     this.size += cell.size
   }
@@ -158,8 +165,8 @@ export class Cells {
   private put(cell: Cell, { slot, row, bias }: Member): void {
     cell.add(slot, row, bias)
     this.unmeasured.add(cell)
-    if (slot >= this.numbers.length) this.numbers = withRoom(this.numbers, slot + 1)
-    this.numbers[slot] = cell.number + 1
+    if (slot >= this.numbers.length) this.makeRoom(slot + 1)
+    this.note(cell, cell.size - 1)
     this.size++
   }
 
@@ -252,6 +259,17 @@ export class Cells {
 
   private number(cell: Cell): void {
     this.unmeasured.add(cell)
-    for (let at = 0; at < cell.size; at++) this.numbers[cell.slotAt(at)] = cell.number + 1
+    for (let at = 0; at < cell.size; at++) this.note(cell, at)
+  }
+
+  private note(cell: Cell, at: number): void {
+    const slot = cell.slotAt(at)
+    this.numbers[slot] = cell.number + 1
+    this.blocks[slot] = at >> 4
+  }
+
+  private makeRoom(slotCount: number): void {
+    this.numbers = withRoom(this.numbers, slotCount)
+    this.blocks = withRoom(this.blocks, this.numbers.length)
   }
 }

@@ -36,7 +36,7 @@ export class Centres {
   /** The last centre takes its number. */
   remove(number: number): void {
     const last = this.rows.pop() as number
-    this.codes.remove(this.rows.length)
+    this.codes.removeAt(this.codes.placeOf(this.rows.length))
     this.recentreAt = Math.min(this.recentreAt, Math.ceil(RECENTRE_GROWTH * this.rows.length))
     if (number === this.rows.length) return
     this.rows[number] = last

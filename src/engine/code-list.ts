@@ -55,11 +55,10 @@ export class CodeList {
     return Array.from({ length: this.size }, (_, at) => this.slotAt(at))
   }
 
-  /** The last code takes its place. The slot must be here. */
-  remove(slot: number): void {
+  /** The last code takes its place. */
+  removeAt(at: number): void {
     const { kernel } = this.space
     const { bytes, words } = kernel
-    const at = this.placeOf(slot)
     const last = --this.size
     const [to, from] = [this.blocks[at >> 4] + (at % LANES), this.blocks[last >> 4] + (last % LANES)]
     for (let i = 0; i < this.codeBytes; i += LANES) bytes[to + i] = bytes[from + i]
@@ -114,20 +113,23 @@ export class CodeList {
     return count
   }
 
-  /** A bound `doubt` standard errors below the estimated key of one slot, which must be here. */
-  boundOf(slot: number, square: number, doubt: number, slack: number): number {
+  /** A bound `doubt` standard errors below the estimated key of one code. */
+  boundAt(at: number, square: number, doubt: number, slack: number): number {
     const { kernel, rowBytes } = this.space
-    const at = this.placeOf(slot)
     kernel.words[LIST >> 2] = this.blocks[at >> 4]
+    kernel.run.touch(LIST, 1, this.blockBytes)
     kernel.run.estimate(LIST, 1, rowBytes, TABLE, OUT, square - slack, doubt * ERROR_PER_FACTOR * Math.sqrt(square))
     return kernel.floats[(OUT_LOWER >> 2) + (at % LANES)]
   }
 
-  private placeOf(slot: number): number {
+  /** The slot must be here. It is looked for in the block that is guessed first. */
+  placeOf(slot: number, guess: number = 0): number {
     const { words } = this.space.kernel
-    for (let first = 0; first < this.size; first += LANES) {
+    for (let tried = 0; tried < this.blocks.length; tried++) {
+      const first = LANES * ((guess + tried) % this.blocks.length)
       const slots = this.wordOf(first) + SLOTS
-      for (let lane = 0; lane < LANES; lane++) if (words[slots + lane] === slot) return first + lane
+      const lanes = Math.min(LANES, this.size - first)
+      for (let lane = 0; lane < lanes; lane++) if (words[slots + lane] === slot) return first + lane
     }
     return this.size - 1
   }

@@ -78,9 +78,16 @@ export class State {
     return saved
   }
 
-  /** Saves what a full disk has refused, which may never change again. */
+  /** Saves what a full disk or a stopping peer has refused, which may never change again. */
   async keepRefused(): Promise<void> {
-    await Promise.all([...this.unkept].map(([key, encode]) => this.keep(key, encode)))
+    if (this.unkept.size === 0) return
+    await this.journal.runAlone((tx) => {
+      for (const [key, encode] of this.unkept) {
+        this.stage(tx, key, encode())
+        tx.effects.push(() => this.unkept.get(key) === encode && this.unkept.delete(key))
+      }
+      tx.sync = true
+    })
   }
 
   remove(keys: string[]): Promise<void> {

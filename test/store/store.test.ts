@@ -136,6 +136,18 @@ describe('Store', () => {
     assert.deepEqual(rig.read('a'), rowOf('a', 1))
   })
 
+  it('finishes a stop during which a value was to be kept, and keeps it', async () => {
+    const rig = new Rig()
+    const { state } = await rig.start()
+    rig.scheduler.stop()
+    await assert.rejects(
+      state.keep('key', () => Uint8Array.of(1)),
+      { code: 'ERR_CLOSED' },
+    )
+    await rig.stop()
+    assert.deepEqual((await rig.start()).state.read('key'), Uint8Array.of(1))
+  })
+
   it('keeps the later of two values that share a write', async () => {
     const rig = new Rig()
     const { state } = await rig.start()
