@@ -46,7 +46,8 @@ export class CleanStop {
     return (await messenger.call(asked, methods.release, { peerIds })).released
   }
 
-  private async offerRows(): Promise<void> {
+  /** Fails unless the holders that stay can be counted on to have every acknowledged write. */
+  async offerRows(): Promise<void> {
     const { net, holdings } = this.parts
     const shelves = holdings.shelvesInUse()
     await allDone(shelves.flatMap((shelf) => net.ring.heldArcs(shelf.replicas).map((arc) => this.offer(shelf, arc))))

@@ -4,6 +4,7 @@ import { methods } from '../core/methods.ts'
 import { quote } from '../core/text.ts'
 import { type Farewell, Liveness } from '../generated/messages.ts'
 import type { Parts } from './assembly.ts'
+import type { CleanStop } from './clean-stop.ts'
 import { swarmStatus } from './status.ts'
 
 /** The two ways for a peer to go for good: it leaves, or an operator gives it up. */
@@ -13,7 +14,10 @@ export class Departures {
   private onLeft: () => void = () => {}
   private readonly leaving = new SharedRuns<void, void>()
 
-  constructor(private readonly parts: Parts) {
+  constructor(
+    private readonly parts: Parts,
+    private readonly cleanStop: CleanStop,
+  ) {
     this.left = new Promise((resolve) => {
       this.onLeft = resolve
     })
@@ -25,7 +29,18 @@ export class Departures {
       const { net, stabiliser, handOvers, catalogue, bodies, announcer } = this.parts
       const { ring, env } = net
       const hasCompany = (): boolean => ring.neighbours.some(({ liveness }) => liveness === Liveness.ALIVE)
-      if (!hasCompany()) throw new UnavailableError('there is no other peer to hand the data to')
+      // In a small ring no new holder takes this one's place, and those that stay answer at once with a smaller quorum.
+      for (;;) {
+        if (!hasCompany()) throw new UnavailableError('there is no other peer to hand the data to')
+        if (
+          await this.cleanStop.offerRows().then(
+            () => true,
+            () => false,
+          )
+        )
+          break
+        await env.scheduler.sleep(env.timing.heartbeatMs)
+      }
       ring.setLeaving(true)
       await stabiliser.greetAll()
       while (handOvers.some(({ busy }) => busy)) {

@@ -30,8 +30,8 @@ export class Peer {
 
   constructor(private readonly options: PeerOptions) {
     this.parts = assemble(options, this.dispatch)
-    const departures = new Departures(this.parts)
     this.cleanStop = new CleanStop(this.parts)
+    const departures = new Departures(this.parts, this.cleanStop)
     this.handlers = handlersOf(this.parts, departures, this.cleanStop)
     this.left = departures.left
     this.joined = new Promise((resolve) => {

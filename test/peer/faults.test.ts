@@ -173,6 +173,22 @@ describe('a simulated swarm under faults', () => {
     await swarm.close()
   })
 
+  it('does not leave reads to a holder that has missed writes, when one of three leaves and one is down', async () => {
+    const { swarm, scope, records } = await filledSwarm(3, 5)
+    const [leaver, behind, down] = swarm.peers
+    behind.disk.full = true
+    await scope.delete([records[0].id])
+    swarm.crash(down)
+    await swarm.runFor(3000)
+    const left = leaver.database.leave()
+    await swarm.runFor(1000)
+    assert.deepEqual(await (await behind.database.scope('s')).get([records[0].id]).catch(() => []), [])
+    swarm.heal()
+    await left
+    await assertHealed(swarm, records.slice(1))
+    await swarm.close()
+  })
+
   it('refuses writes on full disks, goes on serving, and takes writes again when there is room', async () => {
     const { swarm, scope, records } = await filledSwarm(3, 20)
     const more = renamed(records.slice(0, 2), 'new')
