@@ -12,6 +12,7 @@ import type { Scope } from './scope-entry.ts'
 
 const MAX_REGIONS_PER_READ = 4096
 const LOOKUPS_AT_ONCE = 12
+const FEW_LOOKUPS = 3
 
 /** Where an epoch puts its regions on the ring. */
 export interface RegionLayout {
@@ -102,14 +103,9 @@ export class RegionDirectory {
     return { arcs: [...arcs].map(toWireArc) }
   }
 
-  private hintFor(key: Key): Arc | undefined {
-    const { router } = this.net
-    return router.known(key) ?? router.cache.last(key)
-  }
-
   /** One lookup tells of several arcs. So each round takes a few keys that lie far apart, and leaves the rest for later. */
   private async lookUpAll(keys: Key[]): Promise<void> {
-    const isOpen = (key: Key): boolean => this.hintFor(key) === undefined
+    const isOpen = (key: Key): boolean => this.net.router.hintFor(key) === undefined
     for (let open = keys.filter(isOpen).sort(compareKeys); open.length > 0; ) {
       const stride = Math.ceil(open.length / LOOKUPS_AT_ONCE)
       await Promise.allSettled(open.filter((_, i) => i % stride === 0).map((key) => this.net.router.resolve(key)))
@@ -122,9 +118,16 @@ export class RegionDirectory {
     const { router, messenger, env } = this.net
     const owned: Array<{ range: Range; owner: RingPeer }> = []
     const isKnown = ({ start, end }: Range): boolean => Boolean(router.known(wrap(start + 1n)) && router.known(end))
-    await this.lookUpAll(ranges.map(({ start }) => wrap(start + 1n)))
+    const firstKeys = ranges.map(({ start }) => wrap(start + 1n))
+    const open = firstKeys.filter((key) => router.hintFor(key) === undefined)
+    // The scope's steward has surveyed all its arcs, so one call to it saves many lookups.
+    if (open.length > FEW_LOOKUPS) {
+      const borrowed = router.borrowHints(scope.key, open).catch(() => {})
+      await env.scheduler.waitAtMost(env.timing.hedgeMs, borrowed)
+    }
+    await this.lookUpAll(open)
     for (const range of ranges) {
-      const arc = this.hintFor(wrap(range.start + 1n))
+      const arc = router.hintFor(wrap(range.start + 1n))
       if (arc !== undefined && !isKnown(range)) owned.push({ range, owner: messenger.upFirst(arc.peers)[0] })
     }
     const reads = [...groupBy(owned, ({ owner }) => owner.id).values()].map(async (batch) => {

@@ -44,7 +44,7 @@ export function handlersOf(parts: Parts, departures: Departures, cleanStop: Clea
     scopes.using(request, undefined, (it) => parts.querier.query(it, request))
 
   return {
-    findOwner: ({ key }) => net.router.findOwner(key),
+    findOwner: ({ key, hintsFor }) => net.router.findOwner(key, hintsFor),
     search: (request, { from }) => parts.search.search(request, from),
     searchBy: (request, { from }) => parts.search.search(request, from),
     audit: (request, { from }) => parts.auditService.answer(request, from),

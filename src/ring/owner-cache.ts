@@ -30,22 +30,18 @@ export class OwnerCache {
     return this.find(key)?.arc
   }
 
-  /** The nearest hint on each side of the key, if it is fresh. */
-  around(key: Key): Arc[] {
-    const next = this.firstEndingAtOrAfter(key)
-    const now = this.env.scheduler.now()
-    const hints = [this.hints.at(next - 1), this.hints[next] ?? this.hints.at(0)]
-    return hints.flatMap((hint) => (hint !== undefined && hint.expiresAt > now ? hint.arc : []))
+  /** Another peer's hint. It is stale from the start, and displaces none. */
+  addHearsay(arc: Arc): void {
+    if (this.hints.every((hint) => isApart(arc, hint.arc))) this.add(arc, -1)
   }
 
-  add(arc: Arc): void {
-    const expiresAt = this.env.scheduler.now() + this.env.timing.cacheMs
+  add(arc: Arc, expiresAt: number = this.env.scheduler.now() + this.env.timing.cacheMs): void {
     const old = this.find(arc.end)
     if (old !== undefined && describe(old.arc) === describe(arc)) {
       old.expiresAt = expiresAt
       return
     }
-    const apart = this.hints.filter((hint) => !contains(arc, hint.arc.end) && !contains(hint.arc, arc.end))
+    const apart = this.hints.filter((hint) => isApart(arc, hint.arc))
     if (apart.length < this.hints.length) this.generation++
     this.hints = apart.length < MAX_HINTS ? apart : []
     this.hints.splice(this.firstEndingAtOrAfter(arc.end), 0, { arc, expiresAt })
@@ -66,6 +62,8 @@ export class OwnerCache {
     return countLeading(this.hints, ({ arc }) => arc.end < key)
   }
 }
+
+const isApart = (a: Arc, b: Arc): boolean => !contains(a, b.end) && !contains(b, a.end)
 
 function describe({ start, peers }: Arc): string {
   return `${start} ${peers.map(({ id, addresses, liveness }) => `${id} ${addresses} ${liveness}`)}`

@@ -21,6 +21,7 @@ import { OwnerCache } from './owner-cache.ts'
 
 const MAX_HOPS = 64
 const CLOSER_EACH_WAY = 3
+const MAX_HINTS_A_CALL = 512
 
 /** Finds the arc that holds a key: among this peer's own, in the owner cache, or by an iterative Chord lookup. */
 export class Router {
@@ -76,11 +77,26 @@ export class Router {
     return [...byId.values()].filter((peer) => this.messenger.isUp(peer))
   }
 
-  findOwner(key: Key): FindOwnerResponse {
-    if (this.ring.arcAt(key) !== undefined) return { arcs: this.ring.arcs.map(toWireArc), closer: [] }
+  /** The arc as last heard of, which may be out of date. */
+  hintFor(key: Key): Arc | undefined {
+    return this.ring.arcAt(key) ?? this.cache.last(key)
+  }
+
+  /** Asks a holder of `source` what it has heard of the keys' arcs. */
+  async borrowHints(source: Key, keys: Key[]): Promise<void> {
+    const [peer] = this.messenger.upFirst((await this.resolve(source)).peers)
+    const request = { key: source, hintsFor: keys.slice(0, MAX_HINTS_A_CALL) }
+    const { hints } = await this.messenger.call(peer, methods.findOwner, request)
+    for (const hint of hints.slice(0, MAX_HINTS_A_CALL)) this.cache.addHearsay(fromWireArc(this.ring.swarm, hint))
+  }
+
+  findOwner(key: Key, hintsFor: Key[] = []): FindOwnerResponse {
+    const heard = new Set(hintsFor.slice(0, MAX_HINTS_A_CALL).flatMap((other) => this.hintFor(other) ?? []))
+    const hints = [...heard].map(toWireArc)
+    if (this.ring.arcAt(key) !== undefined) return { arcs: this.ring.arcs.map(toWireArc), closer: [], hints }
     const around = this.contacts().sort((a, b) => compareKeys(clockwise(key, a.token), clockwise(key, b.token)))
     const closer = new Set([...around.slice(0, CLOSER_EACH_WAY), ...around.slice(-CLOSER_EACH_WAY)])
-    return { arcs: [], closer: [...closer].map((peer) => toMember(peer)) }
+    return { arcs: [], closer: [...closer].map((peer) => toMember(peer)), hints }
   }
 
   /** Takes arcs from another peer's answer into the cache. */
@@ -147,12 +163,7 @@ export class Router {
     const found = this.learn(redirected?.arcs ?? []).find((arc) => contains(arc, key))
     if (found !== undefined) return found
 
-    // Earlier lookups may have ended close to this key.
-    const met = this.cache
-      .around(key)
-      .map(({ peers }) => peers[0])
-      .filter((peer) => this.messenger.isUp(peer))
-    const arcs = await this.lookUpThrough(key, [...this.ring.neighbours, ...this.fingers.values(), ...near, ...met])
+    const arcs = await this.lookUpThrough(key, [...this.ring.neighbours, ...this.fingers.values(), ...near])
     for (const arc of arcs) this.cache.add(arc)
     return arcs.find((arc) => contains(arc, key)) as Arc
   }
@@ -162,7 +173,7 @@ export class Router {
     const { scheduler, timing } = this.env
     scheduler.throwIfStopped()
     let answer: FindOwnerResponse | undefined
-    const call = this.messenger.call(peer, methods.findOwner, { key }).then((response) => {
+    const call = this.messenger.call(peer, methods.findOwner, { key, hintsFor: [] }).then((response) => {
       answer = response
     })
     const patient = this.messenger.isDown(peer) || this.messenger.roundTripMs(peer.id) === undefined

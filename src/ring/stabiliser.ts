@@ -156,7 +156,8 @@ export class Stabiliser {
     if (tick % LOST_PERIOD === 0) for (const peer of sampleOf(lost, 2, this.env.random)) this.rejoinThrough(peer)
     const strangers = this.messenger.downPeers().filter(({ id }) => this.ring.get(id) === undefined)
     for (const peer of sampleOf(strangers, 4, this.env.random)) {
-      const ping = (): Promise<void> => this.messenger.call(peer, methods.findOwner, { key: 0n }).then(() => {})
+      const ping = (): Promise<void> =>
+        this.messenger.call(peer, methods.findOwner, { key: 0n, hintsFor: [] }).then(() => {})
       this.env.scheduler.spawn('probe', this.exchanges.join(`ping ${peer.id}`, ping))
     }
   }
@@ -173,7 +174,10 @@ export class Stabiliser {
     const rejoin = async (): Promise<void> => {
       const peer = fromMember(this.ring.swarm, entrance)
       // The first step is taken apart, so that an entrance that does not answer ends the attempt.
-      const { closer, arcs } = await this.messenger.call(peer, methods.findOwner, { key: this.ring.self.token })
+      const { closer, arcs } = await this.messenger.call(peer, methods.findOwner, {
+        key: this.ring.self.token,
+        hintsFor: [],
+      })
       const further = closer.map((member) => fromMember(this.ring.swarm, member))
       const found = await this.router.lookUpThrough(this.ring.self.token, further).catch(() => [])
       const near = found.flatMap((arc) => arc.peers).map((other) => toMember(other))
