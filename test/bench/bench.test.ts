@@ -10,7 +10,6 @@ import { compare, METHOD_NAMES } from '../../scripts/bench/compare/compare.ts'
 import { AXES, DeTree } from '../../scripts/bench/compare/de-tree.ts'
 import { hopsOf } from '../../scripts/bench/compare/driver.ts'
 import { PAGE, renderPage } from '../../scripts/bench/page/page.ts'
-import { readAll } from '../../scripts/bench/page/saved.ts'
 import { seededRandom } from '../../src/core/random.ts'
 import { squaredDistance } from '../../src/core/vectors.ts'
 
@@ -79,7 +78,7 @@ describe('the benchmarks', () => {
 
   it('make their page from the saved results, and claim nothing without them', () => {
     const page = readFileSync(PAGE, 'utf8')
-    assert.match(renderPage(page, readAll(RESULTS)), /\| met \|/)
-    assert.doesNotMatch(renderPage(page, readAll(folder)), /\| (met|\*\*missed\*\*) \|/)
+    assert.equal(renderPage(page, RESULTS), page)
+    assert.doesNotMatch(renderPage(page, folder), /\| `passages` \d/)
   })
 })

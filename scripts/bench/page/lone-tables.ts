@@ -32,9 +32,9 @@ function growthTable(results: Saved['growth']): string {
   })
 }
 
-/** A row for each set, index and metric, with the worst of the values of k. */
+/** A row for each set and index, with the worst of the metrics and values of k. */
 function recallTable(results: Cases): string {
-  const groups = groupBy(results, ({ setting }) => JSON.stringify({ ...setting, k: 0, asked: 0 }))
+  const groups = groupBy(results, ({ setting }) => JSON.stringify({ ...setting, metric: '', k: 0, asked: 0 }))
   const recallsWhen = (asked: number, cases: Cases): number[] =>
     cases.filter(({ setting }) => setting.asked === asked).map(({ figures }) => figures.recall)
   const byAsked = [...new Set(results.map(({ setting }) => setting.asked))]
@@ -46,7 +46,7 @@ function recallTable(results: Cases): string {
   return table<Cases>([...groups.values()], {
     Data: ([{ setting }]) => sizeOf(setting),
     Index: ([{ setting }]) => setting.index,
-    Metric: ([{ setting }]) => setting.metric,
+    Metric: (cases) => [...new Set(cases.map(({ setting }) => setting.metric))].join(', '),
     k: (cases) => [...new Set(cases.map(({ setting }) => setting.k))].sort((a, b) => a - b).join(', '),
     ...Object.fromEntries(byAsked),
     '`expectedRecall`, worst error': (cases) => worstError(cases, 'expected'),
@@ -117,6 +117,15 @@ export function loneTables(saved: Saved): Record<string, () => string> {
         Recall: ({ figures }) => recall(figures.recall),
         'Median / p95, ms': ({ figures }) => spread(figures),
         'Short or wrong': ({ figures }) => figures.short + figures.wrong,
+      }),
+    words: () =>
+      table(saved.words, {
+        ...DATA,
+        'Load, over one without': ({ figures: { loadSeconds } }) => times(loadSeconds.keywords / loadSeconds.plain),
+        'Their index': ({ figures }) => megabytes(figures.indexBytes),
+        'Median by vector, ms': ({ figures }) => rough(figures.medians.dense),
+        'By words': ({ figures }) => rough(figures.medians.words),
+        'By both': ({ figures }) => rough(figures.medians.fused),
       }),
     growth: () => growthTable(saved.growth),
     footprint: () =>

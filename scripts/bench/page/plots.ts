@@ -9,9 +9,10 @@ import { type Contest, contestsOf, type Saved, TITLES } from './saved.ts'
 const COLOURS = ['#0072b2', '#56b4e9', '#cc79a7', '#000000', '#009e73', '#e69f00', '#999999']
 const SHAPES = ['circle', 'circle', 'diamond', 'cross', 'square', 'triangle-up', 'triangle-down']
 const LOWEST_RECALL = 0.6
+const TICKS = [1, 2, 4, 8, 16, 32]
 
-/** Recall against one cost of a query, with a panel for each data set, as a Vega-Lite specification. */
-function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: string, ticks: number[]): object {
+/** With a panel for each data set, as a Vega-Lite specification. */
+function recallAgainstPeers(contests: Contest[]): object {
   const panels = contests.map(({ setting, methods }) => ({
     name: `${setting.data}: ${setting.records.toLocaleString('en-US')} × ${methods[0].dimensions}, ${setting.peers} peers`,
     methods,
@@ -21,7 +22,7 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
     methods
       .toReversed()
       .flatMap(({ name, curve }) =>
-        curve.filter((point) => point[cost] > 0).map((point) => ({ panel, method: TITLES[name], ...point })),
+        curve.filter((point) => point.peers > 0).map((point) => ({ panel, method: TITLES[name], ...point })),
       ),
   )
   const titles = Object.values(TITLES)
@@ -31,9 +32,9 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
     title: null,
     scale: { domain: titles.filter(isShown), range: range.filter(isShown) },
   })
-  const x = { field: cost, type: 'quantitative', title, axis: { values: ticks } }
+  const x = { field: 'peers', type: 'quantitative', title: 'mean peers asked', axis: { values: TICKS } }
   const encoding = {
-    x: { ...x, scale: { type: 'log', domain: [0.93 * ticks[0], 1.07 * ticks[ticks.length - 1]], nice: false } },
+    x: { ...x, scale: { type: 'log', domain: [0.93 * TICKS[0], 1.07 * TICKS[TICKS.length - 1]], nice: false } },
     y: {
       field: 'recall',
       type: 'quantitative',
@@ -46,7 +47,7 @@ function recallAgainst(contests: Contest[], cost: 'peers' | 'messages', title: s
     data: { values },
     facet: { column: { field: 'panel', title: null, sort: panels.map(({ name }) => name) } },
     spec: {
-      width: 260,
+      width: Math.min(480, 780 / panels.length),
       height: 240,
       layer: [
         {
@@ -77,13 +78,7 @@ export async function writePlots(saved: Saved, folder: string, installed: string
   const entry = join(installed, 'charts.mjs')
   writeFileSync(entry, "export { parse, View } from 'vega'\nexport { compile } from 'vega-lite'\n")
   const { compile, parse, View } = await import(pathToFileURL(entry).href)
-  const plots = {
-    'recall-peers': recallAgainst(contests, 'peers', 'mean peers asked', [1, 2, 4, 8, 16, 32]),
-    'recall-messages': recallAgainst(contests, 'messages', 'mean messages', [2, 4, 8, 16, 32, 64, 128]),
-  }
+  const svg: string = await new View(parse(compile(recallAgainstPeers(contests)).spec), { renderer: 'none' }).toSVG()
   mkdirSync(folder, { recursive: true })
-  for (const [name, plot] of Object.entries(plots)) {
-    const svg: string = await new View(parse(compile(plot).spec), { renderer: 'none' }).toSVG()
-    writeFileSync(join(folder, `${name}.svg`), `${svg}\n`)
-  }
+  writeFileSync(join(folder, 'recall-peers.svg'), `${svg}\n`)
 }

@@ -3,30 +3,24 @@ import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
 import { peersAt } from '../common/measures.ts'
 import type { Results, Setting } from '../common/results.ts'
 import { type Compared, compareResults, METHOD_NAMES, type MethodName } from '../compare/compare.ts'
-import { hashResults } from '../hash.ts'
 import * as lone from '../lone/figures.ts'
 import * as cluster from '../real/figures.ts'
+import { repairResults } from '../repair.ts'
 import { routingResults, scaleResults } from '../scale.ts'
 import { scopeResults } from '../scopes.ts'
-import { balanceResults } from '../stress/balance.ts'
 import { churnResults } from '../stress/churn.ts'
-import { idleResults } from '../stress/idle.ts'
-import { refreshResults } from '../stress/refresh.ts'
 import { whole } from './markdown.ts'
 
 const KINDS = {
-  load: cluster.loadResults,
   recall: cluster.recallResults,
-  staged: cluster.stagedResults,
-  memory: cluster.memoryResults,
   speed: cluster.speedResults,
-  filters: cluster.filterResults,
   tenants: cluster.tenantResults,
-  tenth: cluster.tenthResults,
-  threads: cluster.threadResults,
+  swarmApp: cluster.swarmAppResults,
+  repair: repairResults,
   app: lone.appResults,
   loneRecall: lone.recallResults,
   filterRecall: lone.filterRecallResults,
+  words: lone.wordsResults,
   growth: lone.growthResults,
   footprint: lone.footprintResults,
   large: lone.largeResults,
@@ -35,11 +29,7 @@ const KINDS = {
   scopes: scopeResults,
   scale: scaleResults,
   routing: routingResults,
-  hash: hashResults,
   churn: churnResults,
-  refresh: refreshResults,
-  balance: balanceResults,
-  idle: idleResults,
 }
 
 export type Saved = { [Kind in keyof typeof KINDS]: ReturnType<(typeof KINDS)[Kind]['read']> }

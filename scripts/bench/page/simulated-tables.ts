@@ -1,10 +1,8 @@
 // The tables of the comparison, and of the other experiments that run on the simulator alone.
+import { groupBy } from '../../../src/core/collections.ts'
 import { METHOD_NAMES } from '../compare/compare.ts'
 import { fixed, megabytes, NONE, NOT_RUN, recall, rough, table, times, whole } from './markdown.ts'
 import { type Contest, contestsOf, type Saved, sizeOf, TITLES } from './saved.ts'
-
-/** What hnswlib keeps for a record besides its vector, at M 16: 32 links and their count, and the label. */
-export const GRAPH_BYTES = 140
 
 type Entry = Contest['methods'][number]
 
@@ -35,9 +33,15 @@ function peersTable(contests: Contest[]): string {
 export function simulatedTables(saved: Saved): Record<string, () => string> {
   const contests = contestsOf(saved)
   const scanned = contests.filter(({ setting }) => setting.index === 'scan')
-  const fullest = scanned.filter(({ methods }) => methods.length === Math.max(...scanned.map((c) => c.methods.length)))
   const pair = ({ median, p95 }: { median: number; p95: number }): string => `${rough(median)} / ${rough(p95)}`
   const point = (at: { recall: number; peers: number }): string => `${recall(at.recall)} at ${fixed(at.peers)}`
+  const regimeColumn = (regime: string): [string, (row: [string, Saved['scopes']]) => string] => [
+    regime,
+    ([, results]) => {
+      const found = results.find(({ setting }) => setting.regime === regime)
+      return found === undefined ? NONE : point(found.figures.any)
+    },
+  ]
   return {
     peers: () => peersTable(contests),
     cost: () =>
@@ -47,38 +51,15 @@ export function simulatedTables(saved: Saved): Record<string, () => string> {
         Messages: ({ matched: { regional } }) =>
           fixed(regional.messages, 1) + (regional.auditMessages > 0 ? ` + ${fixed(regional.auditMessages, 1)}` : ''),
         Hops: ({ matched }) => fixed(matched.regional.hops),
-        kB: ({ matched }) => rough(matched.regional.bytes / 1000),
-        'Owner hit at the least budget': ({ curve }) => point({ recall: curve[0].hit, peers: curve[0].peers }),
-        Span: ({ span }) => fixed(span),
-      }),
-    latency: () =>
-      byContest(fullest.slice(-1), {
-        Cluster: ({ matched }) => pair(matched.cluster.latency),
-        Regional: ({ matched }) => pair(matched.regional.latency),
-        Global: ({ matched }) => pair(matched.global.latency),
-        'Regional: choosing peers': ({ matched }) => pair(matched.regional.routing),
-        'Regional: searching': ({ matched }) => pair(matched.regional.searching),
-      }),
-    state: () =>
-      byContest(scanned, {
-        'Tuned to': ({ settings }) => settings,
+        'Median, ms': ({ matched }) => rough(matched.regional.latency.median),
         'Fullest peer': (method) => times(method.fullest),
-        'Its index': ({ peakRecords, dimensions }) => megabytes(peakRecords * (4 * dimensions + GRAPH_BYTES)),
         'Routing state': ({ routingBytes }) => megabytes(routingBytes),
-        'Busiest, even queries': ({ serving }) => times(serving.uniform.peakOverMean),
-        'Busiest, hot spot': ({ serving }) => times(serving.hot.peakOverMean),
-        'Recall, hot spot': ({ serving }) => recall(serving.hot.recall),
+        'Busiest in a hot spot': ({ serving }) => times(serving.hot.peakOverMean),
       }),
     scopes: () =>
-      table(saved.scopes, {
-        Regime: ({ setting }) => setting.regime,
-        Scope: ({ setting }) => sizeOf(setting),
-        Peers: ({ setting }) => setting.peers,
-        Copies: ({ setting }) => setting.replicas,
-        'Queries like the records': ({ figures }) => point(figures.alike),
-        "The set's own, the first 1,000": ({ figures }) => point(figures.first),
-        'The next 1,000': ({ figures }) => point(figures.any),
-        'Their p95, ms': ({ figures }) => rough(figures.any.latency.p95),
+      table([...groupBy(saved.scopes, ({ setting }) => sizeOf(setting))], {
+        Scope: ([size]) => size,
+        ...Object.fromEntries([...new Set(saved.scopes.map(({ setting }) => setting.regime))].map(regimeColumn)),
       }),
     scale: () =>
       table(saved.scale, {
@@ -102,15 +83,15 @@ export function simulatedTables(saved: Saved): Record<string, () => string> {
         'Idle messages a second': ({ figures }) => fixed(figures.idleMessages, 1),
         'Idle bytes a second': ({ figures }) => whole(figures.idleBytes),
       }),
-    hash: () =>
-      table(saved.hash, {
-        Data: ({ setting }) => sizeOf(setting),
-        Dimensions: ({ figures }) => figures.dimensions,
-        Regions: ({ figures }) => whole(figures.regions),
-        Model: ({ figures }) => megabytes(figures.bytes),
-        'Training, CPU s': ({ figures }) => rough(figures.trainCpuSeconds),
-        'Placing, median / p95 ms': ({ figures }) => pair(figures.position),
-        'Ranking, median / p95 ms': ({ figures }) => pair(figures.rank),
+    repair: () =>
+      table(saved.repair, {
+        Records: ({ setting }) => whole(setting.records),
+        'Load, CPU s': ({ figures }) => rough(figures.loadSeconds),
+        'Join, CPU s': ({ figures }) => rough(figures.joinSeconds),
+        Differing: ({ setting }) => setting.differing,
+        'Repair, CPU ms': ({ figures }) => rough(figures.mendMs),
+        'The first time': ({ figures }) => rough(figures.firstMendMs),
+        kB: ({ figures }) => rough(figures.mendBytes / 1000),
       }),
   }
 }
