@@ -6,7 +6,7 @@ import { createGunzip } from 'node:zlib'
 import { printable } from '../core/text.ts'
 import { refuseFile } from './faults.ts'
 import type { ReadOptions } from './types.ts'
-import { checkUnpacked } from './unpacking.ts'
+import { checkGzipStart, checkUnpacked, GZIP_CURE, GZIP_TRIAL_BYTES } from './unpacking.ts'
 
 // Small enough for the text of a chunk to die young, which keeps the heap small.
 const CHUNK_BYTES = 64 * 1024
@@ -79,6 +79,8 @@ export class Input {
     }
     this.follow(stream)
     if (!this.isGzip(await this.peek(8))) return
+    // A pipe may be slow to give that much.
+    if (this.rereadable) checkGzipStart(await this.peek(GZIP_TRIAL_BYTES))
     this.gzipped = true
     const zipped = Readable.from(this.chunks(), { objectMode: false })
     // A failure of either stream reaches the reader through the last one.
@@ -113,7 +115,7 @@ export class Input {
         if (counted) this.bytesRead += next.value.length
         else {
           this.bytesUnpacked += next.value.length
-          checkUnpacked(this.bytesRead, this.bytesUnpacked, 'pipe it through gzip -dc')
+          checkUnpacked(this.bytesRead, this.bytesUnpacked, GZIP_CURE)
         }
         return next
       },

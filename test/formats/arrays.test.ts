@@ -74,6 +74,12 @@ describe('files of named arrays', () => {
     }
   })
 
+  it('refuses a gzip file of countless tiny rows before it reads the first', async () => {
+    const rows = gzipSync('[0,0,0,0]\n'.repeat(100_000))
+    const bomb = Buffer.concat([gzipSync('[0,0,0,0]\n["bad"]\n'), ...Array(100).fill(rows)])
+    await refuses(readAll(file('rows.jsonl.gz', bomb)), /unpacks to over 64 MiB/)
+  })
+
   it('refuses an archive that unpacks past the limit, or past its own claim', async () => {
     const limit = /unpacks to over 64 MiB and over 200 times its own size/
     const claiming = (size) => {
