@@ -63,6 +63,18 @@ function findVector({ options }: Reading, names: string[], values: unknown[], id
   )
 }
 
+/** A row that has named vectors may lack the unnamed one. */
+function vectorBesideNamed({ options }: Reading, layout: Layout, values: unknown[], first?: Layout): Layout['vector'] {
+  if (options.vectorColumn !== undefined) return chosenVector(layout.names, options.vectorColumn)
+  const names = layout.names.map((name, at) => (layout.named.includes(at) ? '' : name))
+  if (first === undefined) {
+    const others = values.map((value, at) => (layout.named.includes(at) ? undefined : value))
+    return guessVector(names, others, layout.id)
+  }
+  if (Array.isArray(first.vector)) return vectorLike(first, names)
+  return find(names, [...(first.vector === undefined ? [] : [first.names[first.vector]]), ...VECTOR_NAMES])
+}
+
 /** A lone index of distinct texts is the id, if nothing else is. */
 function idOfIndex(reading: Reading, names: string[], indexes: IndexColumn[]): number | undefined {
   const labelled = indexes.filter(({ labels }) => !numbersRows(labels))
@@ -86,7 +98,7 @@ export function layOut(reading: Reading, given: string[], cells: unknown[], know
   for (const { at } of indexes) columns[at] = indexName(reading, columns, at)
 
   const named = namedColumns(reading, columns, cells)
-  // Beside named vectors the unnamed one may be absent, so it is not guessed.
+  // A named vector must not be taken for a nested unnamed one.
   const guessing = named.length > 0 && wanted === 'vector' ? { ...reading, wanted: 'nothing' as const } : reading
   const nested = first?.nested ?? findNested(guessing, columns, cells)
   const names = [...columns, ...nested.map(({ path }) => pathText(path))]
@@ -106,12 +118,12 @@ export function layOut(reading: Reading, given: string[], cells: unknown[], know
       : indexes.find(({ at }) => names[at] === first.names[first.id ?? -1])?.at)
 
   const layout: Layout = { names, nested, id, named, payload: [] }
-  const unnamed = names.map((name, at) => (named.includes(at) ? '' : name))
   let unwanted: number[] = []
   if (wanted !== 'vector')
-    unwanted = [...columns.keys()].filter((at) => VECTOR_NAMES.includes(folded(unnamed[at])) && holdsVector(values[at]))
-  else if (named.length > 0)
-    layout.vector = options.vectorColumn ? chosenVector(names, options.vectorColumn) : find(unnamed, VECTOR_NAMES)
+    unwanted = [...columns.keys()].filter(
+      (at) => !named.includes(at) && VECTOR_NAMES.includes(folded(names[at])) && holdsVector(values[at]),
+    )
+  else if (named.length > 0) layout.vector = vectorBesideNamed(reading, layout, values, first)
   else
     layout.vector =
       nestedAt('vector') ??

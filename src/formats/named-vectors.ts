@@ -1,19 +1,23 @@
 // A row's named vectors: in columns of their names, or together in `vectors`, as `export` prints them.
 import { toPart } from '../api/records.ts'
 import type { StoredVectors } from '../api/types.ts'
-import { indicesFrom } from '../core/bundle.ts'
+import { indicesFrom, UNNAMED } from '../core/bundle.ts'
 import { isJsonObject } from '../core/json.ts'
 import type { Schema } from '../core/schema.ts'
 import { vectorFrom } from '../core/vectors.ts'
 import { refuseRow } from './faults.ts'
+import { find } from './names.ts'
 import { vectorOf } from './numbers.ts'
 import { note, type Reading } from './reading.ts'
 import { jsonOf, parseLooseJson } from './values.ts'
 
 const TOGETHER = 'vectors'
 
-const declares = (schema: Schema | undefined, name: string): boolean =>
-  name !== '' && (schema?.dense.has(name) === true || schema?.sparse.has(name) === true)
+/** The vector that a column stands for. As with other columns, the letter case may differ. */
+function vectorNamed(schema: Schema | undefined, column: string): string | undefined {
+  const names = [...(schema?.dense.keys() ?? []), ...(schema?.sparse.keys() ?? [])].filter((name) => name !== UNNAMED)
+  return names[find(names, [column]) ?? -1]
+}
 
 /** Vectors as they were read from JSON, where a large float that is printed without a point becomes a bigint. */
 export function withFloats<T>(value: T): T {
@@ -26,7 +30,7 @@ export function withFloats<T>(value: T): T {
 /** The positions of the columns that hold them. */
 export function namedColumns(reading: Reading, names: string[], cells: unknown[]): number[] {
   const { schema } = reading.options
-  const found = [...names.keys()].filter((at) => declares(schema, names[at]))
+  const found = [...names.keys()].filter((at) => vectorNamed(schema, names[at]) !== undefined)
   const at = names.indexOf(TOGETHER)
   const together = cells[at]
   if (found.includes(at) || !isJsonObject(together)) return found
@@ -39,14 +43,15 @@ export function namedColumns(reading: Reading, names: string[], cells: unknown[]
 
 export function namedVectorsOf(reading: Reading, columns: Array<[string, unknown]>, id: string): StoredVectors {
   const schema = reading.options.schema as Schema
-  const given = columns.flatMap(([name, cell]): Array<[string, unknown]> => {
-    if (declares(schema, name)) return [[name, cell]]
+  const given = columns.flatMap(([column, cell]): Array<[string, unknown]> => {
+    const name = vectorNamed(schema, column)
+    if (name !== undefined) return [[name, cell]]
     return isJsonObject(cell) ? Object.entries(cell) : refuseRow(`"${TOGETHER}" must be an object of vectors by name`)
   })
   const vectors = new Map<string, StoredVectors[string]>()
   for (const [name, cell] of given) {
     if (cell === null || cell === undefined || cell === '') continue
-    if (!declares(schema, name)) throw schema.unknown(name)
+    if (vectorNamed(schema, name) !== name) throw schema.unknown(name)
     const value = schema.dense.has(name)
       ? vectorOf(cell, reading.description.decimal)
       : withFloats(typeof cell === 'string' ? parseLooseJson(cell) : jsonOf(cell))
