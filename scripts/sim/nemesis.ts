@@ -65,21 +65,6 @@ export class Nemesis {
     return !splitsOf({ ...history, faults: ofRound }, SAFE_COPIES).some(({ start }) => start <= swarm.now)
   }
 
-  /**
-   * The one case that needs an operator: a peer is lost, and all that knew it as a member have since stopped cleanly.
-   * None of them can know that it did not go on alone. To be called once the faults are mended.
-   */
-  async forgetIfAwaited(): Promise<void> {
-    const { swarm, log, harms } = this
-    const hasHad = (kinds: string[], { id }: SimPeer): boolean =>
-      log.ofRound.some(({ kind, peers }) => kinds.includes(kind) && peers.includes(id))
-    const lost = swarm.peers.find((peer) => hasHad(['lose'], peer))
-    if (lost === undefined || !swarm.members.every((peer) => hasHad(['stop', 'join'], peer))) return
-    await swarm.runFor(2 * swarm.timing.graceMs)
-    if (swarm.members.every((peer) => peer.serving && peer.parts.net.standing.isCutOff))
-      await harms.forget(swarm.members[0], lost)
-  }
-
   /** Rot may lie unnoticed for any time. */
   private get hasRot(): boolean {
     return this.swarm.members.some(({ disk }) => disk.hasRotted)

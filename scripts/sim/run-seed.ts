@@ -105,7 +105,6 @@ async function play(round: RoundName, cast: Cast): Promise<Violation[]> {
   })
   await Promise.all([ended, workload.run(scenario.clients, CLIENT_PAUSE_MS, () => isOver)])
   await swarm.until(() => harms.errands.size === 0, "the operator's calls to end")
-  await cast.nemesis.forgetIfAwaited()
   await readThroughRot(cast)
   scrub(swarm)
   await swarm.settle(SETTLE_LIMIT_MS)
