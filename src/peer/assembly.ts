@@ -160,7 +160,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const verifier = new Verifier(net, store.records, locators, writer)
   const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer, bodies)
   const service = new RepairService(net, store, holdings, time, vacuums, puller)
-  const repairParts = { net, store, catalogue, holdings, time, vacuums, puller, service }
+  const repairParts = { net, store, catalogue, holdings, time, vacuums, puller, verifier, service }
 
   return {
     memoryBytes: options.memoryBytes,

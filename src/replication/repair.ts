@@ -1,4 +1,4 @@
-import { lowest, RING_SIZE } from '../core/keys.ts'
+import { contains, lowest, RING_SIZE } from '../core/keys.ts'
 import { RangeMap } from '../core/range-map.ts'
 import { readQuorumOf } from '../core/rows.ts'
 import type { Loop } from '../core/scheduler.ts'
@@ -6,13 +6,15 @@ import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import type { Vacuums } from '../directory/vacuums.ts'
-import type { Claim, Shelf, ShelfSummary, Table } from '../generated/messages.ts'
+import { type Claim, type Shelf, type ShelfSummary, Table } from '../generated/messages.ts'
 import { type Arc, holdersOf, isSilent, type RingPeer, refTo } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
+import { forEachScope } from './janitor.ts'
 import type { Puller } from './puller.ts'
 import { RepairPace } from './repair-pace.ts'
 import type { RepairService } from './repair-service.ts'
+import type { Verifier } from './verifier.ts'
 
 /** In heartbeats. */
 const HAND_OVER_WAIT = 3
@@ -40,6 +42,7 @@ export interface RepairParts {
   time: SwarmTime
   vacuums: Vacuums
   puller: Puller
+  verifier: Verifier
   service: RepairService
 }
 
@@ -164,10 +167,21 @@ export class Repair {
     const reaches = [own, ...[...summaries.values()].map(({ claims }) => reachOf(claims, arc))]
     if (summaries.size < sources.length || !hasHeardEnough(arc, shelf.replicas, reaches)) return
     await service.takeClaims(shelf, summaries, damagedAt)
+    if (shelf.table === Table.RECORDS) await this.checkHidden(task)
 
     if (!this.isStillHeld(task) || holdings.lapses !== lapses || this.awaitsHandOver(task)) return
     holdings.caughtUp(shelf, arc)
     this.dirty = true
+  }
+
+  /** A record that was new here when it was put may not have been new to the arc. */
+  private async checkHidden({ arc, shelf }: Task): Promise<void> {
+    const { net, store, catalogue, verifier } = this.parts
+    const hidden = [...store.records.unconfirmed].filter(({ visible, key }) => !visible && contains(arc, key))
+    await forEachScope(net, catalogue, hidden, async (scope, entries) => {
+      if (scope.replicas !== shelf.replicas) return
+      for (const batch of store.records.batches(entries)) await verifier.verify(scope, batch, () => false)
+    })
   }
 
   /** With the same keys and the same holders. */

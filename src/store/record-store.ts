@@ -74,13 +74,7 @@ export class RecordStore {
   /** Applies what the locators say: a lower row goes, and an equal one is confirmed. */
   settle(locators: Stamped[]): Promise<void> {
     for (const watch of this.watches) locators.forEach(watch)
-    // Showing a record needs no disk, and must not wait for a full one.
-    for (const locator of locators) {
-      const entry = this.table.get(locator.scope, locator.id)
-      if (entry?.visible !== false || compareStamps(entry, locator) !== 0) continue
-      entry.visible = true
-      this.table.changed.emit(entry, entry)
-    }
+    this.show(locators)
     return this.journal.run((tx) => {
       for (const locator of locators) {
         const old = this.table.staged(tx, locator.scope, locator.id)
@@ -90,6 +84,16 @@ export class RecordStore {
         else if (!old.confirmed) this.stage(tx, new StoredEntry(old, old.home, old, true), true)
       }
     })
+  }
+
+  /** Lets searches find those of these versions that are here. That needs no disk, and must not wait for a full one. */
+  show(versions: Stamped[]): void {
+    for (const version of versions) {
+      const entry = this.table.get(version.scope, version.id)
+      if (entry?.visible !== false || compareStamps(entry, version) !== 0) continue
+      entry.visible = true
+      this.table.changed.emit(entry, entry)
+    }
   }
 
   /** Removes those of the records that have not been replaced meanwhile. */

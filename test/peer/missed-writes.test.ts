@@ -182,3 +182,20 @@ describe('a peer that has caught up while it was cut off', () => {
     await swarm.close()
   })
 })
+
+describe('a holder that catches up while it has an unfinished write of a record that it had missed', () => {
+  it('shows that write in the place of the record', async () => {
+    const { swarm, records } = await filledSwarm(3, 5)
+    const { database, parts } = swarm.peers[0]
+    const scope = parts.catalogue.find('s')
+    const entry = parts.store.records.table.get(scope.id, records[0].id)
+    const [row] = parts.store.records.contents.read([entry], true)
+    await swarm.run(parts.store.records.remove([entry]))
+    await swarm.run(parts.store.records.put([{ ...row, time: row.time + 1n }]))
+    parts.holdings.lapse()
+    await swarm.until(() => parts.holdings.isCurrent())
+    const { hits } = await (await database.scope('s')).query(records[0].vector, { exact: true })
+    assert.deepEqual(idsOf(hits), idsOf(records))
+    await swarm.close()
+  })
+})
