@@ -52,7 +52,7 @@ describe('a peer on a format-1 folder', () => {
     for (const { description, records, deleted } of scopes) {
       assert.deepEqual(
         described.find(({ name }) => name === description.name),
-        { ...description, index: 'cells', tenant: null, whenCutOff: 'serve' },
+        { ...description, index: 'cells', tenant: null, whenCutOff: 'serve', keywords: null, vectors: {}, sparse: {} },
       )
       const scope = await node.scope(description.name)
       assert.deepEqual(await scope.labels(), description.labels)
