@@ -19,6 +19,11 @@ const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2
 /** What one try of a search may spend on tests, in bytes of payload; and what a read and a condition count for. */
 const BUDGET = { perTry: 2 * 1024 * 1024, read: 2048, condition: 16 }
 const MAX_TRIES = 16
+/**
+ * Where this many times fewer pass around the query than in the scope, the hits lie far off, at nearly equal distances.
+ * An index is calibrated on near ones, so it is then asked to miss this many times fewer.
+ */
+const REMOTE = 4
 
 export interface FilteredQuery {
   query: Float32Array
@@ -44,8 +49,8 @@ export class FilteredSearch {
     const { size } = index.vectors.rows
     const few = index.scanLimit(k)
     const candidates = await selection.candidates(Math.max(few, LISTED_SHARE * size))
-    const suitsIndex = !isExact && (candidates?.length ?? size) > few && this.seemsDense(candidates)
-    const answer = suitsIndex ? await this.searchAndTest(candidates) : undefined
+    const density = isExact || (candidates?.length ?? size) <= few ? 0 : this.densityIn(candidates)
+    const answer = density > 0 ? await this.searchAndTest(candidates, density) : undefined
     if (answer !== undefined) return answer
 
     const slots: number[] = []
@@ -65,21 +70,34 @@ export class FilteredSearch {
     return found.filter(({ entry }) => this.selection.has(entry.slot)).length / Math.max(1, found.length)
   }
 
-  /** By a sample, since conditions that many pass one by one may leave few together. */
-  private seemsDense(candidates: Uint32Array | undefined): boolean {
+  /** The share that may pass, or 0 if few do. By a sample: conditions that many pass one by one may leave few together. */
+  private densityIn(candidates: Uint32Array | undefined): number {
     const count = candidates?.length ?? this.index.vectors.rows.ids.slots
     let hits = 0
-    for (let i = 1; i <= SAMPLE_HITS * SPARSE && hits < SAMPLE_HITS; i++) {
+    for (let i = 1; i <= SAMPLE_HITS * SPARSE; i++) {
       const at = Math.floor(((i * GOLDEN_RATIO) % 1) * count)
-      if (this.selection.verdict(candidates?.[at] ?? at) !== NO) hits++
+      if (this.selection.verdict(candidates?.[at] ?? at) !== NO && ++hits === SAMPLE_HITS) return hits / i
     }
-    return hits === SAMPLE_HITS
+    return 0
+  }
+
+  private async searchAndTest(among: Uint32Array | undefined, density: number): Promise<Answer | undefined> {
+    const { recall } = this.asked
+    const tests = new BudgetedTests(this.selection, this.index)
+    const answer = await this.searchWithin(tests, among, recall)
+    if (answer === undefined || answer.expected === 1 || REMOTE * tests.passingShare >= density) return answer
+    tests.renew()
+    const wider = await this.searchWithin(tests, among, 1 - (1 - recall) / REMOTE)
+    return wider && { ...wider, expected: answer.expected }
   }
 
   /** Gives nothing if the tests cost too much. A try that overspends is void, but the next knows the payloads it read. */
-  private async searchAndTest(among: Uint32Array | undefined): Promise<Answer | undefined> {
-    const { query, k, recall, isEligible } = this.asked
-    const tests = new BudgetedTests(this.selection, this.index)
+  private async searchWithin(
+    tests: BudgetedTests,
+    among: Uint32Array | undefined,
+    recall: number,
+  ): Promise<Answer | undefined> {
+    const { query, k, isEligible } = this.asked
     const admits = (slot: number): boolean => tests.passes(slot) && isEligible(slot)
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const answer = await this.index.search(query, k, recall, admits, among)
@@ -97,11 +115,18 @@ class BudgetedTests {
   private readonly read = new Map<number, boolean>()
   private passedByReading = 0
   private spentOnReading = 0
+  private tested = 0
+  private passed = 0
 
   constructor(
     private readonly selection: Selection,
     private readonly index: ScopeIndex,
   ) {}
+
+  /** Of the records that the searches have met. */
+  get passingShare(): number {
+    return this.tested === 0 ? 1 : this.passed / this.tested
+  }
 
   /** Once the budget is spent everything passes, so that the search ends soon. */
   passes(slot: number): boolean {
@@ -109,7 +134,10 @@ class BudgetedTests {
     if (this.isOverspent) return true
     this.left -= BUDGET.condition * this.selection.conditions
     const verdict = this.selection.verdict(slot)
-    return verdict === UNSURE ? (this.read.get(slot) ?? this.readPayload(slot)) : verdict === YES
+    const passes = verdict === UNSURE ? (this.read.get(slot) ?? this.readPayload(slot)) : verdict === YES
+    this.tested++
+    if (passes) this.passed++
+    return passes
   }
 
   /** False if another try would get little further, or few of the payloads pass. */
