@@ -13,17 +13,17 @@ const PROBE = { k: 64, recall: 0.8 }
 const LISTED_SHARE = 1 / 12
 /** Where fewer than one in this many pass, to test them all in order is quicker than as a search meets them. */
 const SPARSE = 64
-const SAMPLE_HITS = 8
+const SAMPLE_HITS = 32
 /** Its multiples spread evenly, and fall in step with no pattern in the order of the records. */
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2
 /** What one try of a search may spend on tests, in bytes of payload; and what a read and a condition count for. */
 const BUDGET = { perTry: 2 * 1024 * 1024, read: 2048, condition: 16 }
 const MAX_TRIES = 16
 /**
- * Where this many times fewer pass around the query than in the scope, the hits lie far off, at nearly equal distances.
- * An index is calibrated on near ones, so it is then asked to miss this many times fewer.
+ * Where fewer pass around the query than in the scope, the hits lie far off, at nearly equal distances.
+ * An index is calibrated on near ones, so it is then asked for fewer misses. Both are factors.
  */
-const REMOTE = 4
+const REMOTE = { fewerPassing: 2, fewerMisses: 4 }
 
 export interface FilteredQuery {
   query: Float32Array
@@ -85,9 +85,10 @@ export class FilteredSearch {
     const { recall } = this.asked
     const tests = new BudgetedTests(this.selection, this.index)
     const answer = await this.searchWithin(tests, among, recall)
-    if (answer === undefined || answer.expected === 1 || REMOTE * tests.passingShare >= density) return answer
+    if (answer === undefined || answer.expected === 1 || REMOTE.fewerPassing * tests.passingShare >= density)
+      return answer
     tests.renew()
-    const wider = await this.searchWithin(tests, among, 1 - (1 - recall) / REMOTE)
+    const wider = await this.searchWithin(tests, among, 1 - (1 - recall) / REMOTE.fewerMisses)
     return wider && { ...wider, expected: answer.expected }
   }
 
