@@ -52,6 +52,11 @@ describe('peers as processes', () => {
   it('take writes and answer queries while one is frozen', async () => {
     const records = clusteredRecords(20, 8)
     const scope = await client.scope('frozen', { dimensions: 8 })
+    // A peer that is still catching up from its restart would be a second fault.
+    await waitFor(async () => {
+      const status = await client.status()
+      return status.settled && status.peers.filter(({ reachable }) => reachable).length === 3
+    })
     peers[2].child.kill('SIGSTOP')
     await scope.upsert(records)
     for (const { id, vector } of records) assert.equal((await scope.query(vector)).hits[0].id, id)
