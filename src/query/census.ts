@@ -6,7 +6,7 @@ import type { Overlay } from '../ring/overlay.ts'
 import { FanOut } from './fan-out.ts'
 import type { Pace } from './pace.ts'
 import type { Plan, Planner } from './planner.ts'
-import { statisticsOf, sumOf } from './statistics.ts'
+import { isListed, statisticsOf, sumOf } from './statistics.ts'
 
 const MAX_ATTEMPTS = 3
 
@@ -32,6 +32,8 @@ export class CensusTaker {
   async take(scope: Scope, search: SearchRequest, terms: Terms): Promise<Census> {
     const { scheduler, timing } = this.net.env
     const peers: string[] = []
+    /** Of a look that may have missed a move. Records move one way only, so the next finds those. */
+    let earlier: ShareCount[] | undefined
     for (let attempt = 1; ; attempt++) {
       const plan = await this.planner.cover(scope)
       const { frontiers } = plan
@@ -60,8 +62,13 @@ export class CensusTaker {
       const counted = new Map<number, ShareCount>()
       for (const { counts } of fanOut.answers) for (const count of counts) counted.set(count.share, count)
       const partial = (await this.isOutdated(scope, plan, fanOut)) || plan.lacksEpoch || counted.size < shares.length
-      if ((partial || mayHaveMissedMove) && attempt < MAX_ATTEMPTS) continue
-      return { statistics: statisticsOf(sumOf([...counted.values()], terms.terms.length)), partial, peers }
+      const counts = [...counted.values()]
+      const both = mayHaveMissedMove && earlier !== undefined ? [...earlier, ...counts] : undefined
+      const isUnsure = partial || (mayHaveMissedMove && both === undefined)
+      earlier = !partial && counts.every(isListed) ? counts : undefined
+      if (isUnsure && attempt < MAX_ATTEMPTS) continue
+      const all = both?.every(isListed) ? both : counts
+      return { statistics: statisticsOf(sumOf(all, terms.terms.length)), partial, peers }
     }
   }
 }

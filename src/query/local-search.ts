@@ -85,7 +85,8 @@ export class LocalSearch {
     const byTerms = terms && (await this.termSearch(scope, request, terms))
     const nothing = { hits: [], counts: [], whole, passing: 1, expectedRecall: 1, isFinal: true }
     if (byTerms?.isCensus) {
-      return isSteady() ? { ...nothing, counts: byTerms.count(whole) } : { ...nothing, whole: [], isFinal: false }
+      if (!isSteady()) return { ...nothing, whole: [], isFinal: false }
+      return { ...nothing, counts: byTerms.count(whole), isFinal: byTerms.isUpToDate }
     }
     if (byTerms === undefined && this.store.records.table.of(scope.id).size === 0) return nothing
     const { found, passing, complete, expected } =

@@ -82,6 +82,8 @@ export const UNLISTED: Pick<ShareCount, 'homes' | 'lengths' | 'places'> = {
   places: NO_BYTES,
 }
 
+export const isListed = ({ statistics, homes }: ShareCount): boolean => homes.length === 8 * (statistics?.records ?? 0)
+
 /** What `Share.list` would take. */
 export function listedBytesOf({ records, frequencies }: Counts): number {
   return 12 * records + 4 * frequencies.reduce((all, frequency) => all + frequency, 0)

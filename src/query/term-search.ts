@@ -51,6 +51,11 @@ export class TermSearch {
     return this.sought.shares.length > 0
   }
 
+  /** No record has been written since the index caught up. */
+  get isUpToDate(): boolean {
+    return this.index.stale.size === 0
+  }
+
   /** Of the shares that lie within `whole`. */
   count(whole: Range[]): ShareCount[] {
     const held = RangeMap.of(whole)
@@ -74,7 +79,7 @@ export class TermSearch {
     const { index, rows } = this
     const { terms, weights } = this.sought
     const among = await selection?.candidates(LISTED_SHARE * rows.size)
-    const complete = index.stale.size === 0
+    const complete = this.isUpToDate
     const nearest = new Nearest(k)
     const shortlist = new Shortlist(nearest)
     const unsure: Array<{ slot: number; distance: number; address: number }> = []
