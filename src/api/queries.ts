@@ -58,7 +58,7 @@ export class Queries implements Ask {
     })
   }
 
-  private nameIn({ using = this.schema.placing ?? UNNAMED }: Probe): string {
+  private nameIn({ using = this.schema.usual }: Probe): string {
     if (typeof using === 'string') return using
     throw new InvalidInputError(`using must be the name of a vector, not ${shown(using)}`)
   }

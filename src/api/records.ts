@@ -131,7 +131,7 @@ export function placingVector(record: PartialRecord, shape: Shape): Float32Array
 /** A vector with no name is taken for one of those that place records. */
 export function toSample(sample: Iterable<Vector | Omit<PartialRecord, 'id'>>, shape: Shape): Sampled[] {
   const schema = schemaOf(shape)
-  const { dimensions = 1 } = schema.dense.get(schema.placing ?? UNNAMED) ?? {}
+  const { dimensions = 1 } = schema.dense.get(schema.usual) ?? {}
   return listOf('the sample', sample).map((given, i) => {
     const id = `${i} of the sample`
     if (!isObject(given)) return { vector: asVector(given, dimensions, id), payload: '' }

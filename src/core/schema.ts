@@ -34,15 +34,19 @@ export class Schema {
     return new Schema(new Map([[UNNAMED, { dimensions, metric }]]))
   }
 
+  /** The vector that a query compares if it names none. */
+  get usual(): string {
+    return this.placing ?? UNNAMED
+  }
+
   get isPlain(): boolean {
     return this.placing === UNNAMED && this.dense.size + this.sparse.size === 1
   }
 
   /** The bytes of the vector that places a record. One that lacks it gets a stand-in, drawn by its id. */
   placingBytes({ id, vector }: { id: string; vector: Uint8Array }): Uint8Array {
-    const { placing = UNNAMED } = this
-    const { dimensions = 1 } = this.dense.get(placing) ?? {}
-    const own = denseIn(vector, placing, dimensions)
+    const { dimensions = 1 } = this.dense.get(this.usual) ?? {}
+    const own = denseIn(vector, this.usual, dimensions)
     if (own !== undefined) return own
     const random = seededRandom(Number(hashKey(`stand-in/${id}`) >> 32n))
     return vectorBytes(new Float32Array(dimensions).map(() => random() - 0.5))
@@ -73,7 +77,7 @@ export class Schema {
    */
   checkCopy(bytes: Uint8Array, id: string): void {
     if (!isBundle(bytes)) {
-      checkVector(borrowVector(bytes), this.dense.get(this.placing ?? UNNAMED)?.dimensions ?? 1, id)
+      checkVector(borrowVector(bytes), this.dense.get(this.usual)?.dimensions ?? 1, id)
       return
     }
     for (const { name, values, indices } of soundParts(bytes, id)) {

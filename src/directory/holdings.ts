@@ -161,6 +161,13 @@ export class Holdings {
     return highest(entry.createdAt, this.time.forgiven)
   }
 
+  /** Takes in another peer's time of the last `forget`. If this peer has missed that, it may be the one forgotten. */
+  noteForgiven(time: bigint): void {
+    if (time <= this.time.forgiven) return
+    this.noteReturn()
+    this.time.forgive(time)
+  }
+
   /** The swarm has gone on without this peer. */
   noteReturn(): void {
     if (!this.member) return

@@ -89,7 +89,7 @@ export class Engine {
   }
 
   /** An index of another kind than the scope now has is replaced. */
-  async open(shape: ScopeShape, name: string = shape.schema.placing ?? UNNAMED): Promise<ScopeIndex> {
+  async open(shape: ScopeShape, name: string = shape.schema.usual): Promise<ScopeIndex> {
     const index = this.ready.get(shape.id)?.get(name)
     const kindOf = (): IndexKind => (name === shape.schema.placing ? shape.index : 'cells')
     if (index?.kind === kindOf()) {

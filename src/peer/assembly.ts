@@ -153,11 +153,11 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const epochs = new Epochs(net, store.state, identity, announcer, bodies)
   const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
-  const search = new LocalSearch(net, store, engine, fields, catalogue, holdings)
   const audits = new RecallAudits(net, epochs, regions, clock)
   const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time, vacuums)
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
+  const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, verifier)
   const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer, bodies)
   const service = new RepairService(net, store, holdings, time, vacuums, puller)
   const repairParts = { net, store, catalogue, holdings, time, vacuums, puller, verifier, service }
@@ -204,7 +204,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     auditor: new Auditor(repairParts, writer, verifier),
     latecomer: new Latecomer(repairParts, locators, verifier),
     search,
-    querier: new Querier(net, catalogue, new Planner(epochs, regions), audits),
+    querier: new Querier(net, catalogue, new Planner(epochs, regions), audits, time),
     audits,
     auditService: new AuditService(env, engine, catalogue, holdings, search),
   }

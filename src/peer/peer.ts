@@ -157,9 +157,8 @@ export class Peer {
       time.clock.observe(beat.clock)
       this.parts.timekeeper.heard(peer.id, beat.wallMs)
       time.observeOrigin(beat.origin?.value)
-      // A peer that has missed a `forget` may be the one that was forgotten.
-      if (beat.evictedYou || beat.forgiven > time.forgiven) holdings.noteReturn()
-      time.forgive(beat.forgiven)
+      if (beat.evictedYou) holdings.noteReturn()
+      holdings.noteForgiven(beat.forgiven)
       if (beat.vacuumed !== vacuums.digest) scheduler.spawn('vacuumed', vacuums.agreeWith(peer, beat.vacuumed))
       if (beat.catalogue !== catalogue.total && !catalogue.isPulling(peer)) messenger.learnFrom(peer)
     })

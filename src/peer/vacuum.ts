@@ -5,6 +5,7 @@ import { UnavailableError } from '../core/errors.ts'
 import { contains } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import { checkNoOldPeers } from '../core/old-peers.ts'
+import type { Contact } from '../core/rpc.ts'
 import { quote } from '../core/text.ts'
 import {
   type PeerStatus,
@@ -20,6 +21,7 @@ import type { Parts } from './assembly.ts'
 /** In multiples of an operation's time. */
 const STEP_TIME = 20
 const PEERS_NAMED = 8
+const MAX_LEAVERS = 64
 /** Their ids must fit one message. Any more dropped scopes keep their entries. */
 const MAX_CLEARED = 100_000
 
@@ -37,8 +39,16 @@ function checkAllAnswer(peers: PeerStatus[]): void {
 
 export class Vacuum {
   private endClearing: () => void = () => {}
+  /** The latest peers to have said that they are leaving. No ring has them, but they hold rows until they have gone. */
+  private readonly leavers = new Map<string, Contact>()
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: Parts) {
+    parts.stabiliser.received.on((peer, { leaving }) => {
+      this.leavers.delete(peer.id)
+      if (leaving) this.leavers.set(peer.id, peer)
+      if (this.leavers.size > MAX_LEAVERS) this.leavers.delete([...this.leavers.keys()][0])
+    })
+  }
 
   async run(): Promise<VacuumResponse> {
     const { net, catalogue, time, vacuums } = this.parts
@@ -98,6 +108,7 @@ export class Vacuum {
         throw new UnavailableError(`vacuum needs all the data, and ${peer} may lack some; see status`)
       if (!holdings.isCurrent() || handOvers.some(({ busy }) => busy))
         throw new UnavailableError(`${peer} is still moving data; run vacuum again when status is settled`)
+      await this.checkNoneIsLeaving()
       const isSteady = holdings.watch()
       await repairService.pullAll()
       await janitor.finishAll()
@@ -107,6 +118,16 @@ export class Vacuum {
     })
     await this.parts.store.journal.hold(() => this.parts.store.log.sync())
     await vacuums.noteChecked(scopes, [Table.LOCATORS, Table.RECORDS], before)
+  }
+
+  private async checkNoneIsLeaving(): Promise<void> {
+    const { messenger, env } = this.parts.net
+    const check = async (peer: Contact): Promise<void> => {
+      const report = await messenger.call(peer, methods.peerStatus, {}, 2 * env.timing.hedgeMs).catch(() => undefined)
+      if (report?.pending.includes('leaving'))
+        throw new UnavailableError(`peer ${peer.id} is leaving; run vacuum again when it has gone`)
+    }
+    await allDone([...this.leavers.values()].map(check))
   }
 
   /** Resolves to how many tombstones it has cleared in this peer's own arc. */

@@ -1,4 +1,3 @@
-import { UNNAMED } from '../core/bundle.ts'
 import { checkInteger } from '../core/checks.ts'
 import { firstBatch } from '../core/collections.ts'
 import { InvalidInputError } from '../core/errors.ts'
@@ -16,7 +15,9 @@ import type { Answer } from '../engine/scope-index.ts'
 import type { Fields } from '../fields/fields.ts'
 import type { Selection } from '../fields/selection.ts'
 import { type Hit, type SearchRequest, type SearchResponse, Table, type Terms } from '../generated/messages.ts'
+import type { Verifier } from '../replication/verifier.ts'
 import type { Overlay } from '../ring/overlay.ts'
+import type { StoredEntry } from '../store/entries.ts'
 import type { Store } from '../store/store.ts'
 import { FilteredSearch } from './filtered-search.ts'
 import { fieldSought, needsCounts, TermSearch } from './term-search.ts'
@@ -27,7 +28,11 @@ export const INLINE_BYTES: number = 2 * 1024 * 1024
 const LONGEST_TURN_MS = 4
 const MAX_ATTEMPTS = 3
 
+/** It is final unless something changed under it. Even then the answer is true, and says what it lacks. */
 type Attempt = Omit<SearchResponse, 'epoch' | 'load'> & { isFinal: boolean }
+type Finding = Answer & Pick<SearchResponse, 'passing'>
+
+const NOTHING = { hits: [], counts: [], passing: 1, expectedRecall: 1 }
 
 /** Searches the records that this peer holds. */
 export class LocalSearch {
@@ -42,6 +47,7 @@ export class LocalSearch {
     private readonly fields: Fields,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
+    private readonly verifier: Verifier,
   ) {}
 
   /** Searches in about the last second. */
@@ -56,12 +62,13 @@ export class LocalSearch {
   }
 
   async search(request: SearchRequest, from: string): Promise<SearchResponse> {
+    this.holdings.noteForgiven(request.forgiven ?? 0n)
     const scope = await this.catalogue.require(request.scope, from, request.epoch)
     scope.checkReadable(request.epoch)
     scope.checkUnshared(request.assumesUnshared)
     checkInteger('k', request.k, 1, MAX_K)
     if (!(request.recall >= 0 && request.recall <= 1)) throw new InvalidInputError('recall must be from 0 to 1')
-    const { terms, vector, using = scope.schema.placing ?? UNNAMED } = request
+    const { terms, vector, using = scope.schema.usual } = request
     if (terms === undefined) scope.schema.checkPart({ name: using, values: vector })
     // A setting reaches the holders one by one.
     else if (terms.keywords !== '' && terms.keywords !== scope.config.keywords && from !== this.net.ring.self.id)
@@ -71,28 +78,34 @@ export class LocalSearch {
     await this.holdings.briefCatchUp(scope)
     const selection = request.filter === '' ? undefined : await this.fields.select(scope.id, request.filter)
     for (let attempt = 1; ; attempt++) {
-      const { isFinal, ...answer } = await this.attempt(scope, request, selection)
+      const { isFinal, ...answer } = terms?.shares.length
+        ? await this.count(scope, request, terms)
+        : await this.attempt(scope, request, selection)
       // The epoch is read last, since a record may have been given up to a new one during the search.
       if (isFinal || attempt === MAX_ATTEMPTS) return { ...answer, epoch: scope.active.tag, load: this.load() }
     }
   }
 
-  /** It is final unless something changed under it. Even then the answer is true, and says what it lacks. */
-  private async attempt(scope: Scope, request: SearchRequest, selection: Selection | undefined): Promise<Attempt> {
-    const { terms } = request
+  /** This peer's part of a census. */
+  private async count(scope: Scope, request: SearchRequest, terms: Terms): Promise<Attempt> {
     const whole = this.holdings.wholeRanges(scope)
     const isSteady = this.holdings.watch()
-    const byTerms = terms && (await this.termSearch(scope, request, terms))
-    const nothing = { hits: [], counts: [], whole, passing: 1, expectedRecall: 1, isFinal: true }
-    if (byTerms?.isCensus) {
-      if (!isSteady()) return { ...nothing, whole: [], isFinal: false }
-      return { ...nothing, counts: byTerms.count(whole), isFinal: byTerms.isUpToDate }
-    }
-    if (byTerms === undefined && this.store.records.table.of(scope.id).size === 0) return nothing
-    const { found, passing, complete, expected } =
-      byTerms === undefined
-        ? await this.find(scope, request, selection)
-        : { ...(await byTerms.find(request.k, selection, new Slices(this.net.env.scheduler))), passing: 1 }
+    const search = await this.termSearch(scope, request, terms)
+    if (!isSteady()) return { ...NOTHING, whole: [], isFinal: false }
+    return { ...NOTHING, counts: search.count(whole), whole, isFinal: search.isUpToDate }
+  }
+
+  private async attempt(scope: Scope, request: SearchRequest, selection: Selection | undefined): Promise<Attempt> {
+    const { terms } = request
+    const { records } = this.store
+    const whole = this.holdings.wholeRanges(scope)
+    const isSteady = this.holdings.watch()
+    if (terms === undefined && records.table.of(scope.id).size === 0) return { ...NOTHING, whole, isFinal: true }
+    const { found, passing, complete, expected } = await (terms === undefined
+      ? this.findByVector(scope, request, selection)
+      : this.findByTerms(scope, request, terms, selection))
+    const inDoubt = found.map(({ entry }) => entry).filter((entry) => records.isInDoubt(entry))
+    if (inDoubt.length > 0) await this.dropSuperseded(scope, inDoubt)
     // A slot that passed may have been given to another record while the search went on.
     const stillPassing = selection === undefined ? found : found.filter(({ entry }) => selection.has(entry.slot))
     const hits = this.describe(stillPassing, request.withVectors)
@@ -101,6 +114,13 @@ export class LocalSearch {
     // Keys that this peer has stopped answering for meanwhile were left out.
     if (!isSteady()) return { hits, counts: [], whole: [], passing, expectedRecall: kept * expected, isFinal: false }
     return { hits, counts: [], whole, passing, expectedRecall: kept * expected, isFinal: complete && kept === 1 }
+  }
+
+  /** Queries go on while locators cannot be read, so this does not wait long. */
+  private dropSuperseded(scope: Scope, entries: StoredEntry[]): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    const checked = this.verifier.verify(scope, entries, () => false)
+    return scheduler.waitAtMost(timing.hedgeMs / 2, scheduler.spawn('check hits', checked))
   }
 
   /** Whether searches have kept the event loop from turning for too long. */
@@ -121,11 +141,17 @@ export class LocalSearch {
     return new TermSearch(index, rows, current, terms, needsCounts(scope, terms, request.using))
   }
 
-  private async find(
+  private async findByTerms(
     scope: Scope,
     request: SearchRequest,
+    terms: Terms,
     selection: Selection | undefined,
-  ): Promise<Answer & { passing: number }> {
+  ): Promise<Finding> {
+    const search = await this.termSearch(scope, request, terms)
+    return { ...(await search.find(request.k, selection, new Slices(this.net.env.scheduler))), passing: 1 }
+  }
+
+  private async findByVector(scope: Scope, request: SearchRequest, selection: Selection | undefined): Promise<Finding> {
     const { k } = request
     const query = vectorFrom(request.vector)
     const recall = request.recall || RECALL_FOR_OLD_INGRESS

@@ -6,6 +6,7 @@ import { widthForOldHolder } from '../core/old-peers.ts'
 import { NO_BYTES } from '../core/rows.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Scope } from '../directory/scope-entry.ts'
+import type { SwarmTime } from '../directory/swarm-time.ts'
 import type { QueryRequest, QueryResponse, SearchRequest } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { type Census, CensusTaker, NO_CENSUS } from './census.ts'
@@ -35,6 +36,7 @@ export class Querier {
     private readonly catalogue: Catalogue,
     private readonly planner: Planner,
     private readonly audits: RecallAudits,
+    private readonly time: SwarmTime,
   ) {
     this.pace = new Pace(net)
     this.censusTaker = new CensusTaker(net, planner, this.pace, (...asked) => this.isOutdated(...asked))
@@ -136,6 +138,7 @@ export class Querier {
       recall: asksAll ? recall : Math.max(recall, Math.min(SURE_RECALL, 1 - LOCAL_SHARE * (1 - recall))),
       withoutPassing: asksAll,
       assumesUnshared: plan.assumesUnshared,
+      forgiven: this.time.forgiven || undefined,
     }
   }
 }

@@ -1,5 +1,5 @@
 // A query as its ingress works with it: checked, and with its defaults filled in.
-import { indicesFrom, UNNAMED } from '../core/bundle.ts'
+import { indicesFrom } from '../core/bundle.ts'
 import { checkInteger } from '../core/checks.ts'
 import { InvalidInputError } from '../core/errors.ts'
 import type { Json } from '../core/json.ts'
@@ -27,7 +27,7 @@ export function queryOf(scope: Scope, request: QueryRequest): Query {
   const recall = request.recall === 0 ? DEFAULT_RECALL : request.recall
   const strategy = request.strategy || 'gain'
   const values = vectorFrom(request.vector)
-  const { words, indices, using = scope.schema.placing ?? UNNAMED } = request
+  const { words, indices, using = scope.schema.usual } = request
   if (words === undefined) scope.schema.checkPart({ name: using, values: request.vector, indices })
   checkInteger('k', k, 1, MAX_K)
   if (!(recall > 0 && recall <= 1)) throw new InvalidInputError(`recall must be above 0 and at most 1, not ${recall}`)

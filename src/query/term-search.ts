@@ -46,11 +46,6 @@ export class TermSearch {
     private readonly withCounts: boolean,
   ) {}
 
-  /** The caller wants counts, and no hits. */
-  get isCensus(): boolean {
-    return this.sought.shares.length > 0
-  }
-
   /** No record has been written since the index caught up. */
   get isUpToDate(): boolean {
     return this.index.stale.size === 0

@@ -144,7 +144,12 @@ export class Standing {
   }
 
   save(): StoredStanding {
-    return { presence: this.presence, stopped: [...this.stopped.keys()], strangers: [...this.strangers.keys()] }
+    return {
+      presence: this.presence,
+      stopped: [...this.stopped.keys()],
+      strangers: [...this.strangers.keys()],
+      returners: [...this.returners],
+    }
   }
 
   /** The ring too. */
@@ -154,6 +159,7 @@ export class Standing {
     this.presence = stored?.presence ?? Presence.STAYED
     for (const id of stored?.stopped ?? []) this.stopped.set(id, 0n)
     for (const id of stored?.strangers ?? []) this.strangers.set(id, 0)
+    for (const id of stored?.returners ?? []) this.returners.add(id)
     this.doubtAll()
   }
 

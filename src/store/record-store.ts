@@ -17,6 +17,8 @@ export type Assurance = 'unchecked' | 'checked' | 'confirmed'
 export class RecordStore {
   readonly table: RowTable<StoredEntry, RecordRows>
   readonly contents: ContentReader
+  /** Confirmed rows that have been given another key, and are not yet confirmed at that. */
+  private readonly moved = new WeakSet<StoredEntry>()
   private readonly watches = new Set<(locator: Stamped) => void>()
 
   constructor(
@@ -35,6 +37,11 @@ export class RecordStore {
     return this.table.open
   }
 
+  /** Whether a write may have superseded the record without telling this peer, since no locator led it here. */
+  isInDoubt(entry: StoredEntry): boolean {
+    return !entry.confirmed && !this.moved.has(entry)
+  }
+
   /**
    * Stores the rows that are higher than what is here. A row without a vector only moves the version that is here;
    * those for which it is not are returned.
@@ -46,7 +53,9 @@ export class RecordStore {
         const old = this.table.staged(tx, row.scope, row.id)
         if (old !== undefined && compareStamps(old, row) >= 0) continue
         if (old !== undefined && compareVersions(old, row) === 0) {
-          this.stage(tx, new StoredEntry(row, old.home, old, false), old.visible)
+          const entry = new StoredEntry(row, old.home, old, false)
+          if (old.confirmed) this.moved.add(entry)
+          this.stage(tx, entry, old.visible)
         } else if (row.vector.length > 0) this.stageVersion(tx, row, old, assuranceOf(row))
         else lacking.push(row)
         tx.sync = true

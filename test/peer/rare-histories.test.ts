@@ -1,8 +1,10 @@
 // Histories that the simulator's seeds reach only rarely, each made to happen.
 import assert from 'node:assert/strict'
 import { SimSwarm } from '../../scripts/sim/swarm.ts'
+import { methods } from '../../src/core/methods.ts'
 import { Table } from '../../src/generated/messages.ts'
-import { DIMENSIONS } from '../support/simulated.ts'
+import { idsOf } from '../support/contents.ts'
+import { assertHealed, DIMENSIONS, filledSwarm } from '../support/simulated.ts'
 
 describe('a rare history', () => {
   let swarm
@@ -18,5 +20,65 @@ describe('a rare history', () => {
     await first.database.scope('s', { dimensions: DIMENSIONS, replicas: 1 })
     await swarm.runFor(300)
     assert.equal(claimed(), 0)
+  })
+
+  it('heals when one of three is lost, a second stops and returns, and the third then crashes', async () => {
+    const filled = await filledSwarm(3, 5)
+    swarm = filled.swarm
+    const [crashing, stopping, lost] = swarm.peers
+    swarm.lose(lost)
+    await swarm.runFor(3000)
+    await swarm.run(stopping.stop())
+    swarm.restart(stopping)
+    await swarm.runFor(2000)
+    swarm.crash(crashing)
+    swarm.restart(crashing)
+    await assertHealed(swarm, filled.records)
+  })
+
+  it('keeps a deleted record out of searches, where a failed move has left a copy that no locator names', async () => {
+    const filled = await filledSwarm(3, 5)
+    swarm = filled.swarm
+    const { scope, records } = filled
+    const { store, catalogue } = swarm.peers[0].parts
+    const entry = store.records.table.get(catalogue.find('s').id, records[0].id)
+    const [copy] = store.records.contents.read([entry], true)
+    await scope.delete([records[0].id])
+    await swarm.runFor(100)
+    await swarm.run(store.records.put([copy], () => 'checked'))
+    const { hits, partial } = await scope.query(records[0].vector, { exact: true })
+    assert.deepEqual([idsOf(hits), partial], [idsOf(records.slice(1)), false])
+  })
+
+  it('has a peer that learns of a forget from a search catch up before it answers', async () => {
+    swarm = (await filledSwarm(3, 5)).swarm
+    const [ingress, holder] = swarm.peers
+    const scope = ingress.parts.catalogue.find('s')
+    const request = { scope: scope.id, epoch: scope.active.tag, vector: new Uint8Array(4 * DIMENSIONS), k: 1, ef: 0 }
+    const search = (forgiven) =>
+      swarm.run(holder.parts.search.search({ ...request, recall: 1, filter: '', forgiven }, ingress.id))
+    swarm.network.interceptor = () => new Promise(() => {})
+    assert.equal((await search(undefined)).whole.length, 1)
+    const { whole, hits } = await search(ingress.parts.time.clock.next())
+    assert.deepEqual([whole, hits], [[], []])
+  })
+
+  it('has a vacuum wait for a peer that is leaving, which then sets nothing aside', async () => {
+    const filled = await filledSwarm(5, 40)
+    swarm = filled.swarm
+    const [first, leaver] = swarm.peers
+    let isHeld = true
+    swarm.network.interceptor = async (call, pass) => {
+      if (call.method === methods.handOver && leaver.parts.net.ring.leaving) await swarm.until(() => !isHeld)
+      return pass(call.request)
+    }
+    const left = leaver.database.leave()
+    await swarm.runFor(5000)
+    await filled.scope.delete(idsOf(filled.records))
+    await assert.rejects(first.database.vacuum(), new RegExp(`peer ${leaver.id} is leaving`))
+    isHeld = false
+    await left
+    await swarm.settle()
+    assert.equal((await first.database.vacuum()).deletions, 40)
   })
 })

@@ -92,7 +92,7 @@ async function storedVector(scope: Scope, id: string, using: string): Promise<Ve
   return vector
 }
 
-const usingOf = (scope: Scope, { using }: QueryFlags): string => using ?? schemaOf(scope).placing ?? UNNAMED
+const usingOf = (scope: Scope, { using }: QueryFlags): string => using ?? schemaOf(scope).usual
 
 async function answerFile(
   scope: Scope,
