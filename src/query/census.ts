@@ -1,7 +1,7 @@
 // The first round of a search by terms: has a cover of the scope count its records, so that no score depends on placement.
 import { methods } from '../core/methods.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { SearchRequest, ShareCount, Statistics, Terms } from '../generated/messages.ts'
+import type { SearchRequest, Statistics, Terms } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { FanOut } from './fan-out.ts'
 import type { Pace } from './pace.ts'
@@ -30,10 +30,7 @@ export class CensusTaker {
   ) {}
 
   async take(scope: Scope, search: SearchRequest, terms: Terms): Promise<Census> {
-    const { scheduler, timing } = this.net.env
     const peers: string[] = []
-    /** Of a look that may have missed a move. Records move one way only, so the next finds those. */
-    let earlier: ShareCount[] | undefined
     for (let attempt = 1; ; attempt++) {
       const plan = await this.planner.cover(scope)
       const { frontiers } = plan
@@ -41,9 +38,8 @@ export class CensusTaker {
       const groups = new Set(targets.map(({ holders }) => String(holders.toSorted())))
       if (groups.size === 1 && !plan.lacksEpoch) return { ...NO_CENSUS, peers }
 
-      const isDraining = frontiers.length > 1
       const shares = targets.map(({ range }) => range)
-      const epochs = isDraining ? targets.map(({ epoch }) => epoch.tag) : []
+      const epochs = frontiers.length > 1 ? targets.map(({ epoch }) => epoch.tag) : []
       const request = { ...search, epoch: frontiers[0].epoch.tag, filter: '', assumesUnshared: false }
       const fanOut = new FanOut(this.net, frontiers, {
         method: methods.searchBy,
@@ -51,24 +47,19 @@ export class CensusTaker {
         budget: Number.POSITIVE_INFINITY,
         hedgeMs: 4 * this.pace.doubtMs,
         doubtMs: 4 * this.pace.doubtMs,
-        timeoutMs: timing.operationMs,
+        timeoutMs: this.net.env.timing.operationMs,
         cost: this.pace.cost,
       })
-      const began = scheduler.now()
       await fanOut.run()
+      await fanOut.lookAgainForMoves()
       peers.push(...fanOut.asks.keys())
-      // A record that moves stays at its old place for one heartbeat. Answers that lie farther apart may both lack it.
-      const mayHaveMissedMove = isDraining && scheduler.now() - began >= timing.heartbeatMs
-      const counted = new Map<number, ShareCount>()
-      for (const { counts } of fanOut.answers) for (const count of counts) counted.set(count.share, count)
-      const partial = (await this.isOutdated(scope, plan, fanOut)) || plan.lacksEpoch || counted.size < shares.length
-      const counts = [...counted.values()]
-      const both = mayHaveMissedMove && earlier !== undefined ? [...earlier, ...counts] : undefined
-      const isUnsure = partial || (mayHaveMissedMove && both === undefined)
-      earlier = !partial && counts.every(isListed) ? counts : undefined
-      if (isUnsure && attempt < MAX_ATTEMPTS) continue
-      const all = both?.every(isListed) ? both : counts
-      return { statistics: statisticsOf(sumOf(all, terms.terms.length)), partial, peers }
+      const counts = fanOut.answers.flatMap((answer) => answer.counts)
+      const latest = [...new Map(counts.map((count) => [count.share, count])).values()]
+      const partial = (await this.isOutdated(scope, plan, fanOut)) || plan.lacksEpoch || latest.length < shares.length
+      if (partial && attempt < MAX_ATTEMPTS) continue
+      // Lists name their records, so they can overlap. Sums cannot.
+      const sum = sumOf(counts.every(isListed) ? counts : latest, terms.terms.length)
+      return { statistics: statisticsOf(sum), partial, peers }
     }
   }
 }

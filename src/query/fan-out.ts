@@ -31,6 +31,7 @@ export class FanOut implements Progress {
   hadSetback = false
   /** A holder has refused the plan as out of date. Nobody is asked after that. */
   refusal: StaleEpochError | undefined
+  readonly began: number
   private invalid: unknown
   /** Asks that have ended, and whose peers have yet to be held to what the directory said of them. */
   private readonly unjudged: Ask[] = []
@@ -42,6 +43,7 @@ export class FanOut implements Progress {
     private readonly options: FanOutOptions,
   ) {
     this.budget = options.budget
+    this.began = net.env.scheduler.now()
   }
 
   readonly isUp = (peer: RingPeer): boolean => this.net.messenger.isUp(peer)
@@ -61,10 +63,14 @@ export class FanOut implements Progress {
     }
   }
 
-  /** Asks those again that have answered. Their earlier hits stay among the answers. */
-  repeat(): Promise<void> {
-    const peers = [...this.asks.values()].filter(({ state }) => state === 'answered').map(({ peer }) => peer)
-    return this.run(peers)
+  /**
+   * A record that moves to a new epoch stays at its old place for one more heartbeat, so answers that lie farther apart
+   * may both lack it. Records move one way only, and a second look finds it. The first answers stay among the `answers`.
+   */
+  async lookAgainForMoves(): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    if (this.frontiers.length === 1 || this.asks.size === 1 || scheduler.now() - this.began < timing.heartbeatMs) return
+    await this.run([...this.asks.values()].filter(({ state }) => state === 'answered').map(({ peer }) => peer))
   }
 
   /**

@@ -87,7 +87,6 @@ export class Querier {
 
   private async carryOut(query: Query, plan: Plan, request: SearchRequest, budget: number): Promise<FanOut> {
     const { scheduler, timing } = this.net.env
-    const began = scheduler.now()
     const mayScan = query.exact || !query.isRouted || query.filter !== '' || query.recall > SURE_RECALL
     const fanOut = new FanOut(this.net, plan.frontiers, {
       method: query.isRouted && query.using === undefined ? methods.search : methods.searchBy,
@@ -102,13 +101,8 @@ export class Querier {
       query.strategy === 'staged' && query.isRouted ? await stagedPeers(this.net, plan.frontiers, budget) : [],
     )
     if (await widen(plan, query, fanOut.answers)) await fanOut.run()
-    else if (!mayScan) this.pace.noteTime(scheduler.now() - began)
-
-    // A record that moves to a new epoch stays at its old place for one more heartbeat. Answers that lie farther apart
-    // may both lack it. Records move one way only, so it is then at a place that a second look finds.
-    const mayHaveMissedMove =
-      plan.frontiers.length > 1 && fanOut.asks.size > 1 && scheduler.now() - began >= timing.heartbeatMs
-    if (mayHaveMissedMove) await fanOut.repeat()
+    else if (!mayScan) this.pace.noteTime(scheduler.now() - fanOut.began)
+    await fanOut.lookAgainForMoves()
     this.pace.noteLoads(fanOut.asks.values())
     return fanOut
   }
