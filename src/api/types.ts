@@ -115,7 +115,7 @@ export interface InsertResult {
 
 /** The payload becomes `payload`, if that is given, less the keys in `unset`, with those of `set`. */
 export interface Change {
-  /** Top-level keys and their new values. */
+  /** Top-level keys and their new values. A dot is part of the name. */
   set?: object
   unset?: readonly string[]
   payload?: object
@@ -153,8 +153,9 @@ export interface QueryOptions extends FilterOptions {
   offset?: number
   /** The share of the true neighbours to aim for. Default 0.95. */
   recall?: number
-  /** A hard cap on the peers asked. Without it the cap is 16, which only `exact` and a filter may pass. */
+  /** A hard cap on the peers asked. Without it the cap is 16, which `exact`, a filter and a scope with a tenant may pass. */
   maxPeers?: number
+  /** How peers are chosen: `gain`, the default, goes by expected gain; `staged` is the paper's frontier. */
   strategy?: Strategy
   /** Compare with every record that passes, and use no approximate index. */
   exact?: boolean

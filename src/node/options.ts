@@ -15,7 +15,7 @@ export function defaultIndexThreads(peers: number = 1): number {
 export const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug'] as const
 export type LogLevel = (typeof LOG_LEVELS)[number]
 
-/** The path of a `swarm.key` file, or its text or bytes. */
+/** The path of a `swarm.key` file, or its text or bytes. `generateSwarmKey()` makes the text of a new one. */
 export type SwarmKey = string | Uint8Array
 
 /** Options of the `semord()` service. `createNode` takes them too. */
@@ -32,6 +32,7 @@ export interface SemordInit {
   open?: boolean
   /** Finds the other members through the network's Kademlia DHT. */
   public?: boolean
+  /** Time-outs to suit the network. Default: `lan`, or `wan` with `public`. An object overrides single ones. */
   timing?: 'lan' | 'wan' | Partial<Timing>
   /** How long a first start tries to reach its bootstrap peers. Default: 10,000. */
   joinTimeoutMs?: number
@@ -46,7 +47,10 @@ export interface SemordInit {
 }
 
 export interface NodeOptions extends SemordInit {
-  /** Default: a free port on loopback. Any other address needs `swarmKey`, `allow` or `open`. */
+  /**
+   * Multiaddrs; one that ends in `/ws` is for browsers. Default: a free port on loopback. An address beyond loopback
+   * needs `swarmKey`, `allow` or `open`.
+   */
   listen?: string[]
   /** Paths of PEM files, for a `listen` address that ends in `/tls/ws`. */
   tlsCert?: string
@@ -60,7 +64,7 @@ export interface NodeOptions extends SemordInit {
   relay?: string[]
   /** Relays connections for others. */
   relayServer?: boolean
-  /** Adds libp2p's metrics to those of `node.metrics()`. */
+  /** Adds libp2p's and Node's own metrics to those of `node.metrics()`. */
   metrics?: boolean
 }
 
@@ -70,7 +74,7 @@ export interface ConnectOptions {
   identity?: string | Uint8Array
   /** How long to wait for the connection. Default: 10,000. */
   connectTimeoutMs?: number
-  /** How long one operation may take. Default: 2 minutes, and an hour for training and leaving. */
+  /** How long one operation may take. Default: 2 minutes, and an hour for training, `leave`, `forget` and `vacuum`. */
   timeoutMs?: number
   signal?: AbortSignal
 }
