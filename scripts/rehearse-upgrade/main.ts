@@ -12,7 +12,7 @@ const PEERS = 4
 
 const flags = new Command('npm run rehearse-upgrade --')
   .description(`Upgrades a swarm of commit ${OLD_COMMIT} to this checkout, one peer at a time, while it serves.`)
-  .option('--old <dir>', `a built checkout of ${OLD_COMMIT}; by default it is built from the history`)
+  .option('--old <dir>', `a built checkout of any release; by default ${OLD_COMMIT} is built from the history`)
   .parse()
   .opts<{ old?: string }>()
 

@@ -13,6 +13,8 @@ const STOP_MS = 60_000
 export class PeerProcess {
   /** With the PeerId. Empty until the first start, and the same ever after. */
   address = ''
+  /** Of its HTTP routes. */
+  url = ''
   /** Of the build that serves. Unset while none does. */
   age: Age | undefined
   private process: ChildProcess | undefined
@@ -31,7 +33,7 @@ export class PeerProcess {
   async start(build: Build, bootstrap: string[] = []): Promise<void> {
     const listen = this.address.split('/p2p/')[0] || '/ip4/127.0.0.1/tcp/0'
     const args = ['start', '--json', `--data=${this.data}`, `--listen=${listen}`, '--join-timeout=60']
-    args.push(...bootstrap.map((address) => `--bootstrap=${address}`))
+    args.push('--http=127.0.0.1:0', ...bootstrap.map((address) => `--bootstrap=${address}`))
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('SEMORD_')))
     const log = openSync(`${this.data}.log`, 'a')
     const child = spawn(process.execPath, [build.main, ...args], { env, stdio: ['ignore', 'pipe', log] })
@@ -46,7 +48,9 @@ export class PeerProcess {
     const [line] = await once(lines, 'line', { signal: AbortSignal.timeout(START_MS) }).catch(() => {
       throw new Error(`${this.name} did not start within ${START_MS / 1000} s`)
     })
-    const [address] = (JSON.parse(line) as { addresses: string[] }).addresses
+    const { addresses, http } = JSON.parse(line) as { addresses: string[]; http: string }
+    const [address] = addresses
+    this.url = http
     this.address ||= address
     if (address !== this.address) throw new Error(`${this.name} was ${this.address}, and came back as ${address}`)
     this.age = build.age

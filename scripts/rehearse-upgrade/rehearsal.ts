@@ -2,9 +2,10 @@ import { isDeepStrictEqual } from 'node:util'
 import { messageOf } from '../../src/core/errors.ts'
 import type { Database, Scope, Status } from '../../src/index.ts'
 import type { Build } from './builds.ts'
-import { checkContents, checkQueries } from './checks.ts'
+import { checkContents, checkQueries, refuse } from './checks.ts'
 import { DIMENSIONS, Model, SCOPE } from './model.ts'
 import type { PeerProcess } from './peer-process.ts'
+import { routeAnswers, routeFaults } from './routes.ts'
 import { Traffic } from './traffic.ts'
 
 const SETTINGS = { dimensions: DIMENSIONS, metric: 'l2', replicas: 3, recordsPerPeer: 500 } as const
@@ -27,6 +28,7 @@ interface Link {
 export class Rehearsal {
   private readonly model = new Model()
   private readonly links: Link[] = []
+  private oldAnswers: Record<string, unknown> | undefined
   private readonly traffic = new Traffic(this.model, () =>
     this.links.filter(({ peer }) => peer.age !== undefined).map(({ scope }) => scope),
   )
@@ -125,6 +127,9 @@ export class Rehearsal {
       if (link === undefined) continue
       const where = `through the ${age} ${link.peer.name}`
       recalls.push(`${(await checkQueries(where, link.scope, this.model)).toFixed(3)} ${where}`)
+      const answers = await routeAnswers(link.peer.url)
+      this.oldAnswers ??= answers
+      refuse(`Qdrant's routes ${where}`, routeFaults(this.oldAnswers, answers))
     }
     console.log(`${step}: settled in ${seconds} s, ${count} records in ${copies} copies; recall ${recalls.join(', ')}`)
   }

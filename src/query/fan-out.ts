@@ -69,8 +69,12 @@ export class FanOut implements Progress {
    */
   async lookAgainForMoves(): Promise<void> {
     const { scheduler, timing } = this.net.env
-    if (this.frontiers.length === 1 || this.asks.size === 1 || scheduler.now() - this.began < timing.heartbeatMs) return
-    await this.run([...this.asks.values()].filter(({ state }) => state === 'answered').map(({ peer }) => peer))
+    const isSlow = scheduler.now() - this.began >= timing.heartbeatMs
+    if (isSlow && this.frontiers.length > 1 && this.asks.size > 1) await this.repeat()
+  }
+
+  private repeat(): Promise<void> {
+    return this.run([...this.asks.values()].filter(({ state }) => state === 'answered').map(({ peer }) => peer))
   }
 
   /**
