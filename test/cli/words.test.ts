@@ -55,6 +55,15 @@ describe('words and named vectors at the command line', () => {
     assertFails(await run(['query', '-s', 'notes', '--words', 'x', '--fusion', 'rrf']), 2, /--fusion needs/)
   })
 
+  it('says what a new scope lacks when no row has an unnamed vector', async () => {
+    const path = join(swarm.folder, 'bare.jsonl')
+    await writeFile(path, '{"id":"x","vectors":{},"payload":{"text":"first words"}}\n')
+    for (const options of [[], ['--without-vector']])
+      assertFails(await run(['insert', path, '-s', 'bare', ...options]), 1, /needs --keywords, --named or --sparse/)
+    await results(['insert', path, '-s', 'bare', '--keywords', 'text'])
+    assert.deepEqual(idsOf(await exported('bare')), ['x'])
+  })
+
   it('reads a table of texts with no vector, and columns by the names of vectors', async () => {
     const path = join(swarm.folder, 'texts.csv')
     await writeFile(path, 'id,text,title\nx,first words,"[1,2]"\ny,other words,\n')

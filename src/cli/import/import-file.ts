@@ -4,6 +4,7 @@ import type { Database } from '../../api/database.ts'
 import type { Scope } from '../../api/scope.ts'
 import type { ScopeOptions, UpsertResult } from '../../api/types.ts'
 import { ScopeNotFoundError } from '../../core/errors.ts'
+import { quote } from '../../core/text.ts'
 import { checkEmbedModel, EMBED_MODEL_LABEL, type Embedder } from '../../embed/index.ts'
 import { openRecords } from '../../formats/index.ts'
 import type { ReadOptions, RecordSource, Row } from '../../formats/types.ts'
@@ -57,6 +58,14 @@ async function findScope(database: Database, job: ImportJob): Promise<Scope | un
   }
 }
 
+function createScope(database: Database, { scope, settings }: ImportJob, dimensions?: number): Promise<Scope> {
+  if (!dimensions && !settings.keywords && !settings.vectors && !settings.sparse)
+    throw new Error(
+      `found no unnamed vector in the rows, so the new scope ${quote(scope)} needs --keywords, --named or --sparse`,
+    )
+  return database.scope(scope, { ...settings, dimensions })
+}
+
 /** All that comes before the first write: checking the file, creating the scope and training its placement. */
 async function prepare(database: Database, job: ImportJob): Promise<Prepared | undefined> {
   const found = await findScope(database, job)
@@ -86,7 +95,7 @@ async function prepare(database: Database, job: ImportJob): Promise<Prepared | u
   if (head.rows.length === 0) return undefined
   idOf(head.rows[head.rows.length - 1], source, job.idPrefix)
   const dimensions = head.rows.find((row) => row.vector)?.vector?.length ?? opened.description.dimensions
-  const scope = found ?? (await database.scope(job.scope, { ...job.settings, dimensions }))
+  const scope = found ?? (await createScope(database, job, dimensions))
   checkShape(source, dimensions, scope)
   if (job.embedding !== undefined) await scope.setLabel(EMBED_MODEL_LABEL, job.embedding.model)
   const sampled =
