@@ -14,12 +14,12 @@ export interface PeerFlags extends OutputOptions {
 }
 
 /** The options that `cluster` passes on to `start`. */
-export function addPeerOptions(command: Command, logLevel: LogLevel): Command {
+export function addPeerOptions(command: Command, logLevel: LogLevel, defaultTiming: string = 'lan'): Command {
   return command
     .option('--swarm <name>', `the swarm's name (default: the one that the folder remembers, or "${DEFAULT_SWARM}")`)
     .option('--swarm-key <file>', 'a private swarm: only holders of this key get in')
     .addOption(
-      new Option('--timing <preset>', 'time-outs to suit the network (default: lan)').choices(
+      new Option('--timing <preset>', `time-outs to suit the network (default: ${defaultTiming})`).choices(
         Object.keys(TIMING_PRESETS),
       ),
     )

@@ -188,7 +188,7 @@ export function query(program: Command): void {
     .option('--recall <share>', 'the share of the true neighbours to aim for', parseRecall, DEFAULT_RECALL)
     .option(
       '--max-peers <n>',
-      `never ask more peers (default: ${DEFAULT_MAX_PEERS}, more for --exact or a filter)`,
+      `never ask more peers (default: ${DEFAULT_MAX_PEERS}, more for --exact, a filter or a tenant)`,
       integer(1),
     )
     .addOption(new Option('--strategy <name>', 'how peers are chosen').choices(STRATEGIES).default('gain'))

@@ -55,7 +55,7 @@ export function start(program: Command): void {
       addresses,
     )
     .option('--bootstrap <multiaddr>', 'a peer to join through; repeatable', addresses)
-  addPeerOptions(command, 'info')
+  addPeerOptions(command, 'info', 'lan, or wan with --public')
     .optionsGroup('HTTP (off unless asked for):')
     .addOption(httpOption("serve the dashboard, Qdrant's API, health checks and metrics there"))
   addHttpAccessOptions(command)
