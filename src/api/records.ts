@@ -30,12 +30,18 @@ export function schemaOf(shape: Shape): Schema {
 const isFloats = (value: unknown): value is Float32Array =>
   Object.prototype.toString.call(value) === '[object Float32Array]'
 
+/** Its index, or -1. With `findIndex`, each number might be made an object for the callback. */
+export function firstNonNumber(list: unknown[]): number {
+  for (let i = 0; i < list.length; i++) if (typeof list[i] !== 'number') return i
+  return -1
+}
+
 /** A Float32Array is given back as it is. */
 function floatsOf(value: unknown, called: () => string): Float32Array {
   if (isFloats(value)) return value
   if (!Array.isArray(value))
     throw new InvalidInputError(`${called()} must be a Float32Array or an array of numbers, not ${shown(value)}`)
-  const at = value.findIndex((element) => typeof element !== 'number')
+  const at = firstNonNumber(value)
   if (at >= 0) throw new InvalidInputError(`${called()} has ${shown(value[at])} at index ${at}, where a number belongs`)
   return new Float32Array(value)
 }

@@ -1,6 +1,8 @@
 // Qdrant's envelopes, for results and for errors.
 import { setMaxListeners } from 'node:events'
 import type { ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import type { Context } from 'hono'
 import type { ContentfulStatusCode } from 'hono/utils/http-status'
 import { messageOf, SemordError } from '../core/errors.ts'
@@ -32,21 +34,37 @@ const STATUS_BY_CODE: Record<string, ContentfulStatusCode> = {
   ERR_STORAGE: 507,
 }
 
+const hangUps = new WeakMap<Socket, AbortSignal>()
+
 /** Aborts if the caller hangs up. Reads heed it; a write that has begun is better finished. */
 export function hangUpOf(c: Context): AbortSignal {
-  const outgoing: ServerResponse = c.env.outgoing
+  const socket: Socket = c.env.incoming.socket
+  const known = hangUps.get(socket)
+  if (known !== undefined) return known
   const controller = new AbortController()
   // A batch has several queries listening at a time.
   setMaxListeners(0, controller.signal)
   const abort = (): void => controller.abort(new HttpError(400, 'the caller has hung up'))
-  if (outgoing.destroyed) abort()
-  else outgoing.once('close', () => outgoing.writableEnded || abort())
+  if (socket.destroyed) abort()
+  else socket.once('close', abort)
+  hangUps.set(socket, controller.signal)
   return controller.signal
 }
 
+/** Past Hono, like `envelope`. A header that is set through Hono would be missing from those answers. */
+export function setHeader(c: Context, name: string, value: string): void {
+  const outgoing: ServerResponse = c.env.outgoing
+  if (!outgoing.headersSent) outgoing.setHeader(name, value)
+}
+
+/** Written straight to the socket: making and reading a `Response` would add a tenth to a query. */
 function envelope(c: Context, fields: object, status: ContentfulStatusCode): Response {
   const time = Math.round((performance.now() - c.get('startedMs')) * 1000) / 1e6
-  return c.body(stringifyJson({ ...fields, time }), status, { 'content-type': 'application/json' })
+  const text = stringifyJson({ ...fields, time })
+  const outgoing: ServerResponse = c.env.outgoing
+  outgoing.writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(text) })
+  outgoing.end(text)
+  return RESPONSE_ALREADY_SENT
 }
 
 export function answer(c: Context, result: unknown): Response {
@@ -56,7 +74,7 @@ export function answer(c: Context, result: unknown): Response {
 export function answerError(error: unknown, c: Context): Response {
   const coded = error instanceof SemordError ? STATUS_BY_CODE[error.code] : undefined
   const status = error instanceof HttpError ? error.status : (coded ?? 500)
-  if (status === 429 || status === 503) c.header('retry-after', '1')
-  if (status === 401) c.header('www-authenticate', 'Bearer')
+  if (status === 429 || status === 503) setHeader(c, 'retry-after', '1')
+  if (status === 401) setHeader(c, 'www-authenticate', 'Bearer')
   return envelope(c, { status: { error: messageOf(error) } }, status)
 }

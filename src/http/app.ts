@@ -1,7 +1,7 @@
 import { Hono } from 'hono'
 import { quote } from '../core/text.ts'
 import type { Database } from '../index.ts'
-import { answerError, HttpError } from './answers.ts'
+import { answerError, HttpError, setHeader } from './answers.ts'
 import { readBodies } from './body.ts'
 import { dashboardCalls, dashboardFiles } from './dashboard.ts'
 import { hasKey, type Keys, refuseWebPages, requireKey } from './guard.ts'
@@ -31,9 +31,9 @@ export function createApp(keys: Keys, served: () => Served | undefined): Hono {
   const app = new Hono({ strict: false })
   app.use((c, next) => {
     c.set('startedMs', performance.now())
-    c.header('x-content-type-options', 'nosniff')
-    c.header('cross-origin-resource-policy', 'same-origin')
-    c.header('cache-control', 'no-store')
+    setHeader(c, 'x-content-type-options', 'nosniff')
+    setHeader(c, 'cross-origin-resource-policy', 'same-origin')
+    setHeader(c, 'cache-control', 'no-store')
     return next()
   })
   if (!hasKey(keys)) app.use(refuseWebPages)
@@ -61,7 +61,7 @@ export function createApp(keys: Keys, served: () => Served | undefined): Hono {
   app.route('/dashboard/api', dashboardCalls())
   // Qdrant's answers have no field for it.
   app.use((c, next) => {
-    const sayStale = (): void => c.header('semord-stale', 'true')
+    const sayStale = (): void => setHeader(c, 'semord-stale', 'true')
     c.set('database', c.get('database').watching(sayStale))
     return next()
   })

@@ -26,30 +26,53 @@ function checkSize(bytes: number): void {
     throw new HttpError(413, `the body is larger than ${MAX_BODY_BYTES / MIB} MiB; send it in several requests`)
 }
 
+/** As `c.req.header`, which would first copy and check all the others. The name is in lower case. */
+export function headerOf(c: Context, name: string): string | undefined {
+  return (c.env.incoming as IncomingMessage).headersDistinct[name]?.join(', ')
+}
+
+/** `admit` refuses a chunk by throwing. The rest is then thrown away, since the connection has to carry the refusal. */
+function bytesOf(incoming: IncomingMessage, admit: (chunk: Buffer) => void): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = []
+    const fail = (error: unknown): void => {
+      incoming.off('data', take)
+      chunks.length = 0
+      reject(error)
+    }
+    const take = (chunk: Buffer): void => {
+      try {
+        admit(chunk)
+        chunks.push(chunk)
+      } catch (error) {
+        fail(error)
+      }
+    }
+    if (incoming.destroyed) return reject(new HttpError(400, 'the caller has hung up'))
+    incoming.on('data', take).on('error', fail)
+    incoming.on('end', () => resolve(Buffer.concat(chunks.splice(0))))
+  })
+}
+
 /** A body counts against the server's memory until its request has been answered. */
 export function readBodies(): MiddlewareHandler {
   let heldBytes = 0
   return async (c, next) => {
-    const incoming: IncomingMessage = c.env.incoming
-    const encoding = c.req.header('content-encoding') ?? 'identity'
+    const encoding = headerOf(c, 'content-encoding') ?? 'identity'
     if (encoding !== 'identity') throw new HttpError(415, `the content encoding ${quote(encoding)} is not supported`)
-    checkSize(Number(c.req.header('content-length')))
-    const chunks: Buffer[] = []
+    checkSize(Number(headerOf(c, 'content-length')))
     let bytes = 0
+    const admit = (chunk: Buffer): void => {
+      bytes += chunk.length
+      heldBytes += chunk.length
+      checkSize(bytes)
+      if (heldBytes > MAX_HELD_BYTES) throw new HttpError(429, 'the peer is busy with other large requests')
+    }
     try {
-      // The connection has to outlive a refusal, to carry it.
-      for await (const chunk of incoming.iterator({ destroyOnReturn: false })) {
-        bytes += chunk.length
-        heldBytes += chunk.length
-        checkSize(bytes)
-        if (heldBytes > MAX_HELD_BYTES) throw new HttpError(429, 'the peer is busy with other large requests')
-        chunks.push(chunk)
-      }
-      c.set('body', decode(Buffer.concat(chunks.splice(0))))
+      c.set('body', decode(await bytesOf(c.env.incoming, admit)))
       await next()
     } finally {
       heldBytes -= bytes
-      incoming.resume()
     }
   }
 }
@@ -76,9 +99,13 @@ type Fields<E extends v.ObjectEntries> = v.GenericSchema<unknown, v.InferOutput<
 
 function objectOf<E extends v.ObjectEntries>(entries: E, keeps: (name: string) => boolean): Fields<E> {
   const isGiven = ([name, value]: [string, unknown]): boolean => value !== null && keeps(name)
+  const givenIn = (object: object): unknown => {
+    const all = Object.entries(object)
+    return all.every(isGiven) ? object : Object.fromEntries(all.filter(isGiven))
+  }
   return v.pipe(
     v.custom<object>(isJsonObject, 'must be an object'),
-    v.transform((given): unknown => Object.fromEntries(Object.entries(given).filter(isGiven))),
+    v.transform(givenIn),
     v.strictObject(entries) as v.GenericSchema,
   ) as Fields<E>
 }

@@ -5,6 +5,7 @@ import { InvalidInputError } from '../core/errors.ts'
 import { quote } from '../core/text.ts'
 import { isLoopback } from '../wire/addresses.ts'
 import { HttpError } from './answers.ts'
+import { headerOf } from './body.ts'
 
 export interface Keys {
   apiKey?: string
@@ -40,8 +41,8 @@ export function checkKeys({ apiKey, readOnlyApiKey }: Keys): void {
 
 /** A page can make a browser send to loopback: directly, which shows in Origin, or by DNS, which shows in Host. */
 export const refuseWebPages: MiddlewareHandler = (c, next) => {
-  const host = c.req.header('host')?.toLowerCase()
-  const origin = c.req.header('origin')
+  const host = headerOf(c, 'host')?.toLowerCase()
+  const origin = headerOf(c, 'origin')
   if (host !== undefined && !isLoopback(host.replace(/:\d+$/, '')))
     throw new HttpError(403, `the host ${quote(host)} is not loopback; to be reached by it, a peer needs --api-key`)
   if (
@@ -70,7 +71,7 @@ export function requireKey(keys: Keys): Hono {
     .get('*', markRead)
     .on('POST', READING_POSTS, markRead)
     .use((c, next) => {
-      const given = c.req.header('api-key') || /^bearer +(.+)$/i.exec(c.req.header('authorization') ?? '')?.[1]
+      const given = headerOf(c, 'api-key') || /^bearer +(.+)$/i.exec(headerOf(c, 'authorization') ?? '')?.[1]
       if (given === undefined) throw new HttpError(401, 'this peer needs its API key, in the api-key header')
       if (mayWrite(given)) return next()
       if (!mayRead(given)) throw new HttpError(401, 'the API key is wrong')

@@ -1,6 +1,6 @@
 // Vectors, as Qdrant writes them. Its name for the vector that has none is "", as the library's is.
 import * as v from 'valibot'
-import { schemaOf } from '../../api/records.ts'
+import { firstNonNumber, schemaOf } from '../../api/records.ts'
 import { UNNAMED } from '../../core/bundle.ts'
 import { isJsonObject } from '../../core/json.ts'
 import { printable } from '../../core/text.ts'
@@ -15,14 +15,19 @@ export type GivenVectors = Map<string, GivenVector>
 
 const isNumber = (value: unknown): boolean => typeof value === 'number' || typeof value === 'bigint'
 
+function numbersIn(list: unknown[]): unknown[] | undefined {
+  if (firstNonNumber(list) < 0) return list
+  return list.every(isNumber) ? list.map(Number) : undefined
+}
+
 const numbers: v.GenericSchema<unknown, number[]> = v.pipe(
   v.unknown(),
   v.check(
     (given) => !(Array.isArray(given) && Array.isArray(given[0])),
     'is a multivector, which Semord does not support',
   ),
-  v.check((given) => Array.isArray(given) && given.every(isNumber), 'must be an array of numbers'),
-  v.transform((given) => (given as unknown[]).map(Number)),
+  v.transform((given) => (Array.isArray(given) ? numbersIn(given) : undefined)),
+  v.custom<number[]>(Array.isArray, 'must be an array of numbers'),
 )
 const sparse = fields({ indices: numbers, values: numbers })
 
