@@ -1,4 +1,4 @@
-import { contains, lowest, RING_SIZE } from '../core/keys.ts'
+import { lowest, RING_SIZE } from '../core/keys.ts'
 import { RangeMap } from '../core/range-map.ts'
 import { readQuorumOf } from '../core/rows.ts'
 import type { Loop } from '../core/scheduler.ts'
@@ -174,10 +174,10 @@ export class Repair {
     this.dirty = true
   }
 
-  /** A record that was new here when it was put may not have been new to the arc. */
-  private async checkHidden({ arc, shelf }: Task): Promise<void> {
+  /** A record that was new here when it was put may stand in for one of the arc, whatever its own key. */
+  private async checkHidden({ shelf }: Task): Promise<void> {
     const { net, store, catalogue, verifier } = this.parts
-    const hidden = [...store.records.unconfirmed].filter(({ visible, key }) => !visible && contains(arc, key))
+    const hidden = [...store.records.unconfirmed].filter(({ visible }) => !visible)
     await forEachScope(net, catalogue, hidden, async (scope, entries) => {
       if (scope.replicas !== shelf.replicas) return
       for (const batch of store.records.batches(entries)) await verifier.verify(scope, batch, () => false)

@@ -1,5 +1,5 @@
 import { contains } from '../core/keys.ts'
-import { compareStamps, compareVersions } from '../core/rows.ts'
+import { compareStamps } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Row } from '../generated/messages.ts'
@@ -42,7 +42,7 @@ export class Verifier {
       const locator = found.get(entry.id)
       const held = this.net.ring.held(scope.replicas)
       if (locator === undefined || locator.deleted || held === undefined) return false
-      return compareVersions(entry, locator) > 0 && contains(held, locator.key)
+      return orderOf(entry) > 0 && contains(held, locator.key)
     }
     this.records.show(entries.filter(standsIn))
     const open = entries.filter((entry) => {

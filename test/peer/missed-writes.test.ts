@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict'
 import { BusyError } from '../../src/core/errors.ts'
+import { contains } from '../../src/core/keys.ts'
 import { methods } from '../../src/core/methods.ts'
 import { bareRow } from '../../src/core/rows.ts'
+import { Table } from '../../src/generated/messages.ts'
 import { idsOf } from '../support/contents.ts'
 import { assertHealed, filledSwarm } from '../support/simulated.ts'
 
@@ -184,18 +186,29 @@ describe('a peer that has caught up while it was cut off', () => {
 })
 
 describe('a holder that catches up while it has an unfinished write of a record that it had missed', () => {
-  it('shows that write in the place of the record', async () => {
-    const { swarm, records } = await filledSwarm(3, 5)
-    const { database, parts } = swarm.peers[0]
-    const scope = parts.catalogue.find('s')
-    const entry = parts.store.records.table.get(scope.id, records[0].id)
-    const [row] = parts.store.records.contents.read([entry], true)
-    await swarm.run(parts.store.records.remove([entry]))
-    await swarm.run(parts.store.records.put([{ ...row, time: row.time + 1n }]))
-    parts.holdings.lapse()
-    await swarm.until(() => parts.holdings.isCurrent())
-    const { hits } = await (await database.scope('s')).query(records[0].vector, { exact: true })
-    assert.deepEqual(idsOf(hits), idsOf(records))
-    await swarm.close()
-  })
+  const WRITES = {
+    'a new version': (row) => ({ ...row, time: row.time + 1n }),
+    'a move to another of its arcs': (row, ring) => ({
+      ...row,
+      epoch: row.epoch + 1n,
+      key: ring.arcs.find((arc) => !contains(arc, row.key)).end,
+    }),
+  }
+  for (const [name, write] of Object.entries(WRITES)) {
+    it(`shows ${name} in the place of the record`, async () => {
+      const { swarm, records } = await filledSwarm(3, 5)
+      const { database, parts } = swarm.peers[0]
+      const scope = parts.catalogue.find('s')
+      const entry = parts.store.records.table.get(scope.id, records[0].id)
+      const [row] = parts.store.records.contents.read([entry], true)
+      await swarm.run(parts.store.records.remove([entry]))
+      await swarm.run(parts.store.records.put([write(row, parts.net.ring)]))
+      parts.store.claims.of(Table.RECORDS, 3).current.remove(parts.net.ring.arcAt(row.key))
+      parts.holdings.fellBehind.emit()
+      await swarm.until(() => parts.holdings.isCurrent())
+      const { hits } = await (await database.scope('s')).query(records[0].vector, { exact: true })
+      assert.deepEqual(idsOf(hits), idsOf(records))
+      await swarm.close()
+    })
+  }
 })
