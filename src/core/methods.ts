@@ -61,6 +61,7 @@ export const methods = {
   tally: define('lookup', 13, 'member', pb.TallyRequest, pb.TallyResponse, 'bulk'),
   propose: define('lookup', 14, 'member', pb.ProposeRequest, pb.EditResponse, 'bulk'),
   searchBy: define('lookup', 20, 'member', pb.SearchRequest, pb.SearchResponse),
+  searchMany: define('lookup', 21, 'member', pb.SearchRequests, pb.SearchResponses),
 
   openScope: define('lookup', 32, 'reader', pb.ScopeName, pb.ScopeInfo),
   createScope: define('lookup', 33, 'writer', pb.CreateScopeRequest, pb.ScopeInfo),

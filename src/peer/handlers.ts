@@ -5,6 +5,7 @@ import type { CallContext } from '../core/rpc.ts'
 import { epochNumberOf, scopeIdOf } from '../directory/scope-entry.ts'
 import { checkEdits } from '../edits/editor.ts'
 import type { Announcement } from '../generated/messages.ts'
+import { searchMany } from '../query/shared-calls.ts'
 import type { Parts } from './assembly.ts'
 import type { CleanStop } from './clean-stop.ts'
 import type { Departures } from './departures.ts'
@@ -47,6 +48,7 @@ export function handlersOf(parts: Parts, departures: Departures, cleanStop: Clea
     findOwner: ({ key, hintsFor }) => net.router.findOwner(key, hintsFor),
     search: (request, { from }) => parts.search.search(request, from),
     searchBy: (request, { from }) => parts.search.search(request, from),
+    searchMany: (request, { from }) => searchMany(request, (each) => parts.search.search(each, from)),
     audit: (request, { from }) => parts.auditService.answer(request, from),
     select: (request, { from }) => parts.subsetService.select(request, from),
     tally: (request, { from }) => parts.subsetService.tally(request, from),

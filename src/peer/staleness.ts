@@ -4,9 +4,9 @@ import { type AnyMethod, methods } from '../core/methods.ts'
 import { quote } from '../core/text.ts'
 import type { Parts } from './assembly.ts'
 
-const { search, searchBy, fetch, select, tally, locate, list, prepare, propose } = methods
+const { search, searchBy, searchMany, fetch, select, tally, locate, list, prepare, propose } = methods
 const { query, queryBy, get, count, scan, scanInOrder, facet, upsert, upsertBundles, edit } = methods
-const FROM_MEMBERS: AnyMethod[] = [search, searchBy, fetch, select, tally, locate, list, prepare, propose]
+const FROM_MEMBERS: AnyMethod[] = [search, searchBy, searchMany, fetch, select, tally, locate, list, prepare, propose]
 const READS: AnyMethod[] = [query, queryBy, get, count, scan, scanInOrder, facet]
 const WRITES: ReadonlySet<AnyMethod> = new Set([upsert, upsertBundles, edit, methods.delete])
 const MARKED: ReadonlySet<AnyMethod> = new Set([...FROM_MEMBERS, ...READS, ...WRITES])

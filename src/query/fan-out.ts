@@ -9,6 +9,7 @@ import type { Overlay } from '../ring/overlay.ts'
 import { type Cost, nextPeers } from './choice.ts'
 import { type Ask, isWorthWaiting, type Progress } from './coverage.ts'
 import type { Frontier } from './frontier.ts'
+import type { Search } from './shared-calls.ts'
 
 const MAX_WHOLE_RANGES = 64
 
@@ -21,6 +22,8 @@ export interface FanOutOptions {
   doubtMs: number
   timeoutMs: number
   cost: Cost
+  /** Makes the calls, if they may be shared with other queries. */
+  shared?: Search
 }
 
 export class FanOut implements Progress {
@@ -114,14 +117,15 @@ export class FanOut implements Progress {
   }
 
   private ask(peer: RingPeer): void {
-    const { method, request, timeoutMs } = this.options
+    const { method, request, timeoutMs, shared } = this.options
     const end = (ask: Ask): void => {
       this.asks.set(peer.id, ask)
       this.unjudged.push(ask)
       this.onEnd?.()
     }
     this.asks.set(peer.id, { peer, state: 'waiting' })
-    this.net.messenger.call(peer, method, request, timeoutMs).then(
+    const call = shared?.(peer, request) ?? this.net.messenger.call(peer, method, request, timeoutMs)
+    call.then(
       (answer) => {
         this.answers.push(answer)
         end({ peer, state: 'answered', answer, whole: RangeMap.of(answer.whole.slice(0, MAX_WHOLE_RANGES)) })

@@ -18,6 +18,11 @@ export class Pace {
 
   constructor(private readonly net: Overlay) {}
 
+  /** No other query is under way. */
+  get isAlone(): boolean {
+    return this.underWay <= 1
+  }
+
   /** When a peer that has not answered is routed around. If everything is slow, that would only make it slower. */
   get doubtMs(): number {
     const { hedgeMs, callTimeoutMs } = this.net.env.timing
@@ -34,7 +39,7 @@ export class Pace {
    * nothing by leaving this peer, in whose queue it waits anyway.
    */
   readonly cost = (id: string): number => {
-    if (id === this.net.ring.self.id && this.underWay <= 1) return 0
+    if (id === this.net.ring.self.id && this.isAlone) return 0
     return (this.net.messenger.roundTripMs(id) ?? this.usualMs) + (this.loads.get(id) ?? 0) / 10
   }
 

@@ -19,6 +19,7 @@ import { Pace } from './pace.ts'
 import { isNarrow, type Plan, type Planner, widen } from './planner.ts'
 import { type Query, queryOf } from './query.ts'
 import type { RecallAudits } from './recall-audits.ts'
+import { SharedCalls } from './shared-calls.ts'
 import { stagedPeers } from './staged.ts'
 import { needsCounts } from './term-search.ts'
 
@@ -29,6 +30,7 @@ const LOCAL_SHARE = 0.1
 export class Querier {
   readonly namedKeys = new NamedKeys()
   private readonly pace: Pace
+  private readonly sharedCalls: SharedCalls
   private readonly censusTaker: CensusTaker
 
   constructor(
@@ -39,6 +41,7 @@ export class Querier {
     private readonly time: SwarmTime,
   ) {
     this.pace = new Pace(net)
+    this.sharedCalls = new SharedCalls(net)
     this.censusTaker = new CensusTaker(net, planner, this.pace, (...asked) => this.isOutdated(...asked))
   }
 
@@ -88,8 +91,10 @@ export class Querier {
   private async carryOut(query: Query, plan: Plan, request: SearchRequest, budget: number): Promise<FanOut> {
     const { scheduler, timing } = this.net.env
     const mayScan = query.exact || !query.isRouted || query.filter !== '' || query.recall > SURE_RECALL
+    const isPlain = query.isRouted && query.using === undefined
     const fanOut = new FanOut(this.net, plan.frontiers, {
-      method: query.isRouted && query.using === undefined ? methods.search : methods.searchBy,
+      method: isPlain ? methods.search : methods.searchBy,
+      shared: isPlain && !mayScan && !this.pace.isAlone ? this.sharedCalls.search : undefined,
       request,
       budget,
       hedgeMs: mayScan ? 4 * this.pace.doubtMs : this.pace.hedgeMs,

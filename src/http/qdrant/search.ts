@@ -10,7 +10,7 @@ import { asStage, searchFields, stageFields } from './queries.ts'
 import { Ranker } from './ranker.ts'
 import { flipped, metricOf } from './scores.ts'
 
-const QUERIES_IN_FLIGHT = 8
+const QUERIES_IN_FLIGHT = 16
 
 const paging = { offset: v.optional(wholeNumber(0), 0), ...partFields }
 const querying = fields({ ...stageFields, ...paging })
