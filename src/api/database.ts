@@ -56,7 +56,7 @@ export class Database {
     const info = await (namesAny || exclusive ? create() : open())
     // Each call says which scope it means, in case the name comes to stand for another.
     const operate: Operate = (method, request, signal) =>
-      this.#operate(method, { ...request, scopeId: info.id }, signal)
+      this.#operate(method, { scopeId: info.id, ...request }, signal)
     return new Scope(operate, toDescription(info))
   }
 

@@ -44,7 +44,7 @@ export class Queries implements Ask {
   async scored(probe: Probe, options: QueryOptions): ReturnType<Ask['scored']> {
     const result = await this.one(probe, options)
     const isCosine = probe.words === undefined && this.schema.dense.get(this.nameIn(probe))?.metric === 'cosine'
-    return { ...result, scoreAt: (distance) => (isCosine ? 1 : 0) - distance }
+    return { scoreAt: (distance) => (isCosine ? 1 : 0) - distance, ...result }
   }
 
   async passing(ids: string[], { filter = {}, withVectors = false, signal }: QueryOptions): ReturnType<Ask['passing']> {

@@ -61,7 +61,7 @@ class Reading {
     if (queries.length === 1) {
       for (const option of FUSION_OPTIONS.filter((name) => ranking[name] !== undefined))
         throw new InvalidInputError(`${option} needs lists to fuse: both a vector and words, or from alone`)
-      return { ...queries[0], k, minScore }
+      return { k, minScore, ...queries[0] }
     }
     const lists =
       queries.length === 0 ? (under as Step[]) : queries.map((it) => ({ ...it, k: depth, minScore: -Infinity }))

@@ -51,11 +51,16 @@ export class Search {
     const ids = among && (await this.idsIn(among))
     const filter = allOf(step.filter, ids && { must: { has_id: ids } })
     const exact = ids !== undefined || step.exact
-    const result = await this.ask.scored(probe, { ...this.shared, k, filter, recall, exact, withVectors })
+    const result = await this.ask.scored(probe, { k, filter, recall, exact, withVectors, signal: this.shared.signal })
     for (const peer of result.peers) this.peers.add(peer)
     this.marks.partial ||= result.partial
     this.marks.stale ||= result.stale
-    return result.hits.map(({ id, distance, ...rest }) => ({ id, score: result.scoreAt(distance), ...rest }))
+    return result.hits.map(({ id, distance, payload, vector, vectors }) => {
+      const hit: ScoredHit = { id, score: result.scoreAt(distance), payload }
+      if (vector !== undefined) hit.vector = vector
+      if (vectors !== undefined) hit.vectors = vectors
+      return hit
+    })
   }
 
   private idsIn(lists: Step[]): Promise<string[]> {

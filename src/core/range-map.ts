@@ -52,14 +52,14 @@ export class RangeMap {
   /** Gives the value to every key of the range that has none or a higher one. */
   lower(range: Range, value: bigint): void {
     const kept = spansOf(range).flatMap((span) => clip(this.spans, span).filter((old) => old.value < value))
-    this.set(spansOf(range).map((span) => ({ ...span, value })))
+    this.set(spansOf(range).map((span) => ({ value, ...span })))
     this.set(kept)
   }
 
   /** Gives the value to every key of the range that has none. */
   fill(range: Range, value: bigint): void {
     const kept = this.spans
-    this.spans = spansOf(range).map((span) => ({ ...span, value }))
+    this.spans = spansOf(range).map((span) => ({ value, ...span }))
     this.set(kept)
   }
 
@@ -104,7 +104,7 @@ export class RangeMap {
 
   entries(within?: Range): Array<Range & { value: bigint }> {
     const spans = within === undefined ? this.spans : spansOf(within).flatMap((span) => clip(this.spans, span))
-    return spans.map((span) => ({ ...rangeOf(span), value: span.value }))
+    return spans.map((span) => ({ value: span.value, ...rangeOf(span) }))
   }
 
   private cut({ low, high }: Span): void {

@@ -58,9 +58,9 @@ export function setHeader(c: Context, name: string, value: string): void {
 }
 
 /** Written straight to the socket: making and reading a `Response` would add a tenth to a query. */
-function envelope(c: Context, fields: object, status: ContentfulStatusCode): Response {
+function envelope(c: Context, fields: { result?: unknown; status: unknown }, status: ContentfulStatusCode): Response {
   const time = Math.round((performance.now() - c.get('startedMs')) * 1000) / 1e6
-  const text = stringifyJson({ ...fields, time })
+  const text = stringifyJson({ result: fields.result, status: fields.status, time })
   const outgoing: ServerResponse = c.env.outgoing
   outgoing.writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(text) })
   outgoing.end(text)

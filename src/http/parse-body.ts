@@ -40,11 +40,14 @@ export function parseBody(bytes: Buffer): unknown {
 }
 
 function withoutLists(bytes: Buffer, lists: NumberList[]): Buffer {
-  const parts = lists.flatMap(({ start }, i) => [
-    bytes.subarray(lists[i - 1]?.end ?? 0, start),
-    Buffer.from(`["${MARK}",${i}]`),
-  ])
-  return Buffer.concat([...parts, bytes.subarray(lists[lists.length - 1].end)])
+  const parts: Buffer[] = []
+  let from = 0
+  for (const [i, { start, end }] of lists.entries()) {
+    parts.push(bytes.subarray(from, start), Buffer.from(`["${MARK}",${i}]`))
+    from = end
+  }
+  parts.push(bytes.subarray(from))
+  return Buffer.concat(parts)
 }
 
 function withLists(value: unknown, place: Place, bytes: Buffer, lists: NumberList[]): unknown {

@@ -112,6 +112,28 @@ function expectOpening<T extends MessageStream>(connection: T): T {
   return connection
 }
 
+interface Sealed {
+  decoder?: { lengthDecoder(bytes: Uint8ArrayList): number }
+}
+
+/**
+ * Noise finds the end of what has arrived by throwing an error, whose stack trace costs more than a small message does.
+ * Told of a length that has not arrived either, it stops just the same.
+ */
+function stopWithoutThrowing<T extends { connection: unknown }>(secured: T): T {
+  const { decoder } = secured.connection as Sealed
+  if (decoder !== undefined) decoder.lengthDecoder = (bytes) => (bytes.byteLength < 2 ? 0xffff : bytes.getUint16(0))
+  return secured
+}
+
+const encrypter: ReturnType<typeof noise> = (components) => {
+  const plain = noise()(components)
+  const [secureInbound, secureOutbound] = [plain.secureInbound.bind(plain), plain.secureOutbound.bind(plain)]
+  plain.secureInbound = (...given) => secureInbound(...given).then(stopWithoutThrowing)
+  plain.secureOutbound = (...given) => secureOutbound(...given).then(stopWithoutThrowing)
+  return plain
+}
+
 /** The protector is libp2p's one hook between a socket and Noise, so it is there even without a key. */
 async function protectorFor(psk?: Uint8Array): Promise<ConnectionProtector> {
   if (psk === undefined) return { protect: async (connection) => joinWrites(expectOpening(connection)) }
@@ -134,7 +156,7 @@ export async function transportOptions({ sockets, privateKey, psk, relayed }: Tr
   return {
     privateKey,
     transports,
-    connectionEncrypters: [noise()],
+    connectionEncrypters: [encrypter],
     // A stream that is held back may still take in one window.
     streamMuxers: [yamux({ maxEarlyStreams: 64, streamOptions: { maxStreamWindowSize: 512 * KIB } })],
     connectionProtector: () => protector,

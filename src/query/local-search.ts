@@ -82,7 +82,7 @@ export class LocalSearch {
         ? await this.count(scope, request, terms)
         : await this.attempt(scope, request, selection)
       // The epoch is read last, since a record may have been given up to a new one during the search.
-      if (isFinal || attempt === MAX_ATTEMPTS) return { ...answer, epoch: scope.active.tag, load: this.load() }
+      if (isFinal || attempt === MAX_ATTEMPTS) return { epoch: scope.active.tag, load: this.load(), ...answer }
     }
   }
 
@@ -171,12 +171,12 @@ export class LocalSearch {
         isEligible,
       })
       const passing = isExact || request.withoutPassing ? 1 : await search.passingAround()
-      return { ...(await search.find()), passing }
+      return { passing, ...(await search.find()) }
     }
     if (isExact) return { ...(await index.scan(query, k, vectors.slots(isEligible))), passing: 1 }
     const answer = await index.search(query, k, recall)
     const areEligible = answer.found.every(({ entry }) => current.has(entry.key))
-    return { ...(areEligible ? answer : await index.search(query, k, recall, isEligible)), passing: 1 }
+    return { passing: 1, ...(areEligible ? answer : await index.search(query, k, recall, isEligible)) }
   }
 
   private describe(found: Found[], withVectors: boolean): Hit[] {

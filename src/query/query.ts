@@ -36,7 +36,7 @@ export function queryOf(scope: Scope, request: QueryRequest): Query {
   }
   const terms = words !== undefined ? termsOfWords(scope, words) : indices && termsOfSparse(indices, request.vector)
   const isRouted = terms === undefined && using === scope.schema.placing
-  return { ...request, k, recall, strategy, values, terms, isRouted, named: valuesNamedBy(request.filter) }
+  return { values, terms, isRouted, named: valuesNamedBy(request.filter), ...request, k, recall, strategy }
 }
 
 /** A word weighs as often as it is given. */

@@ -32,7 +32,7 @@ describe('the command on a sparse machine', () => {
 
   it("gives a cluster's peers the memory settings, below the user's own", () => {
     const env = withMemorySettings({ NODE_OPTIONS: '--max-semi-space-size=9', MALLOC_ARENA_MAX: '7' })
-    assert.match(env.NODE_OPTIONS, /^--max-semi-space-size=\d+ --max-semi-space-size=9$/)
+    assert.match(env.NODE_OPTIONS, /^--max-semi-space-size=\d+ --v8-pool-size=\d+ --max-semi-space-size=9$/)
     assert.equal(env.MALLOC_ARENA_MAX, '7')
     assert.match(env.MALLOC_MMAP_THRESHOLD_, /^\d+$/)
   })

@@ -45,7 +45,7 @@ async function* byKey(scope: Scope, order: OrderBy, options: PageOptions): Async
     const orderValue = orderValueOf(record.payload)
     // Only texts follow, which Qdrant does not order.
     if (orderValue === undefined) return
-    yield { ...record, orderValue }
+    yield { orderValue, ...record }
   }
 }
 

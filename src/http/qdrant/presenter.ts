@@ -81,8 +81,8 @@ export class Presenter {
 
   /** The library's versions are no numbers. */
   scored(record: Shown, parts: Parts, score: number): ScoredPoint {
-    const { id, ...rest } = this.point(record, parts)
-    return { id, version: 0, score: shortFloat(score), ...rest }
+    const { id, payload, vector, order_value } = this.point(record, parts)
+    return { id, version: 0, score: shortFloat(score), payload, vector, order_value }
   }
 
   /** The unnamed vector by itself comes as a bare array. */

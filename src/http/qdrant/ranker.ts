@@ -116,7 +116,7 @@ export class Ranker {
     const vector = typeof nearest === 'string' ? this.#lookedUp.get(stage.query) : nearest
     // The lists have the filter already, and a second copy would count against its limits.
     if (lists.length > 0) return { ...common, vector, using, from: lists }
-    return { ...common, vector, using, filter, exact: params?.exact, recall: recallFor(params?.hnsw_ef) }
+    return { vector, using, filter, exact: params?.exact, recall: recallFor(params?.hnsw_ef), ...common }
   }
 
   async #filterOf(stage: Stage, outer: Filter | undefined): Promise<Filter | undefined> {
@@ -146,7 +146,7 @@ export class Ranker {
 
   async #search(stage: Stage, outer: Filter | undefined, withVectors: boolean): Promise<ScoredHit[]> {
     const ranking = await this.rankingOf(stage, outer)
-    const { hits } = whole(await this.#scope.search({ ...ranking, withVectors, signal: this.#signal }))
+    const { hits } = whole(await this.#scope.search({ withVectors, signal: this.#signal, ...ranking }))
     if (stage.limit > MAX_K && hits.length === MAX_K) throw tooMany()
     return hits
   }
