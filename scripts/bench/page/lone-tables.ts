@@ -1,5 +1,6 @@
 // The tables of the experiments on one peer.
-import { groupBy } from '../../../src/core/collections.ts'
+import { groupBy, sum } from '../../../src/core/collections.ts'
+import { DEFAULT_INDEX } from '../../../src/core/vectors.ts'
 import type { Spread } from '../common/measures.ts'
 import { type Grown, type IndexedSize, missesOf } from '../lone/figures.ts'
 import { megabytes, NONE, percent, recall, rough, table, times, whole } from './markdown.ts'
@@ -12,6 +13,9 @@ const DATA = { Data: ({ setting }: { setting: { data: string; records: number } 
 const INDEXED = { Indexed: ({ setting }: { setting: IndexedSize }) => ('indexed' in setting ? setting.indexed : NONE) }
 
 const spread = ({ median, p95 }: Spread): string => `${rough(median)} / ${rough(p95)}`
+
+const medianAt = (timed: { median: number; recall: number }): string =>
+  `${rough(timed.median)} at ${recall(timed.recall)}`
 
 function growthTable(results: Saved['growth']): string {
   const rows = results.flatMap(({ setting, figures }) => {
@@ -26,9 +30,24 @@ function growthTable(results: Saved['growth']): string {
   return table(rows, {
     ...DATA,
     Call: ({ call }) => call,
-    'Median at a tenth of the size, ms': ({ small }) => rough(small),
     'Median, ms': ({ big }) => rough(big),
-    Ratio: ({ small, big }) => times(big / small),
+    'Over a tenth of the size': ({ small, big }) => times(big / small),
+  })
+}
+
+/** A column for each share that passes. */
+function filterRecallTable(results: Saved['filterRecall']): string {
+  type Run = Saved['filterRecall']
+  const runs = groupBy(results, ({ setting }) => JSON.stringify({ ...setting, share: 0 }))
+  const byShare = [...new Set(results.map(({ setting }) => setting.share))].map((share) => [
+    `${percent(share)} pass`,
+    (run: Run) => recall(run.find(({ setting }) => setting.share === share)?.figures.recall),
+  ])
+  return table<Run>([...runs.values()], {
+    Data: ([{ setting }]) => sizeOf(setting),
+    'They lie': ([{ setting }]) => (setting.layout === 'far' ? 'far from the query' : 'anywhere'),
+    ...Object.fromEntries(byShare),
+    'Short or wrong': (run) => sum(run, ({ figures }) => figures.short + figures.wrong),
   })
 }
 
@@ -40,17 +59,13 @@ function recallTable(results: Cases): string {
   const byAsked = [...new Set(results.map(({ setting }) => setting.asked))]
     .sort((a, b) => a - b)
     .map((asked) => [`Least for ${asked}`, (cases: Cases) => recall(Math.min(...recallsWhen(asked, cases)))])
-  const worstError = (cases: Cases, key: 'expected' | 'measured'): string =>
-    recall(Math.max(...cases.map(({ figures }) => Math.abs((figures[key] ?? Number.NaN) - figures.recall))))
+  const worstError = (cases: Cases): string =>
+    recall(Math.max(...cases.map(({ figures }) => Math.abs((figures.expected ?? Number.NaN) - figures.recall))))
   const missed = (cases: Cases): Cases => cases.filter(({ setting, figures }) => missesOf(setting, figures).length > 0)
   return table<Cases>([...groups.values()], {
-    Data: ([{ setting }]) => sizeOf(setting),
-    Index: ([{ setting }]) => setting.index,
-    Metric: (cases) => [...new Set(cases.map(({ setting }) => setting.metric))].join(', '),
-    k: (cases) => [...new Set(cases.map(({ setting }) => setting.k))].sort((a, b) => a - b).join(', '),
+    Data: ([{ setting }]) => sizeOf(setting) + (setting.index === DEFAULT_INDEX ? '' : `, ${setting.index}`),
     ...Object.fromEntries(byAsked),
-    '`expectedRecall`, worst error': (cases) => worstError(cases, 'expected'),
-    '`measuredRecall`, worst error': (cases) => worstError(cases, 'measured'),
+    '`expectedRecall`, worst error': worstError,
     Missed: (cases) => `${missed(cases).length} of ${cases.length}`,
   })
 }
@@ -62,13 +77,7 @@ export function loneTables(saved: Saved): Record<string, () => string> {
   const filters = saved.app.flatMap(({ setting, figures: { semord, zvec } }) =>
     Object.entries(semord.filtered).map(([name, ours]) => ({ setting, name, ours, theirs: zvec.filtered[name] })),
   )
-  const loads = saved.app.map(({ setting, figures: { semord, zvec } }) => {
-    const beside = (seconds?: number): string =>
-      seconds === undefined ? NONE : `${rough(seconds)} (${times(seconds / zvec.loadSeconds)})`
-    // A result with no second load is itself of a peer to which nothing was declared.
-    const [plain, declared] = semord.plain ? [semord.plain.loadSeconds, semord.loadSeconds] : [semord.loadSeconds]
-    return { setting, zvec, plain: beside(plain), declared: beside(declared), firstMs: semord.plain?.firstFilterMs }
-  })
+  const loads = saved.app.flatMap(({ figures: { semord } }) => (semord.plain ? [{ plain: semord.plain }] : []))
   const sizes = saved.footprint.flatMap(({ setting, figures: { small, big, bytesPerRecord } }) => [
     { setting: { ...setting, records: small.records }, ...small, further: NONE },
     { setting, ...big, further: whole(bytesPerRecord) },
@@ -86,38 +95,20 @@ export function loneTables(saved: Saved): Record<string, () => string> {
       }),
     'app-loads': () =>
       table(loads, {
-        ...DATA,
-        "zvec's load, s": ({ zvec }) => rough(zvec.loadSeconds),
-        "Semord's, with `user` and `day` declared": ({ declared }) => declared,
-        'With nothing declared': ({ plain }) => plain,
-        'Then the first filter on `user`, ms': ({ firstMs }) => rough(firstMs),
+        'Load with no index declared, s': ({ plain }) => rough(plain.loadSeconds),
+        'Then the first filter on `user`, ms': ({ plain }) => rough(plain.firstFilterMs),
       }),
     'app-filters': () =>
       table(filters, {
-        ...DATA,
-        Case: ({ name }) => name,
-        Queries: ({ ours }) => whole(ours.queries),
-        'Semord, median / p95, ms': ({ ours }) => spread(ours),
-        'Semord, recall': ({ ours }) => recall(ours.recall),
-        'zvec, median / p95, ms': ({ theirs }) => spread(theirs),
-        'zvec, recall': ({ theirs }) => recall(theirs.recall),
-        'Ratio of medians': ({ ours, theirs }) => times(ours.median / theirs.median),
+        Filter: ({ name }) => name,
+        'Semord, median ms at recall': ({ ours }) => medianAt(ours),
+        zvec: ({ theirs }) => medianAt(theirs),
+        Ratio: ({ ours, theirs }) => times(ours.median / theirs.median),
         'Before warming up': ({ ours: { firstMedian }, theirs }) =>
           firstMedian && theirs.firstMedian ? times(firstMedian / theirs.firstMedian) : NONE,
       }),
     'lone-recall': () => recallTable(saved.loneRecall),
-    'filter-recall': () =>
-      table(saved.filterRecall, {
-        ...DATA,
-        Index: ({ setting }) => setting.index,
-        Asked: ({ setting }) => setting.asked,
-        Pass: ({ setting }) => percent(setting.share),
-        'Where they lie': ({ setting }) => (setting.layout === 'far' ? 'far from the query' : 'anywhere'),
-        Queries: ({ figures }) => whole(figures.queries),
-        Recall: ({ figures }) => recall(figures.recall),
-        'Median / p95, ms': ({ figures }) => spread(figures),
-        'Short or wrong': ({ figures }) => figures.short + figures.wrong,
-      }),
+    'filter-recall': () => filterRecallTable(saved.filterRecall),
     words: () =>
       table(saved.words, {
         ...DATA,
@@ -137,16 +128,12 @@ export function loneTables(saved: Saved): Record<string, () => string> {
         'Bytes for a further record': ({ further }) => further,
         'First answer from the start, ms': ({ fromSpawnMs }) => rough(fromSpawnMs),
         'From `createNode`, ms': ({ fromCreateMs }) => rough(fromCreateMs),
-        "To one user's answer, ms": ({ filteredMs }) => rough(filteredMs),
       }),
     large: () =>
       table(saved.large, {
         ...DATA,
-        ...INDEXED,
-        'Load, s': ({ figures }) => rough(figures.loadSeconds),
         'Peak memory': ({ figures }) => megabytes(figures.peakBytes),
         Disk: ({ figures }) => megabytes(figures.diskBytes),
-        'Median query, ms': ({ figures }) => rough(figures.median),
         Recall: ({ figures }) => `${recall(figures.recall)} on ${figures.exactQueries} queries`,
       }),
     turnover: () =>

@@ -1,15 +1,13 @@
 // The tables of the experiments on real processes.
 import type { ClusterSetting, Searched } from '../real/figures.ts'
-import { fixed, NONE, percent, recall, rough, table, times, whole } from './markdown.ts'
+import { fixed, NONE, percent, recall, rough, table, times } from './markdown.ts'
 import { type Saved, sizeOf } from './saved.ts'
 
 type Row = { setting: ClusterSetting }
 
-const WHERE = {
-  Data: ({ setting }: Row) => sizeOf(setting),
-  Peers: ({ setting }: Row) => setting.peers,
-  Copies: ({ setting }: Row) => setting.replicas,
-}
+const Data = ({ setting }: Row): string => sizeOf(setting)
+const Peers = ({ setting }: Row): number => setting.peers
+const Copies = ({ setting }: Row): number => setting.replicas
 
 const atPeers = (point?: { recall: number; peers: number }): string =>
   point === undefined ? NONE : `${recall(point.recall)} at ${fixed(point.peers)}`
@@ -43,33 +41,43 @@ function swarmAppTable(results: Saved['swarmApp']): string {
   })
 }
 
+function speedTable(results: Saved['speed']): string {
+  const rows = results.flatMap(({ setting, figures: { semord, emptyCall, hnswlib, lancedb, settledSeconds } }) => {
+    const query = { what: `median query, ms, at a recall of ${recall(semord.recall)}`, ours: semord.median }
+    const parts = `${rough(emptyCall.median)} + ${rough(hnswlib.median)}`
+    return [
+      { what: 'load until settled, s', ours: settledSeconds, rival: 'hnswlib builds', theirs: hnswlib.buildSeconds },
+      {
+        ...query,
+        rival: `an empty call, and hnswlib at ${recall(hnswlib.recall)}: ${parts}`,
+        theirs: emptyCall.median + hnswlib.median,
+      },
+      ...(lancedb ? [{ ...query, rival: `LanceDB ${lancedb.version}`, theirs: lancedb.median }] : []),
+    ].map((row, i) => ({ ...row, size: i === 0 ? sizeOf(setting) : '' }))
+  })
+  return table(rows, {
+    Data: ({ size }) => size,
+    Measure: ({ what }) => what,
+    Semord: ({ ours }) => rough(ours),
+    Against: ({ rival }) => rival,
+    'Which takes': ({ theirs }) => rough(theirs),
+    Ratio: ({ ours, theirs }) => times(ours && ours / theirs),
+  })
+}
+
 export function realTables(saved: Saved): Record<string, () => string> {
   const byRecall = [0.8, 0.9, 0.95, 0.99].map((asked) => [
     `Asking for ${asked}`,
     ({ figures }: Saved['recall'][number]) => atPeers(figures.find((each) => each.asked === asked)),
   ])
-  const rivals = saved.speed.flatMap(({ setting, figures: { semord, emptyCall, hnswlib, lancedb } }) => [
-    { setting, name: `Semord, from a member (${whole(semord.perSecond)} a second in batches)`, ...semord },
-    { setting, name: 'a call that does nothing, to each peer in turn', recall: Number.NaN, ...emptyCall },
-    { setting, name: `one hnswlib index, built in ${rough(hnswlib.buildSeconds)} s`, ...hnswlib },
-    ...(lancedb ? [{ setting, name: `LanceDB ${lancedb.version} (${lancedb.settings})`, ...lancedb }] : []),
-  ])
   return {
     'swarm-app': () => swarmAppTable(saved.swarmApp),
-    recall: () => table(saved.recall, { ...WHERE, ...Object.fromEntries(byRecall) }),
-    speed: () =>
-      table(rivals, {
-        ...WHERE,
-        Search: ({ name }) => name,
-        Recall: (row) => recall(row.recall),
-        'Median, ms': ({ median }) => rough(median),
-        'p95, ms': ({ p95 }) => rough(p95),
-      }),
+    recall: () => table(saved.recall, { Data, Copies, ...Object.fromEntries(byRecall) }),
+    speed: () => speedTable(saved.speed),
     tenants: () =>
       table(saved.tenants, {
-        ...WHERE,
-        Users: ({ figures }) => whole(figures.users),
-        'The largest has': ({ figures }) => percent(figures.largestShare),
+        Peers,
+        'The largest user has': ({ figures }) => percent(figures.largestShare),
         'Any user: recall at searches': ({ figures }) => atSearches(figures.uniform),
         'Users by their records': ({ figures }) => atSearches(figures.proportional),
         'Unfiltered: recall at peers': ({ figures }) => atPeers(figures.unfiltered),

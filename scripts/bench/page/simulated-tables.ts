@@ -1,5 +1,7 @@
 // The tables of the comparison, and of the other experiments that run on the simulator alone.
 import { groupBy } from '../../../src/core/collections.ts'
+import { DEFAULT_RECALL } from '../../../src/core/limits.ts'
+import { peersAt } from '../common/measures.ts'
 import { METHOD_NAMES } from '../compare/compare.ts'
 import { fixed, megabytes, NONE, NOT_RUN, recall, rough, table, times, whole } from './markdown.ts'
 import { type Contest, contestsOf, type Saved, sizeOf, TITLES } from './saved.ts'
@@ -46,8 +48,8 @@ export function simulatedTables(saved: Saved): Record<string, () => string> {
     peers: () => peersTable(contests),
     cost: () =>
       byContest(scanned, {
-        Recall: ({ matched }) => recall(matched.regional.recall),
-        Peers: ({ matched }) => fixed(matched.regional.peers),
+        'Peers for 0.95': ({ curve }) => fixed(peersAt(curve, DEFAULT_RECALL)),
+        'Recall at peers': ({ matched }) => point(matched.regional),
         Messages: ({ matched: { regional } }) =>
           fixed(regional.messages, 1) + (regional.auditMessages > 0 ? ` + ${fixed(regional.auditMessages, 1)}` : ''),
         Hops: ({ matched }) => fixed(matched.regional.hops),
@@ -67,11 +69,9 @@ export function simulatedTables(saved: Saved): Record<string, () => string> {
         Peers: ({ setting }) => whole(setting.peers),
         Copies: ({ setting }) => setting.replicas,
         'Asking for 0.95': ({ figures }) => point(figures.warm),
-        'For 0.9': ({ figures }) => point(figures.curve[0]),
         'Hops, cold': ({ figures }) => fixed(figures.first.hops),
         'Hops, warm': ({ figures }) => fixed(figures.warm.hops),
         'Median / p95, ms': ({ figures }) => pair(figures.warm.latency),
-        'Copies a peer': ({ figures }) => whole(figures.meanRecords),
         'Fullest peer': ({ figures }) => times(figures.fullest),
       }),
     routing: () =>

@@ -32,10 +32,12 @@ export class HttpStore implements Store {
   readonly settings = `Semord, asked for ${DEFAULT_RECALL}`
   readonly folder: string
   loadCpuSeconds: SwarmServed['semord']['loadCpuSeconds'] = { peers: 0, client: 0 }
+  private readonly url: URL
   private readonly agent = new Agent({ keepAlive: true })
 
   constructor(private readonly swarm: RealSwarm) {
     this.folder = swarm.folder
+    this.url = new URL(swarm.http as string)
   }
 
   async create({ dimensions, metric }: DataSet, replicas: number): Promise<void> {
@@ -50,10 +52,17 @@ export class HttpStore implements Store {
   load: Store['load'] = async (records) => {
     const spent = (): number[] => [cpuSecondsOf(this.swarm.pids), cpuSecondsOf([process.pid])]
     const before = spent()
+    // One request at a time. The next one's JSON is made while the peers work on it.
+    let written: Promise<unknown> | undefined
     for (const batch of chunks(records, BATCH_RECORDS)) {
       const points = batch.map(({ id, vector, payload }) => ({ id, vector: numbersOf(vector), payload }))
-      await this.call('PUT', '/points', { points })
+      const json = JSON.stringify({ points })
+      await written
+      const { sent, answer } = this.send('PUT', '/points', json)
+      await Promise.race([sent, answer])
+      written = answer
     }
+    await written
     progress('written')
     const { count } = (await settle(this.swarm.database)).scopes[0]
     if (count !== records.length) throw new Error(`the swarm has ${count} of ${records.length} records`)
@@ -102,19 +111,30 @@ export class HttpStore implements Store {
   }
 
   private call<T>(method: string, path: string, body: object): Promise<T> {
-    const url = `${this.swarm.http}/collections/${COLLECTION}${path}`
-    return new Promise((resolve, reject) => {
-      const options = { method, agent: this.agent, headers: { 'content-type': 'application/json' } }
-      const outgoing = request(url, options, (incoming) => {
+    return this.send<T>(method, path, JSON.stringify(body)).answer
+  }
+
+  private send<T>(method: string, path: string, json: string): { sent: Promise<unknown>; answer: Promise<T> } {
+    const { hostname: host, port } = this.url
+    const outgoing = request({
+      host,
+      port,
+      method,
+      path: `/collections/${COLLECTION}${path}`,
+      agent: this.agent,
+      headers: { 'content-type': 'application/json' },
+    })
+    const answer = new Promise<T>((resolve, reject) => {
+      outgoing.on('error', reject).on('response', (incoming) => {
         const parts: Buffer[] = []
         incoming.on('data', (part) => parts.push(part)).on('error', reject)
         incoming.on('end', () => {
           const text = Buffer.concat(parts).toString()
           if (incoming.statusCode === 200) resolve(JSON.parse(text).result)
-          else reject(new Error(`${method} ${url}: ${text}`))
+          else reject(new Error(`${method} ${path}: ${text}`))
         })
       })
-      outgoing.on('error', reject).end(JSON.stringify(body))
     })
+    return { answer, sent: new Promise<void>((resolve) => outgoing.end(json, resolve)) }
   }
 }
