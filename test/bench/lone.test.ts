@@ -71,7 +71,7 @@ describe('the benchmarks of one peer', () => {
       recallCommand(program)
       const options = '--data copies --records 300 --queries 20 --metrics dot --ks 10 --recalls 0.9'.split(' ')
       await program.parseAsync(['recall', ...options, '--out', out], { from: 'user' })
-      assert.match(loneTables(readAll(out))['lone-recall'](), /`copies` 300 \| cells \| dot \| 10 \| (0\.[89]|1\.0)/)
+      assert.match(loneTables(readAll(out))['lone-recall'](), /`copies` 300 \| (0\.[89]|1\.0)/)
     } finally {
       rmSync(out, { recursive: true })
     }
