@@ -104,7 +104,8 @@ export class LocalSearch {
     const { found, passing, complete, expected } = await (terms === undefined
       ? this.findByVector(scope, request, selection)
       : this.findByTerms(scope, request, terms, selection))
-    const inDoubt = found.map(({ entry }) => entry).filter((entry) => records.isInDoubt(entry))
+    const { current } = this.store.claims.of(Table.RECORDS, scope.replicas)
+    const inDoubt = found.map(({ entry }) => entry).filter((entry) => records.isInDoubt(entry, current))
     if (inDoubt.length > 0) await this.dropSuperseded(scope, inDoubt)
     // A slot that passed may have been given to another record while the search went on.
     const stillPassing = selection === undefined ? found : found.filter(({ entry }) => selection.has(entry.slot))

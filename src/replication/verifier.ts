@@ -1,4 +1,3 @@
-import { contains } from '../core/keys.ts'
 import { compareStamps } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
@@ -37,14 +36,6 @@ export class Verifier {
     const higher = entries.filter((entry) => entry.visible && orderOf(entry) < 0).map(({ id }) => found.get(id) as Row)
     await this.writer.confirm(scope, higher, quorum.brief())
     await this.records.settle([...found.values()])
-    // An unfinished write keeps the record that stands from being copied here, so it must show in its place.
-    const standsIn = (entry: StoredEntry): boolean => {
-      const locator = found.get(entry.id)
-      const held = this.net.ring.held(scope.replicas)
-      if (locator === undefined || locator.deleted || held === undefined) return false
-      return orderOf(entry) > 0 && contains(held, locator.key)
-    }
-    this.records.show(entries.filter(standsIn))
     const open = entries.filter((entry) => {
       const order = orderOf(entry)
       return (order > 0 || (order === 0 && entry.epoch < scope.active.tag)) && rewrite(entry)

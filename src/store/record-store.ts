@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib'
 import { firstBatch, sum } from '../core/collections.ts'
-import { locatorKey } from '../core/keys.ts'
+import { type Key, locatorKey } from '../core/keys.ts'
+import type { RangeMap } from '../core/range-map.ts'
 import { compareStamps, compareVersions, type Stamped } from '../core/rows.ts'
 import type { Row } from '../generated/messages.ts'
 import { ContentReader } from './content-reader.ts'
@@ -17,8 +18,8 @@ export type Assurance = 'unchecked' | 'checked' | 'confirmed'
 export class RecordStore {
   readonly table: RowTable<StoredEntry, RecordRows>
   readonly contents: ContentReader
-  /** Confirmed rows that have been given another key, and are not yet confirmed at that. */
-  private readonly moved = new WeakSet<StoredEntry>()
+  /** For rows that have been given another key, and are not yet confirmed at that: the key at which they were. */
+  private readonly formerKeys = new WeakMap<StoredEntry, Key>()
   private readonly watches = new Set<(locator: Stamped) => void>()
 
   constructor(
@@ -37,9 +38,11 @@ export class RecordStore {
     return this.table.open
   }
 
-  /** Whether a write may have superseded the record without telling this peer, since no locator led it here. */
-  isInDoubt(entry: StoredEntry): boolean {
-    return !entry.confirmed && !this.moved.has(entry)
+  /** Whether a write may have superseded the record unseen: its locator may name a key outside those given. */
+  isInDoubt(entry: StoredEntry, keys: RangeMap): boolean {
+    if (entry.confirmed) return false
+    const former = this.formerKeys.get(entry)
+    return former === undefined || !keys.has(former)
   }
 
   /**
@@ -54,7 +57,7 @@ export class RecordStore {
         if (old !== undefined && compareStamps(old, row) >= 0) continue
         if (old !== undefined && compareVersions(old, row) === 0) {
           const entry = new StoredEntry(row, old.home, old, false)
-          if (old.confirmed) this.moved.add(entry)
+          if (old.confirmed) this.formerKeys.set(entry, old.key)
           this.stage(tx, entry, old.visible)
         } else if (row.vector.length > 0) this.stageVersion(tx, row, old, assuranceOf(row))
         else lacking.push(row)
@@ -95,16 +98,6 @@ export class RecordStore {
     })
   }
 
-  /** Lets searches find those of these versions that are here. That needs no disk, and must not wait for a full one. */
-  show(versions: Stamped[]): void {
-    for (const version of versions) {
-      const entry = this.table.get(version.scope, version.id)
-      if (entry?.visible !== false || compareStamps(entry, version) !== 0) continue
-      entry.visible = true
-      this.table.changed.emit(entry, entry)
-    }
-  }
-
   /** Removes those of the records that have not been replaced meanwhile. */
   remove(entries: StoredEntry[]): Promise<void> {
     return this.journal.run((tx) => {
@@ -132,6 +125,19 @@ export class RecordStore {
     const row = new StoredEntry(entry, entry.home, entry, entry.confirmed)
     tx.add({ kind: 'record', row }, bytes)
     tx.effects.push(() => this.table.relocate(row))
+  }
+
+  /**
+   * Lets searches find the locators' records. That needs no disk, and must not wait for a full one. A higher row, whose
+   * write is unfinished, keeps such a record from being stored here, and so shows in its place.
+   */
+  private show(locators: Stamped[]): void {
+    for (const locator of locators) {
+      const entry = this.table.get(locator.scope, locator.id)
+      if (entry?.visible !== false || locator.deleted || compareStamps(entry, locator) < 0) continue
+      entry.visible = true
+      this.table.changed.emit(entry, entry)
+    }
   }
 
   private stageVersion(tx: Transaction, row: Row, old: StoredEntry | undefined, assurance: Assurance): void {

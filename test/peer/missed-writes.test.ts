@@ -212,3 +212,37 @@ describe('a holder that catches up while it has an unfinished write of a record 
     })
   }
 })
+
+describe('a holder with an unfinished write', () => {
+  async function holderOf() {
+    const { swarm, scope } = await filledSwarm(4, 20)
+    const peer = swarm.peers[0]
+    const { store, catalogue, net } = peer.parts
+    const [entry] = store.records.table.of(catalogue.find('s').id).entries()
+    const [row] = store.records.contents.read([entry], true)
+    const request = { scope: row.scope, epoch: row.epoch, vector: row.vector, k: 20, ef: 0, recall: 1, filter: '' }
+    const isFound = async () =>
+      idsOf((await swarm.run(peer.parts.search.search(request, peer.id))).hits).includes(row.id)
+    return { swarm, scope, peer, store, ring: net.ring, entry, row, isFound }
+  }
+
+  it('shows it once a lower write settles, which it has kept from being stored', async () => {
+    const { swarm, peer, store, entry, row, isFound } = await holderOf()
+    await swarm.run(store.records.remove([entry]))
+    await swarm.run(store.records.put([{ ...row, time: row.time + 1n }]))
+    assert.equal(await isFound(), false)
+    await swarm.run(peer.parts.recordService.settle({ rows: [bareRow(row)] }, peer.id))
+    assert.equal(await isFound(), true)
+    await swarm.close()
+  })
+
+  it('checks a move against its locator, if it came from a key whose deletions go elsewhere', async () => {
+    const { swarm, scope, store, ring, row, isFound } = await holderOf()
+    await scope.delete([row.id])
+    await swarm.runFor(100)
+    await swarm.run(store.records.put([{ ...row, key: ring.self.token + 1n }], () => 'confirmed'))
+    await swarm.run(store.records.put([bareRow({ ...row, epoch: row.epoch + 1n })]))
+    assert.equal(await isFound(), false)
+    await swarm.close()
+  })
+})
