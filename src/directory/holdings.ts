@@ -96,6 +96,11 @@ export class Holdings {
     return this.net.ring.held(replicas)
   }
 
+  /** Whether this peer is told of every write to the scope's records at that key, and has caught up on it. */
+  answersFor({ replicas }: Scope, key: Key): boolean {
+    return this.claims.of(Table.RECORDS, replicas).current.has(key)
+  }
+
   isCurrent(): boolean {
     return this.shelvesInUse().every(({ replicas, current }) => {
       const held = this.net.ring.held(replicas)

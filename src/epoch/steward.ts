@@ -25,6 +25,9 @@ import {
 /** A refit must lighten the fullest peer by at least this much. */
 const WORTHWHILE = 0.97
 
+/** Where a holder lacks one arc at most, a query asks one peer with a model from this many vectors, as with a finer one. */
+const NARROW_SAMPLE = 4096
+
 /** In heartbeats: the longest pause between two reviews while a bulk insert arrives. */
 const ARRIVAL_PERIOD = 10
 /** A bulk insert counts as arriving until this share of what was expected is there. */
@@ -49,6 +52,7 @@ interface Memory {
 export class Steward {
   private readonly reviews = new SharedRuns<bigint, boolean>()
   private readonly actions = new Map<bigint, Promise<void>>()
+  private readonly reviewedAt = new WeakMap<Scope, number>()
   private readonly memories = new WeakMap<Scope, Memory>()
 
   constructor(
@@ -68,8 +72,10 @@ export class Steward {
     const { scheduler, timing } = this.net.env
     return this.reviews.joinNext(scope.id, async () => {
       if (this.actions.has(scope.id)) return false
-      // Lets the hosts that are about to ask share this review.
-      await scheduler.sleep(this.net.messenger.stretch(timing.heartbeatMs))
+      // One in a heartbeat, which the hosts that ask meanwhile share.
+      const dueAt = (this.reviewedAt.get(scope) ?? -Infinity) + this.net.messenger.stretch(timing.heartbeatMs)
+      await scheduler.sleep(Math.max(0, dueAt - scheduler.now()))
+      this.reviewedAt.set(scope, scheduler.now())
       if (scheduler.now() < (this.memories.get(scope)?.arrival?.lookAt ?? 0)) return false
       if (scope.draining.length > 0 && !(await this.retire(scope))) return false
       const action = await this.decide(scope)
@@ -215,7 +221,9 @@ export class Steward {
   private async sample(scope: Scope, arcs: ArcSurvey[]): Promise<Sample> {
     const records = sum(arcs, ({ count }) => count)
     const { wanted } = await this.synthesis.spread(scope, records)
-    return this.surveyor.sample(scope, arcs, sampleSizeFor(records, wanted.length, scope.dimensions))
+    const size = sampleSizeFor(records, wanted.length, scope.dimensions)
+    const isNarrow = wanted.length <= scope.replicas + 1 && scope.replicas > 1 && scope.config.tenant === ''
+    return this.surveyor.sample(scope, arcs, isNarrow ? Math.min(size, NARROW_SAMPLE) : size)
   }
 
   private async reviewUntilDone(scope: Scope): Promise<void> {

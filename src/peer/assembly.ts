@@ -40,6 +40,8 @@ import { Auditor } from '../replication/auditor.ts'
 import { HandOver } from '../replication/hand-over.ts'
 import { Janitor } from '../replication/janitor.ts'
 import { Latecomer } from '../replication/latecomer.ts'
+import { MovePace } from '../replication/move-pace.ts'
+import { Mover } from '../replication/mover.ts'
 import { Placer } from '../replication/placer.ts'
 import { Puller } from '../replication/puller.ts'
 import { Reader } from '../replication/reader.ts'
@@ -154,10 +156,13 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
   const audits = new RecallAudits(net, epochs, regions, clock)
-  const writer = new Writer(net, locators, epochs, new Placer(net, epochs, announcer, clock), time, vacuums)
+  const placer = new Placer(net, epochs, announcer, clock)
+  const writer = new Writer(net, locators, epochs, placer, time, vacuums)
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, verifier)
+  const movePace = new MovePace(env, () => search.load() > 0)
+  const mover = new Mover(net, store.records, locators, placer, writer, movePace)
   const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer, bodies)
   const service = new RepairService(net, store, holdings, time, vacuums, puller)
   const repairParts = { net, store, catalogue, holdings, time, vacuums, puller, verifier, service }
@@ -198,9 +203,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings, bodies, vacuums),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
-    handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings)),
+    handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings, catalogue)),
     janitor: new Janitor(net, store, catalogue, holdings, vacuums, writer, verifier),
-    rehomer: new Rehomer(net, store.records, catalogue, holdings, vacuums, verifier, () => search.load() > 0),
+    rehomer: new Rehomer(net, store.records, catalogue, holdings, vacuums, verifier, mover, movePace),
     auditor: new Auditor(repairParts, writer, verifier),
     latecomer: new Latecomer(repairParts, locators, verifier),
     search,

@@ -2,8 +2,10 @@ import { contains, type Range } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
 import { overlap, RangeMap } from '../core/range-map.ts'
 import { replicasOf } from '../core/rows.ts'
+import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
-import type { Table } from '../generated/messages.ts'
+import type { Scope } from '../directory/scope-entry.ts'
+import { Table } from '../generated/messages.ts'
 import { type Arc, isSilent, toMember } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import { groupOf } from '../ring/quorum.ts'
@@ -17,12 +19,15 @@ export class HandOver {
   /** Counts the causes to look, so that one that comes during a round is not lost. */
   private causes = 1
   private handled = 0
+  /** How many records wait to be spread, and since when. */
+  private readonly unspread = new WeakMap<Scope, { left: number; since: number }>()
 
   constructor(
     private readonly table: Table,
     private readonly net: Overlay,
     private readonly store: Store,
     private readonly holdings: Holdings,
+    private readonly catalogue: Catalogue,
   ) {}
 
   get busy(): boolean {
@@ -84,6 +89,7 @@ export class HandOver {
       return held !== undefined && overlap(held, arc).length > 0
     }
     if (holdsSome() || holders.some(({ id }) => id === ring.self.id)) return false
+    if (table === Table.RECORDS && this.awaitsSpread(replicas, arc)) return false
     const claimed = String(since.entries(arc).map(Object.values))
     const request = { from: toMember(ring.self), arc: ref, table }
     const answers = await Promise.allSettled(
@@ -103,5 +109,26 @@ export class HandOver {
     await this.store.claims.save()
     await this.store.remove(table, given, () => !holdsSome())
     return !holdsSome()
+  }
+
+  /**
+   * A scope that has outgrown epoch 0 is about to be spread, and most of it will come back to the peer next after its
+   * holders. So that peer keeps its copies, unless nothing moves for a grace period. The holders copy from it meanwhile.
+   */
+  private awaitsSpread(replicas: number, arc: Arc): boolean {
+    const { ring, env } = this.net
+    if (arc.peers.at(replicas)?.id !== ring.self.id || ring.leaving || this.holdings.knewUpTo !== undefined)
+      return false
+    return this.store.records.table.shelf(replicas).some((rows) => {
+      const scope = this.catalogue.get(rows.scope)
+      if (scope === undefined || scope.entry.dropped || !contains(arc, scope.key)) return false
+      const left = rows.size - rows.count(undefined, rows.placedBesides(0n))
+      const isDue = scope.active.tag === 0n ? left > scope.entry.recordsPerPeer : scope.draining.length > 0 && left > 0
+      if (!isDue) return false
+      const last = this.unspread.get(scope)
+      if (last?.left === left) return env.scheduler.now() - last.since < env.timing.graceMs
+      this.unspread.set(scope, { left, since: env.scheduler.now() })
+      return true
+    })
   }
 }

@@ -13,6 +13,8 @@ import type { Verifier } from './verifier.ts'
 import type { Writer } from './writer.ts'
 
 const ROWS_AT_ONCE = 512
+/** In a call's timeouts. A move rests between its steps, and every holder that finished it too would slow it further. */
+const DRAIN_WAIT = 4
 
 /** Calls the work for each live scope that the entries belong to. One scope's failure does not stop the others. */
 export async function forEachScope<E extends Entry>(
@@ -79,7 +81,9 @@ export class Janitor {
   private waiting<E extends Entry>(entries: ReadonlySet<E>): E[] {
     if (!this.holdings.isMember || this.vacuums.isBehind(Table.RECORDS)) return []
     const waitMs = this.net.messenger.stretch(this.net.env.timing.callTimeoutMs)
-    return [...entries].filter((entry) => this.waitedMs(entry) >= waitMs)
+    const isDraining = ({ scope }: Entry): boolean => (this.catalogue.get(scope)?.draining.length ?? 0) > 0
+    const isDue = (entry: Entry): boolean => this.waitedMs(entry) >= (isDraining(entry) ? DRAIN_WAIT : 1) * waitMs
+    return [...entries].filter(isDue)
   }
 
   private async confirm(): Promise<void> {

@@ -99,7 +99,7 @@ export class RecordService {
   private hasMissedMove(scope: Scope, locator: Row): boolean {
     const mine = this.store.records.table.get(locator.scope, locator.id)
     if (mine === undefined || locator.epoch <= mine.epoch || compareVersions(mine, locator) !== 0) return false
-    return this.store.claims.of(Table.RECORDS, scope.replicas).current.has(locator.key)
+    return this.holdings.answersFor(scope, locator.key)
   }
 
   /** The other holders may take the write that this disk refuses. Searches here must not hide that. */

@@ -1,3 +1,4 @@
+import { allDone, chunks } from '../core/collections.ts'
 import { contains } from '../core/keys.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
@@ -8,16 +9,16 @@ import { answeringHolders } from '../ring/arc.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { StoredEntry } from '../store/entries.ts'
 import type { RecordStore } from '../store/record-store.ts'
+import type { MovePace } from './move-pace.ts'
+import { contentBytes, type Mover } from './mover.ts'
 import type { Verifier } from './verifier.ts'
 
 const ROWS_PER_ROUND = 100_000
-const BATCH_BYTES = 1024 * 1024
-/** Small batches cost more in all, but hold no query up for long. */
-const BATCH_BYTES_WHILE_SERVING = 256 * 1024
-/** Rehoming rests this many times as long as it works, so that it slows down when the swarm is busy. */
-const REST = 0.1
-/** And this many while the peer is serving queries, whose latency comes first. */
-const REST_WHILE_SERVING = 4
+const BATCH_ROWS = 1024
+/** While one batch waits for disks and other peers, this peer works on the other. */
+const BATCHES_AT_ONCE = 2
+
+type Test = (place: Pick<StoredEntry, 'epoch' | 'key'>) => boolean
 
 /** Moves records to where the active epoch wants them. The first holder of each arc that is up does it for all. */
 export class Rehomer {
@@ -31,7 +32,8 @@ export class Rehomer {
     private readonly holdings: Holdings,
     private readonly vacuums: Vacuums,
     private readonly verifier: Verifier,
-    private readonly isServing: () => boolean,
+    private readonly mover: Mover,
+    private readonly pace: MovePace,
   ) {}
 
   get busy(): boolean {
@@ -49,19 +51,11 @@ export class Rehomer {
       const scope = after && this.catalogue.get(after.scope)
       if (after && scope && after.epoch < scope.active.tag) this.due.add(scope)
     })
-    scheduler.loop('rehome', timing.heartbeatMs, async () => {
+    const loop = scheduler.loop('rehome', timing.heartbeatMs, async () => {
       if (!this.holdings.isMember || this.vacuums.isBehind(Table.RECORDS)) return
       for (const scope of [...this.due]) await scheduler.spawn('rehome', this.rehome(scope))
     })
-  }
-
-  private async rest(workedMs: number): Promise<void> {
-    const { scheduler, timing } = this.net.env
-    const end = scheduler.now() + Math.min(REST_WHILE_SERVING * workedMs, timing.operationMs / 2)
-    await scheduler.sleep(Math.min(REST * workedMs, timing.operationMs / 2))
-    while (scheduler.now() < end && this.isServing()) {
-      await scheduler.sleep(Math.min(end - scheduler.now(), timing.heartbeatMs))
-    }
+    this.catalogue.changed.on((scope) => this.due.has(scope) && loop.wake())
   }
 
   private async rehome(scope: Scope): Promise<void> {
@@ -81,17 +75,38 @@ export class Rehomer {
     const led = ring
       .heldArcs(scope.replicas)
       .filter((arc) => answeringHolders(arc, scope.replicas).indexOf(ring.self) <= turn)
-    const isLed = (slot: number): boolean => led.some((arc) => contains(arc, rows.columns.key[slot]))
+    const isMine: Test = ({ epoch, key }) => epoch < scope.active.tag && led.some((arc) => contains(arc, key))
+    const { epoch, key } = rows.columns
+    const mine = misplaced.filter((slot) => isMine({ epoch: epoch[slot], key: key[slot] }))
     // In the order of their locators, so that a batch has those at one arc and not at every one.
-    const mine = rows.present(rows.lowestHomes(misplaced.filter(isLed), ROWS_PER_ROUND))
-    const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
-    const batchBytes = this.isServing() ? BATCH_BYTES_WHILE_SERVING : BATCH_BYTES
-    for (const batch of this.records.batches(mine, batchBytes)) {
-      const began = env.scheduler.now()
-      await env.scheduler.spawn('rehome', this.verifier.verify(scope, batch.filter(isStill), isStill))
-      await this.rest(env.scheduler.now() - began)
+    await this.moveAll(scope, [...chunks(rows.lowestHomes(mine, ROWS_PER_ROUND), BATCH_ROWS)], isMine)
+  }
+
+  /** Ends once the old copies are gone, or they would be taken for records that have yet to move. */
+  private async moveAll(scope: Scope, queue: number[][], isMine: Test): Promise<void> {
+    const sweeps: Array<Promise<void>> = []
+    const lane = async (number: number): Promise<void> => {
+      while (queue.length > 0 && (number === 0 || !this.pace.isServing())) {
+        // A slot may have been given to another record since.
+        const entries = this.records.table.of(scope.id).present(queue.shift() as number[])
+        for (const batch of this.records.batches(entries.filter(isMine))) {
+          sweeps.push((await this.moveSome(scope, batch)).swept)
+        }
+      }
     }
-    // The old copies of the last batch linger for a moment, and must not be taken for records that have yet to move.
-    if (mine.length > 0) await env.scheduler.sleep(env.timing.heartbeatMs)
+    await allDone(Array.from({ length: BATCHES_AT_ONCE }, (_, number) => lane(number)))
+    await Promise.all(sweeps)
+  }
+
+  private async moveSome(scope: Scope, entries: StoredEntry[]): Promise<{ swept: Promise<void> }> {
+    const isSure = ({ confirmed, key }: StoredEntry): boolean => confirmed && this.holdings.answersFor(scope, key)
+    const isStill = (entry: StoredEntry): boolean => this.records.table.get(scope.id, entry.id)?.epoch === entry.epoch
+    const [sure, doubtful] = [entries.filter(isSure), entries.filter((entry) => !isSure(entry))]
+    const verify = async (some: StoredEntry[]): Promise<StoredEntry[]> => {
+      await this.verifier.verify(scope, some.filter(isStill), isStill)
+      return some
+    }
+    await this.pace.inTurns(doubtful, verify, contentBytes)
+    return this.mover.move(scope, sure)
   }
 }
