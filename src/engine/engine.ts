@@ -43,6 +43,8 @@ export interface EngineOptions {
   shapeOf(scope: bigint): ScopeShape | undefined
   /** How long writes must pause before a calibration is worth its cost. */
   quietMs(): number
+  /** Whether the scope's records are moving between peers, which would soon outdate a calibration. */
+  isMoving?(scope: bigint): boolean
   cellSize?: number
   /** In place of the sizes above which a scope gets a graph, and at which any index is calibrated unasked. */
   smallScope?: number
@@ -271,7 +273,9 @@ export class Engine {
     if (this.calibrating.has(index)) return
     const { scheduler, timing } = this.env
     const isTime = (): boolean =>
-      index.isSearchedBlind ? index.backlog < index.vectors.count / 16 : !index.isFilling && isQuiet()
+      isUrgent() ? index.backlog < index.vectors.count / 16 : !index.isFilling && isQuiet()
+    const isUrgent = (): boolean =>
+      index.isSearchedBlind && !(index.isCalibrated && this.options.isMoving?.(index.vectors.scope))
     const isQuiet = (): boolean => scheduler.now() - index.changedAt >= this.options.quietMs()
     const run = async (): Promise<void> => {
       while (this.isOpen(index) && index.needsCalibration && !isTime()) await scheduler.sleep(timing.heartbeatMs / 20)

@@ -77,6 +77,12 @@ export class ScopeIndex {
     return calibration === undefined || calibration.changes > RECALIBRATE_AT * calibration.size
   }
 
+  /** It has a calibration that is still of use. */
+  get isCalibrated(): boolean {
+    const { calibration } = this
+    return calibration !== undefined && calibration.changes <= VOID_AT * calibration.size
+  }
+
   /** Searches are slower than they need be. */
   get isSearchedBlind(): boolean {
     return this.searches > 0 && this.needsCalibration
@@ -210,7 +216,7 @@ export class ScopeIndex {
   private plan(k: number, recall: number, isUsual: boolean): Plan {
     const { calibration, index } = this
     if (this.isSmall) return EXACT
-    if (calibration !== undefined && calibration.changes <= VOID_AT * calibration.size) {
+    if (calibration !== undefined && this.isCalibrated) {
       return calibration.efforts.plan(k, recall, isUsual)
     }
     return index.isSafeAtTop && recall <= SURE_RECALL ? { effort: index.topEffort, expected: SURE_RECALL } : EXACT

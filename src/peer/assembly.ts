@@ -133,6 +133,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     cellSize: options.sizes?.cell,
     smallScope: options.sizes?.smallScope,
     shapeOf: (id) => (catalogue.get(id)?.entry.dropped ? undefined : catalogue.get(id)),
+    isMoving: (id) => (catalogue.get(id)?.draining.length ?? 0) > 0,
     // A peer of a swarm gets its share of a load in bursts.
     quietMs: () => (ring.neighbours.length === 0 ? timing.heartbeatMs / 10 : messenger.stretch(2 * timing.heartbeatMs)),
   })

@@ -3,8 +3,10 @@ import type { Env } from '../core/scheduler.ts'
 
 /** A turn holds no query up for long, on this peer or on those that it calls. */
 const TURN = { rows: 128, bytes: 256 * 1024 }
-/** After a turn, moving rests this many times as long as that took, up to a heartbeat. */
+/** After a turn, moving rests this many times as long as that took. */
 const REST = 4
+/** In heartbeats. A turn's work is bounded, so one that took longer than this allows for was waiting. */
+const LONGEST_REST = 0.2
 
 /** Moves records at full speed on an idle peer, and in short turns with rests on one that serves queries. */
 export class MovePace {
@@ -39,6 +41,6 @@ export class MovePace {
   private async rest(workedMs: number): Promise<void> {
     const { scheduler, timing } = this.env
     scheduler.throwIfStopped()
-    if (this.isServing()) await scheduler.sleep(Math.min(REST * workedMs, timing.heartbeatMs))
+    if (this.isServing()) await scheduler.sleep(Math.min(REST * workedMs, LONGEST_REST * timing.heartbeatMs))
   }
 }
