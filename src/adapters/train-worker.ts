@@ -18,5 +18,5 @@ function answer(set: TrainingSet): TrainingAnswer {
 }
 
 // Lets queries go first. Only on Linux does a priority belong to the thread, and not to the whole process.
-if (process.platform === 'linux') setPriority(Math.min(19, getPriority() + 5))
+if (process.platform === 'linux') setPriority(Math.min(19, getPriority() + (workerData.isServing ? 12 : 5)))
 parentPort?.postMessage(answer(workerData))

@@ -41,6 +41,7 @@ export class Synthesis {
     private readonly epochs: Epochs,
     private readonly trainer: Trainer,
     private readonly time: SwarmTime,
+    private readonly isServing: () => boolean,
   ) {}
 
   async spread(scope: Scope, records: number, presentArcs: number = 0): Promise<Spread> {
@@ -67,6 +68,7 @@ export class Synthesis {
       arcs: wanted.length,
       ringSize: arcs.length,
       seed,
+      isServing: this.isServing(),
     }
     const model = await this.trainer.train(set, this.net.env.scheduler.signal)
     const { segments } = await this.fitFor(scope, VHash.decode(model), sample, records)

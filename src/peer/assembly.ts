@@ -154,7 +154,6 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
 
   const bodies = new Bodies(net, store.state, announcer)
   const epochs = new Epochs(net, store.state, identity, announcer, bodies)
-  const synthesis = new Synthesis(net, epochs, options.trainer, time)
 
   const audits = new RecallAudits(net, epochs, regions, clock)
   const placer = new Placer(net, epochs, announcer, clock)
@@ -162,7 +161,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, verifier)
-  const movePace = new MovePace(env, () => search.load() > 0)
+  const isServing = (): boolean => search.load() > 0
+  const synthesis = new Synthesis(net, epochs, options.trainer, time, isServing)
+  const movePace = new MovePace(env, isServing)
   const mover = new Mover(net, store.records, locators, placer, writer, movePace)
   const puller = new Puller(net, store, engine, catalogue, locators, vacuums, writer, bodies)
   const service = new RepairService(net, store, holdings, time, vacuums, puller)

@@ -62,6 +62,9 @@ export class HandOver {
     const outside = RangeMap.of([WHOLE_RING])
     const held = ring.held(shelf.replicas)
     if (held !== undefined) outside.remove(held)
+    const lastHeld = ring.arcs.at(shelf.replicas)
+    const waits = this.table === Table.RECORDS && lastHeld !== undefined && this.awaitsSpread(shelf.replicas, lastHeld)
+    if (waits) outside.remove(lastHeld)
     const rows = this.store.table(this.table)
     const arcs = new Map<bigint, Arc>()
     for (const range of outside.entries()) {
@@ -78,7 +81,7 @@ export class HandOver {
       else router.cache.expire(arc)
     })
     await Promise.all(offers.map((offer) => env.scheduler.spawn('hand-over', offer)))
-    return left === 0
+    return left === 0 && !waits
   }
 
   private async offer({ table, replicas, since }: ShelfClaims, arc: Arc): Promise<boolean> {
@@ -89,7 +92,6 @@ export class HandOver {
       return held !== undefined && overlap(held, arc).length > 0
     }
     if (holdsSome() || holders.some(({ id }) => id === ring.self.id)) return false
-    if (table === Table.RECORDS && this.awaitsSpread(replicas, arc)) return false
     const claimed = String(since.entries(arc).map(Object.values))
     const request = { from: toMember(ring.self), arc: ref, table }
     const answers = await Promise.allSettled(
@@ -117,8 +119,7 @@ export class HandOver {
    */
   private awaitsSpread(replicas: number, arc: Arc): boolean {
     const { ring, env } = this.net
-    if (arc.peers.at(replicas)?.id !== ring.self.id || ring.leaving || this.holdings.knewUpTo !== undefined)
-      return false
+    if (ring.leaving || this.holdings.knewUpTo !== undefined) return false
     return this.store.records.table.shelf(replicas).some((rows) => {
       const scope = this.catalogue.get(rows.scope)
       if (scope === undefined || scope.entry.dropped || !contains(arc, scope.key)) return false

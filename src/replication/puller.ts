@@ -2,7 +2,7 @@ import { allDone, chunks, groupBy } from '../core/collections.ts'
 import { StaleEpochError, UnavailableError } from '../core/errors.ts'
 import { highest } from '../core/keys.ts'
 import { methods } from '../core/methods.ts'
-import { compareStamps, type Stamped } from '../core/rows.ts'
+import { compareStamps, compareVersions, type Stamped } from '../core/rows.ts'
 import type { Contact } from '../core/rpc.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import { checkRows } from '../directory/locator-service.ts'
@@ -38,6 +38,8 @@ export class Puller {
    * ring, so the two tables must not share a queue.
    */
   private readonly queues = new Map<Table, { tail: Promise<unknown>; length: number }>()
+  /** When a record on this peer last took its key from a newer epoch. */
+  private movedAt = Number.NEGATIVE_INFINITY
 
   constructor(
     private readonly net: Overlay,
@@ -48,7 +50,12 @@ export class Puller {
     private readonly vacuums: Vacuums,
     private readonly writer: Writer,
     private readonly bodies: Bodies,
-  ) {}
+  ) {
+    store.records.table.changed.on((before, after) => {
+      const hasMoved = before && after && before.epoch < after.epoch && compareVersions(before, after) === 0
+      if (hasMoved) this.movedAt = net.env.scheduler.now()
+    })
+  }
 
   isBusy(table: Table): boolean {
     return (this.queues.get(table)?.length ?? 0) > 0
@@ -90,6 +97,7 @@ export class Puller {
       const news = page.rows.filter((row) => {
         const mine = table.get(row.scope, row.id)
         if (mine === undefined) return !row.deleted || row.time > this.vacuums.clearing
+        if (depth === 'routine' && this.isAboutToGo(shelf, row, mine)) return false
         // A lower row at another key tells of a superseded copy, which may be known to nobody else.
         return (
           compareStamps(row, mine) > 0 ||
@@ -103,6 +111,13 @@ export class Puller {
       }
       if (seeksRemovals) await this.checkUnlisted(shelf, page)
     }
+  }
+
+  /** The old copy of a record that has moved is left to its mover, for as long as records keep moving. */
+  private isAboutToGo({ table }: Shelf, theirs: Row, mine: Stamped): boolean {
+    const { scheduler, timing } = this.net.env
+    if (table !== Table.RECORDS || theirs.epoch >= mine.epoch || compareVersions(theirs, mine) !== 0) return false
+    return scheduler.now() - this.movedAt < timing.callTimeoutMs
   }
 
   /** A record that is here and not at the source has either missed it or been removed there. Its locator knows. */

@@ -75,6 +75,8 @@ export class Rehomer {
     const led = ring
       .heldArcs(scope.replicas)
       .filter((arc) => answeringHolders(arc, scope.replicas).indexOf(ring.self) <= turn)
+      // A holder that is still copying an arc would move the very records that it is comparing.
+      .filter((arc) => this.holdings.answersFor(scope, arc.end))
     const isMine: Test = ({ epoch, key }) => epoch < scope.active.tag && led.some((arc) => contains(arc, key))
     const { epoch, key } = rows.columns
     const mine = misplaced.filter((slot) => isMine({ epoch: epoch[slot], key: key[slot] }))

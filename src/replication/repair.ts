@@ -139,7 +139,10 @@ export class Repair {
     await Promise.all(tasks.map((task) => scheduler.spawn('repair', this.mend(task, start))))
     holdings.checkReturned()
     await this.clearMendedDamage()
-    if (routine) this.pace.noteRound(began, comparedAt)
+    // The time that catching up took says nothing of what the next comparison will cost.
+    const endedAt = scheduler.now()
+    if (routine && tasks.some(({ behind }) => behind)) this.pace.noteRound(endedAt, endedAt)
+    else if (routine) this.pace.noteRound(began, comparedAt)
   }
 
   private mend(task: Task, start: RoundStart): Promise<void> {

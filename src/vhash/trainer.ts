@@ -14,6 +14,8 @@ export interface TrainingSet {
   ringSize: number
   replicas: number
   seed: number
+  /** The peer is answering queries, so training should take only the time that they leave. */
+  isServing?: boolean
 }
 
 export interface Trainer {
