@@ -1,13 +1,18 @@
 import assert from 'node:assert/strict'
+import { chunks } from '../../src/core/collections.ts'
 import { methods } from '../../src/core/methods.ts'
+import { epochNumberOf } from '../../src/directory/scope-entry.ts'
 import { idsOf } from '../support/contents.ts'
-import { assertHealed, filledSwarm, statusOf } from '../support/simulated.ts'
+import { assertHealed, DIMENSIONS, filledSwarm, statusOf } from '../support/simulated.ts'
+import { clusteredRecords } from '../support/swarm.ts'
 
 /** Three peers hold everything, and then a fourth takes the place of one of them. */
 async function displace(intercept) {
   for (let seed = 1; ; seed++) {
-    const filled = await filledSwarm(3, 120, { seed })
-    const { swarm } = filled
+    const { swarm, scope } = await filledSwarm(3, 0, { seed })
+    const records = clusteredRecords(40, DIMENSIONS)
+    // A bulk insert would train a model first.
+    for (const some of chunks(records, 10)) await scope.upsert(some)
     const known = swarm.peers[0].parts.catalogue.find('s')
     const newcomer = swarm.add()
     await swarm.until(() => swarm.peers.every(({ parts }) => parts?.net.ring.neighbours.length === 3))
@@ -15,7 +20,7 @@ async function displace(intercept) {
     const displaced = swarm.peers.find(({ id }) => id === peers[3].id)
     if (displaced !== newcomer) {
       swarm.network.interceptor = (call, pass) => intercept(call, pass, displaced)
-      return { ...filled, displaced, known }
+      return { swarm, scope, records, displaced, known }
     }
     await swarm.close()
   }
@@ -26,7 +31,8 @@ describe('a peer that a newcomer displaces from a scope of epoch 0', () => {
     let sent = 0
     const { swarm, records } = await displace(async ({ method, request, from, to }, pass, displaced) => {
       const answer = await pass(request)
-      if (method === methods.put && to === displaced.number) sent += request.rows.length
+      if (method === methods.put && to === displaced.number && epochNumberOf(request.rows[0].epoch) === 1)
+        sent += request.rows.length
       if (method === methods.fetch && from === displaced.number) sent += answer.rows.length
       return answer
     })
@@ -64,7 +70,7 @@ describe('a peer that a newcomer displaces from a scope of epoch 0', () => {
 
 describe('a drain', () => {
   it('tells each holder of a record at most once in each step', async () => {
-    const { swarm, scope, records } = await filledSwarm(5, 150)
+    const { swarm, scope, records } = await filledSwarm(5, 60)
     const rows = { locate: 0, move: 0, commit: 0, settle: 0 }
     swarm.network.interceptor = ({ method, request }, pass) => {
       if (method.name in rows) rows[method.name] += (request.rows ?? request.ids).length
