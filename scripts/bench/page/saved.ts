@@ -9,6 +9,7 @@ import { repairResults } from '../repair.ts'
 import { routingResults, scaleResults } from '../scale.ts'
 import { scopeResults } from '../scopes.ts'
 import { churnResults } from '../stress/churn.ts'
+import { refreshResults } from '../stress/refresh.ts'
 import { whole } from './markdown.ts'
 
 const KINDS = {
@@ -30,6 +31,7 @@ const KINDS = {
   scale: scaleResults,
   routing: routingResults,
   churn: churnResults,
+  refresh: refreshResults,
 }
 
 export type Saved = { [Kind in keyof typeof KINDS]: ReturnType<(typeof KINDS)[Kind]['read']> }

@@ -20,5 +20,16 @@ export function stressTables(saved: Saved): Record<string, () => string> {
         'p95 before, ms': ({ figures }) => rough(figures.before.p95),
         'p95 / p99 during': ({ figures }) => `${rough(figures.during.p95)} / ${rough(figures.during.p99)}`,
       }),
+    refresh: () =>
+      table(saved.refresh, {
+        Peers: ({ setting }) => swarmOf(setting),
+        Data: ({ setting }) => sizeOf(setting),
+        'Drain, s': ({ figures }) => rough(figures.drainSeconds),
+        'Recall in it': ({ figures }) => recall(figures.draining.recall),
+        'p95 before, ms': ({ figures }) => rough(figures.before.p95),
+        Training: ({ figures }) => rough(figures.training.p95),
+        Draining: ({ figures }) => rough(figures.draining.p95),
+        After: ({ figures }) => rough(figures.after.p95),
+      }),
   }
 }
