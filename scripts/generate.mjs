@@ -30,10 +30,11 @@ async function buildMessages(scratch) {
   const code = (await readFile(output, 'utf8')).replaceAll(': Uint8Array<ArrayBuffer>\n', ': Uint8Array\n')
   const patched = code
     .replaceAll('reader.fixed64()', 'readFixed64(reader)')
+    .replaceAll('reader.string()', 'readString(reader)')
     .replace('decodeMessage, encodeMessage,', 'decodeMessage,')
     .replaceAll('uint8ArrayAlloc(0)', 'NO_BYTES')
   const imports = [
-    "import { NO_BYTES, readFixed64 } from '../core/fields.ts'",
+    "import { NO_BYTES, readFixed64, readString } from '../core/fields.ts'",
     "import { encodeMessage } from '../core/message-writer.ts'",
   ]
   await writeFile(output, [...imports, patched].join('\n'))

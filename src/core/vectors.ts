@@ -69,7 +69,11 @@ export function distance(metric: Metric, a: Float32Array, b: Float32Array): numb
 
 /** Four sums side by side are quicker than one, but round otherwise than `dot`, on which placement depends. */
 function roughSquaredNorm(vector: Float32Array): number {
-  let [a, b, c, d] = [0, 0, 0, 0]
+  // Taken from an array, they would be made anew on the heap at each step.
+  let a = 0
+  let b = 0
+  let c = 0
+  let d = 0
   let i = 0
   for (; i + 3 < vector.length; i += 4) {
     a += vector[i] * vector[i]

@@ -13,6 +13,11 @@ describe('the writer of messages', () => {
     for (const kind of kinds) assert.ok(kind in MessageWriter.prototype, kind)
   })
 
+  it('gives text back as it was, also behind a byte order mark', () => {
+    for (const id of ['\ufeffa', 'é😀\0', 'x'.repeat(70_000)])
+      assert.equal(ArcRows.decode(ArcRows.encode({ rows: [{ id }] })).rows[0].id, id)
+  })
+
   it("writes the bytes that the runtime's own would", () => {
     const word = fc.bigInt({ min: 0n, max: 2n ** 63n - 1n })
     const lengths = fc.constantFrom(0, 1, 63, 64, 65, 126, 127, 128, 16_383, 16_384, 70_000)
