@@ -202,7 +202,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     acceptor: new Acceptor(store.journal, locatorService, catalogue, holdings, time),
     lister: new Lister(new Subsets(net, epochs), reader, store.records),
     subsetService: new SubsetService(env, store, fields, catalogue, holdings),
-    recordService: new RecordService(identity.peerId, store, engine, catalogue, holdings, bodies, vacuums),
+    recordService: new RecordService(net, store, engine, catalogue, holdings, bodies, vacuums, locators),
     repairService: service,
     repairs: TABLES.map((table) => new Repair(table, repairParts)),
     handOvers: TABLES.map((table) => new HandOver(table, net, store, holdings, catalogue)),

@@ -6,11 +6,13 @@ import { compareStamps, compareVersions } from '../core/rows.ts'
 import type { Catalogue } from '../directory/catalogue.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { checkRows } from '../directory/locator-service.ts'
+import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Vacuums } from '../directory/vacuums.ts'
 import type { Engine } from '../engine/engine.ts'
 import type { Bodies } from '../epoch/bodies.ts'
 import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } from '../generated/messages.ts'
+import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
 import { Arrivals } from './arrivals.ts'
 
@@ -24,13 +26,14 @@ export class RecordService {
   private readonly arrivals: Arrivals
 
   constructor(
-    private readonly self: string,
+    private readonly net: Overlay,
     private readonly store: Store,
     private readonly engine: Engine,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
     private readonly bodies: Bodies,
     private readonly vacuums: Vacuums,
+    private readonly locators: Locators,
   ) {
     this.arrivals = new Arrivals(store.records, holdings)
   }
@@ -45,6 +48,7 @@ export class RecordService {
     const scope = await this.catalogue.require(checkRows(rows), from, highest(0n, ...rows.map(({ epoch }) => epoch)))
     const lacking = rows.filter((locator) => this.lacks(scope, locator))
     this.arrivals.noteLocators(rows, lacking)
+    if (lacking.length > 0) this.net.env.scheduler.spawn('await records', this.checkArrival(scope, lacking))
     if (lacking.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
     // Locators are true whatever the caller's view of the ring, and it may not call again if a majority shares that.
     const checkArc = async (): Promise<unknown> => arc && this.holdings.arc(arc, scope)
@@ -70,7 +74,7 @@ export class RecordService {
     for (const row of rows) {
       if (row.deleted) throw new InvalidInputError('a record cannot be a tombstone')
       // This peer has checked whatever it sends itself.
-      if (from !== this.self && (withVectors || row.vector.length > 0)) checkRecord(scope, row)
+      if (from !== this.net.ring.self.id && (withVectors || row.vector.length > 0)) checkRecord(scope, row)
     }
     await this.bodies.bringActive(scope, from)
     if (withVectors) await this.engine.room()
@@ -84,6 +88,19 @@ export class RecordService {
     if (vacuumed < before && rows.some(({ time }) => time <= before))
       throw new UnavailableError('the call is from before a vacuum, and its records may have been deleted')
     return this.orFallBehind(this.store.records.put(rows))
+  }
+
+  /** A put that has not come after a call's timeout is lost, and under steady writes repair is slow to notice. */
+  private async checkArrival(scope: Scope, expected: Row[]): Promise<void> {
+    const { env, messenger, quorum } = this.net
+    const isMissed = (locator: Row): boolean =>
+      this.lacks(scope, locator) && this.holdings.answersFor(scope, locator.key)
+    await env.scheduler.sleep(messenger.stretch(env.timing.callTimeoutMs))
+    const ids = expected.filter(isMissed).map(({ id }) => id)
+    if (ids.length === 0 || scope.entry.dropped) return
+    // The record may have come, and been superseded since.
+    const { found } = await this.locators.read(scope, ids, quorum.brief())
+    if ([...found.values()].some(isMissed)) this.holdings.lapse(Table.RECORDS)
   }
 
   /** The locator's record belongs on this peer, and is not here. */

@@ -1,4 +1,4 @@
-import { compareStamps } from '../core/rows.ts'
+import { compareStamps, compareVersions } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
 import type { Row } from '../generated/messages.ts'
@@ -35,7 +35,9 @@ export class Verifier {
     // Whoever committed a higher locator may have stopped right after.
     const higher = entries.filter((entry) => entry.visible && orderOf(entry) < 0).map(({ id }) => found.get(id) as Row)
     await this.writer.confirm(scope, higher, quorum.brief())
-    await this.records.settle([...found.values()])
+    const moved = new Set(entries.filter((entry) => hasMoved(entry, found.get(entry.id))).map(({ id }) => id))
+    await this.records.settle([...found.values()].filter(({ id }) => !moved.has(id)))
+    if (moved.size > 0) this.settleLater([...found.values()].filter(({ id }) => moved.has(id)))
     const open = entries.filter((entry) => {
       const order = orderOf(entry)
       return (order > 0 || (order === 0 && entry.epoch < scope.active.tag)) && rewrite(entry)
@@ -43,4 +45,15 @@ export class Verifier {
     const rows = this.records.contents.read(open, true).filter((row): row is Row => row !== undefined)
     await this.writer.complete(scope, rows, found, quorum.brief(), true)
   }
+
+  /** A query under way may have been to the new holders already, and not yet to this peer. */
+  private settleLater(locators: Row[]): void {
+    const { scheduler, timing } = this.net.env
+    scheduler.after(timing.heartbeatMs, () => scheduler.spawn('sweep', this.records.settle(locators)))
+  }
+}
+
+function hasMoved(entry: StoredEntry, locator: Row | undefined): boolean {
+  if (locator === undefined || locator.deleted || !entry.visible) return false
+  return compareVersions(entry, locator) === 0 && entry.epoch < locator.epoch
 }

@@ -108,6 +108,18 @@ describe('a holder that a write has gone on without', () => {
     await swarm.close()
   })
 
+  it('catches up on a record whose put never comes, without waiting for the next comparison', async () => {
+    const { swarm, findsIt } = await writePast((swarm, slow) => {
+      for (const repair of slow.parts.repairs) repair.pace.isDue = () => false
+      swarm.network.interceptor = (call, pass) =>
+        call.method === methods.put && call.to === slow.number ? new Promise(() => {}) : pass(call.request)
+    })
+    assert.equal(await findsIt(), false)
+    await swarm.runFor(swarm.timing.callTimeoutMs + swarm.timing.heartbeatMs)
+    assert.ok(await findsIt())
+    await swarm.close()
+  })
+
   it('leaves searches to the others while it is still storing the record', async () => {
     const { swarm, findsIt } = await writePast((_, slow, released) => {
       slow.parts.engine.room = () => released
@@ -214,15 +226,16 @@ describe('a holder that catches up while it has an unfinished write of a record 
 })
 
 describe('a holder with an unfinished write', () => {
+  const requestFor = ({ scope, epoch, vector }) => ({ scope, epoch, vector, k: 20, ef: 0, recall: 1, filter: '' })
+
   async function holderOf() {
     const { swarm, scope } = await filledSwarm(4, 20)
     const peer = swarm.peers[0]
     const { store, catalogue, net } = peer.parts
     const [entry] = store.records.table.of(catalogue.find('s').id).entries()
     const [row] = store.records.contents.read([entry], true)
-    const request = { scope: row.scope, epoch: row.epoch, vector: row.vector, k: 20, ef: 0, recall: 1, filter: '' }
     const isFound = async () =>
-      idsOf((await swarm.run(peer.parts.search.search(request, peer.id))).hits).includes(row.id)
+      idsOf((await swarm.run(peer.parts.search.search(requestFor(row), peer.id))).hits).includes(row.id)
     return { swarm, scope, peer, store, ring: net.ring, entry, row, isFound }
   }
 
@@ -233,6 +246,18 @@ describe('a holder with an unfinished write', () => {
     assert.equal(await isFound(), false)
     await swarm.run(peer.parts.recordService.settle({ rows: [bareRow(row)] }, peer.id))
     assert.equal(await isFound(), true)
+    await swarm.close()
+  })
+
+  it('shows it for one more heartbeat if its check finds that it has only moved on', async () => {
+    const { swarm, peer, row } = await holderOf()
+    const other = swarm.peers.find(({ parts }) => parts.store.records.table.get(row.scope, row.id) === undefined)
+    const { store, net, search } = other.parts
+    await swarm.run(store.records.put([{ ...row, epoch: 0n, key: net.ring.self.token }], () => 'checked'))
+    const isFound = async () => idsOf((await swarm.run(search.search(requestFor(row), peer.id))).hits).includes(row.id)
+    assert.equal(await isFound(), true)
+    await swarm.runFor(1.1 * swarm.timing.heartbeatMs)
+    assert.equal(await isFound(), false)
     await swarm.close()
   })
 
