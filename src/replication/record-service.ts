@@ -15,6 +15,7 @@ import { type ArcRows, type FetchRequest, type FetchResponse, type Row, Table } 
 import type { Overlay } from '../ring/overlay.ts'
 import type { Store } from '../store/store.ts'
 import { Arrivals } from './arrivals.ts'
+import { isPlaceless } from './writer.ts'
 
 export function checkRecord(scope: Scope, { id, vector, payload }: Pick<Row, 'id' | 'vector' | 'payload'>): void {
   scope.schema.checkCopy(vector, id)
@@ -52,7 +53,10 @@ export class RecordService {
     if (lacking.some((locator) => this.hasMissedMove(scope, locator))) this.holdings.lapse(Table.RECORDS)
     // Locators are true whatever the caller's view of the ring, and it may not call again if a majority shares that.
     const checkArc = async (): Promise<unknown> => arc && this.holdings.arc(arc, scope)
-    await allDone([checkArc(), this.orFallBehind(this.store.records.settle(rows))])
+    // A peer that is cut off may not get the new version for long, and its answers say that they are behind.
+    const spared = new Set(this.net.standing.isCutOff ? lacking : [])
+    const settled = this.store.records.settle(rows.filter((locator) => !spared.has(locator)))
+    await allDone([checkArc(), this.orFallBehind(settled)])
   }
 
   async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
@@ -105,7 +109,7 @@ export class RecordService {
 
   /** The locator's record belongs on this peer, and is not here. */
   private lacks(scope: Scope, locator: Row): boolean {
-    if (locator.deleted) return false
+    if (locator.deleted || isPlaceless(locator)) return false
     const mine = this.store.records.table.get(scope.id, locator.id)
     if (mine !== undefined && compareStamps(mine, locator) >= 0) return false
     const held = this.holdings.held(scope)

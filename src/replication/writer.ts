@@ -185,6 +185,9 @@ function placeless(scope: Scope, { time, writer }: Version, id: string): Row {
   return bareRow({ scope: scope.id, id, time, writer, epoch: 0n, key: 0n, deleted: false })
 }
 
+/** Such a locator only supersedes. It names no record. */
+export const isPlaceless = ({ epoch, key }: Row): boolean => epoch === 0n && key === 0n
+
 /** A record that has no key yet. */
 export function newRow(scope: Scope, version: Version, { id, vector, payload }: Omit<Item, 'version'>): Row {
   return { ...placeless(scope, version, id), vector, payload, epoch: UNPLACED }

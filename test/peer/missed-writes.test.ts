@@ -271,3 +271,19 @@ describe('a holder with an unfinished write', () => {
     await swarm.close()
   })
 })
+
+describe('a peer that is cut off', () => {
+  it('keeps its copy of a record while it has only the locator of the next version', async () => {
+    const { swarm, scope, records } = await filledSwarm(3, 5)
+    const [{ id, parts }, ...others] = swarm.peers
+    for (const other of others) swarm.crash(other)
+    await swarm.runFor(1.5 * swarm.timing.graceMs)
+    const row = bareRow(parts.store.records.table.get(parts.catalogue.find('s').id, records[0].id))
+    const found = async () => idsOf((await scope.query(records[0].vector, { exact: true })).hits)
+    await swarm.run(parts.recordService.settle({ rows: [{ ...row, time: row.time + 1n }] }, id))
+    assert.deepEqual(await found(), idsOf(records))
+    await swarm.run(parts.recordService.settle({ rows: [{ ...row, time: row.time + 2n, epoch: 0n, key: 0n }] }, id))
+    assert.deepEqual(await found(), idsOf(records.slice(1)))
+    await swarm.close()
+  })
+})
