@@ -149,13 +149,14 @@ export class Standing {
       stopped: [...this.stopped.keys()],
       strangers: [...this.strangers.keys()],
       returners: [...this.returners],
+      hadCompany: this.hasHadCompany,
     }
   }
 
   /** The ring too. */
   restore({ standing: stored, ...ring }: StoredRing): void {
     this.ring.restore(ring)
-    this.hasHadCompany = this.ring.neighbours.length + this.ring.lostPeers().length > 0
+    this.hasHadCompany = stored?.hadCompany || this.ring.neighbours.length + this.ring.lostPeers().length > 0
     this.presence = stored?.presence ?? Presence.STAYED
     for (const id of stored?.stopped ?? []) this.stopped.set(id, 0n)
     for (const id of stored?.strangers ?? []) this.strangers.set(id, 0)

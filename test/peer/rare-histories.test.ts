@@ -36,6 +36,22 @@ describe('a rare history', () => {
     await assertHealed(swarm, filled.records)
   })
 
+  it('does not take the last peer for a newcomer after its restart, when one that crashed as it left returns', async () => {
+    const filled = await filledSwarm(3, 5)
+    swarm = filled.swarm
+    const [last, crashing, leaving] = swarm.peers
+    const interrupted = assert.rejects(crashing.database.leave())
+    await swarm.until(() => [last, leaving].every(({ parts }) => parts.net.ring.neighbours.length === 1))
+    swarm.crash(crashing)
+    await interrupted
+    await leaving.database.leave()
+    await swarm.runFor(2000)
+    swarm.crash(last)
+    swarm.restart(last)
+    swarm.restart(crashing)
+    await assertHealed(swarm, filled.records)
+  })
+
   it('keeps a deleted record out of searches, where a failed move has left a copy that no locator names', async () => {
     const filled = await filledSwarm(3, 5)
     swarm = filled.swarm
