@@ -59,6 +59,7 @@ export class FanOut implements Progress {
       if (peers.length > 0) await this.askAll(peers)
       else if (frontiers.some((frontier) => isWorthWaiting(this, frontier))) await this.nextEnd()
       else return
+      this.net.env.scheduler.throwIfStopped()
       if (this.invalid !== undefined) throw this.invalid
       if (this.expireStaleHints()) for (const frontier of frontiers) await frontier.locate()
       // The choice has gone as made, so another would add nothing.

@@ -52,6 +52,20 @@ describe('a rare history', () => {
     await assertHealed(swarm, filled.records)
   })
 
+  it('fails a query that is waiting for a holder when its peer stops', async () => {
+    const filled = await filledSwarm(3, 30, { replicas: 1 })
+    swarm = filled.swarm
+    swarm.network.interceptor = (call, pass) =>
+      call.method === methods.search ? new Promise(() => {}) : pass(call.request)
+    const [ingress] = swarm.peers
+    const { querier, catalogue } = ingress.parts
+    const request = { scope: 's', vector: new Uint8Array(4 * DIMENSIONS), k: 30, recall: 1, filter: '', exact: true }
+    const refused = assert.rejects(querier.query(catalogue.find('s'), request), { code: 'ERR_CLOSED' })
+    await swarm.runFor(10)
+    await swarm.run(ingress.stop())
+    await refused
+  })
+
   it('keeps a deleted record out of searches, where a failed move has left a copy that no locator names', async () => {
     const filled = await filledSwarm(3, 5)
     swarm = filled.swarm
