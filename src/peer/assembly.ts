@@ -160,7 +160,9 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const writer = new Writer(net, locators, epochs, placer, time, vacuums)
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer)
-  const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, verifier)
+  const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, (scope, entries) =>
+    verifier.verify(scope, entries, () => false),
+  )
   const isServing = (): boolean => search.load() > 0
   const synthesis = new Synthesis(net, epochs, options.trainer, time, isServing)
   const movePace = new MovePace(env, isServing)

@@ -15,7 +15,6 @@ import type { Answer } from '../engine/scope-index.ts'
 import type { Fields } from '../fields/fields.ts'
 import type { Selection } from '../fields/selection.ts'
 import { type Hit, type SearchRequest, type SearchResponse, Table, type Terms } from '../generated/messages.ts'
-import type { Verifier } from '../replication/verifier.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { StoredEntry } from '../store/entries.ts'
 import type { Store } from '../store/store.ts'
@@ -47,7 +46,8 @@ export class LocalSearch {
     private readonly fields: Fields,
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
-    private readonly verifier: Verifier,
+    /** Removes those of the records that their locators supersede. */
+    private readonly verify: (scope: Scope, entries: StoredEntry[]) => Promise<void>,
   ) {}
 
   /** Searches in about the last second. */
@@ -120,8 +120,7 @@ export class LocalSearch {
   /** Queries go on while locators cannot be read, so this does not wait long. */
   private dropSuperseded(scope: Scope, entries: StoredEntry[]): Promise<void> {
     const { scheduler, timing } = this.net.env
-    const checked = this.verifier.verify(scope, entries, () => false)
-    return scheduler.waitAtMost(timing.hedgeMs / 2, scheduler.spawn('check hits', checked))
+    return scheduler.waitAtMost(timing.hedgeMs / 2, scheduler.spawn('check hits', this.verify(scope, entries)))
   }
 
   /** Whether searches have kept the event loop from turning for too long. */
