@@ -159,7 +159,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const placer = new Placer(net, epochs, announcer, clock)
   const writer = new Writer(net, locators, epochs, placer, time, vacuums)
   const reader = new Reader(net, locators)
-  const verifier = new Verifier(net, store.records, locators, writer)
+  const verifier = new Verifier(net, store.records, locators, writer, vacuums)
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, (scope, entries) =>
     verifier.verify(scope, entries, () => false),
   )

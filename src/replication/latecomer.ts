@@ -30,9 +30,11 @@ export class Latecomer {
   }
 
   private async check(): Promise<void> {
-    const { catalogue, holdings, vacuums } = this.parts
+    const { net, catalogue, holdings, vacuums } = this.parts
     if (!holdings.isMember || !vacuums.isBehind(Table.RECORDS)) return
     await vacuums.save()
+    // These writes may rest on what was deleted. Holders refuse them only until this peer counts its locators as checked.
+    await net.quorum.underWay.ended()
     for (const { scope, before } of vacuums.unchecked(Table.LOCATORS)) {
       await this.giveUpLocators(scope, before)
       await vacuums.noteChecked([scope], [Table.LOCATORS], before)

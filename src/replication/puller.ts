@@ -166,7 +166,12 @@ export class Puller {
     const superseding = offered.filter((row) => orderOf(row) < 0).map(({ id }) => found.get(id) as Row)
     // A record that has just moved must show at its new place before it leaves the old, if that can be had.
     await this.net.env.scheduler.spawn('confirm', this.writer.confirm(scope, superseding, quorum.brief()))
-    if (superseding.length > 0) await messenger.call(source, methods.settle, { rows: superseding })
+    // This peer's own copy may be older still.
+    if (superseding.length > 0)
+      await allDone<unknown>([
+        records.settle(superseding),
+        messenger.call(source, methods.settle, { rows: superseding }),
+      ])
 
     await this.bodies.bringActive(scope, source.id)
     // A removal that comes while the record is on its way finds nothing to remove, and the source is not told of it.

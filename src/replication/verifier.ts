@@ -1,7 +1,8 @@
 import { compareStamps, compareVersions } from '../core/rows.ts'
 import type { Locators } from '../directory/locators.ts'
 import type { Scope } from '../directory/scope-entry.ts'
-import type { Row } from '../generated/messages.ts'
+import type { Vacuums } from '../directory/vacuums.ts'
+import { type Row, Table } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
 import type { StoredEntry } from '../store/entries.ts'
 import type { RecordStore } from '../store/record-store.ts'
@@ -14,6 +15,7 @@ export class Verifier {
     private readonly records: RecordStore,
     private readonly locators: Locators,
     private readonly writer: Writer,
+    private readonly vacuums: Vacuums,
   ) {}
 
   /**
@@ -39,6 +41,8 @@ export class Verifier {
     await this.records.settle([...found.values()].filter(({ id }) => !moved.has(id)))
     if (moved.size > 0) this.settleLater([...found.values()].filter(({ id }) => moved.has(id)))
     const open = entries.filter((entry) => {
+      // A vacuum that this peer has missed may have cleared the tombstone.
+      if (!found.has(entry.id) && this.vacuums.isBehind(Table.RECORDS)) return false
       const order = orderOf(entry)
       return (order > 0 || (order === 0 && entry.epoch < scope.active.tag)) && rewrite(entry)
     })

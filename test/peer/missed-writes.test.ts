@@ -287,3 +287,24 @@ describe('a peer that is cut off', () => {
     await swarm.close()
   })
 })
+
+describe('a holder that is offered a superseded record', () => {
+  it('gives up its own older copy too', async () => {
+    const { swarm, scope, records } = await filledSwarm(2, 5)
+    const [mine, theirs] = swarm.peers.map(({ parts }) => parts.store.records)
+    const { holdings, catalogue } = swarm.peers[0].parts
+    const [row] = mine.contents.read([mine.table.get(catalogue.find('s').id, records[0].id)], true)
+    await scope.delete([row.id])
+    await swarm.settle()
+    swarm.peers[1].parts.repairs.find(({ table }) => table === Table.RECORDS).round = async () => {}
+    const stored = [
+      mine.put([row], () => 'confirmed'),
+      theirs.put([{ ...row, time: row.time + 1n }], () => 'confirmed'),
+    ]
+    await swarm.run(Promise.all(stored))
+    holdings.lapse()
+    await swarm.until(() => holdings.isCurrent())
+    assert.equal(mine.table.get(row.scope, row.id), undefined)
+    await swarm.close()
+  })
+})

@@ -66,6 +66,42 @@ describe('a rare history', () => {
     await refused
   })
 
+  for (const method of [methods.locate, methods.commit]) {
+    it(`revives no record by a write that was held up in ${method.name} while its peer learnt of a vacuum`, async () => {
+      const filled = await filledSwarm(3, 5)
+      swarm = filled.swarm
+      const { scope, records } = filled
+      const away = swarm.peers[2]
+      swarm.crash(away)
+      await scope.delete([records[0].id])
+      await swarm.runFor(3000)
+      await swarm.peers[0].database.forget(away.id)
+      await swarm.settle()
+      await swarm.peers[0].database.vacuum()
+      swarm.restart(away)
+      await swarm.until(() => away.parts?.catalogue.find('s') !== undefined)
+      const { catalogue, store, vacuums, janitor, latecomer } = away.parts
+      const known = catalogue.find('s')
+      const afterLocators = async (work) => {
+        await swarm.until(() => vacuums.knownOf(known.id) > 0n || swarm.now > deadline)
+        return work()
+      }
+      const deadline = swarm.now + 3000
+      const { locators } = janitor.verifier
+      const [read, commit] = [locators.read.bind(locators), locators.commit.bind(locators)]
+      const checkRecords = latecomer.checkRecords.bind(latecomer)
+      const unknown = async () => ({ found: new Map(), unsure: new Set() })
+      locators.read = method === methods.locate ? () => afterLocators(unknown) : unknown
+      if (method === methods.commit) janitor.verifier.writer.put = async (_, rows) => rows
+      locators.commit = (...given) => afterLocators(() => commit(...given))
+      const entry = store.records.table.get(known.id, records[0].id)
+      const finished = janitor.verifier.verify(known, [entry], () => true).catch(() => {})
+      locators.read = read
+      latecomer.checkRecords = (...given) => finished.then(() => checkRecords(...given))
+      await assertHealed(swarm, records.slice(1))
+    })
+  }
+
   it('keeps a deleted record out of searches, where a failed move has left a copy that no locator names', async () => {
     const filled = await filledSwarm(3, 5)
     swarm = filled.swarm
