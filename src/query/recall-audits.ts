@@ -31,6 +31,7 @@ const KEPT = 0.9995
 /** In heartbeats: how long a batch that is not full waits for more, and the pause after one that failed. */
 const GATHERING = { least: 1, most: 20 }
 const AFTER_FAILURE = 10
+const MAX_TAUGHT = 4096
 
 interface Sample {
   query: Float32Array
@@ -50,6 +51,8 @@ interface Ledger {
   batchSize: number
   /** Of the last batch. */
   tookMs: number
+  /** For each holder, how many of the queries that it answered it has been told of. */
+  taught: Map<string, number>
   recallSum: number
   count: number
 }
@@ -105,6 +108,7 @@ export class RecallAudits {
       running: 0,
       tookMs: 0,
       batchSize: FIRST_BATCH,
+      taught: new Map(),
       recallSum: 0,
       count: 0,
     }
@@ -184,8 +188,12 @@ export class RecallAudits {
       holders: peers.filter((peer) => messenger.isUp(peer)).map(({ id }) => id),
     }))
     if (offers.some(({ holders }) => holders.length === 0)) return []
-    // At random among equals, so that every holder hears of real queries in time.
-    const hosts = fewestHolders(offers, env.random)
+    // A holder searches wide until it has heard of queries that it answered. Those that would learn most go first.
+    const { taught } = this.ledgerOf(scope)
+    const answeredBy = (id: string): number => sum(batch, (sample) => Number(sample.peers.includes(id)))
+    const hosts = fewestHolders(offers, (id) => -answeredBy(id) / (1 + (taught.get(id) ?? 0)))
+    if (taught.size > MAX_TAUGHT) taught.clear()
+    for (const id of hosts) taught.set(id, (taught.get(id) ?? 0) + answeredBy(id))
     const answers = await Promise.all(
       hosts.map((id) => {
         const queries = batch.map(({ query, k, peers }) => ({
