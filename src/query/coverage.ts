@@ -81,5 +81,6 @@ export function isWorthWaiting(progress: Progress, need: Need): boolean {
   const { level, targets } = need
   const open = unsearched(progress, need)
   const isMet = level !== 'all' && level < 1 && open.length < targets.length && 1 - weightOf(open) >= level - SLACK
-  return !isMet && open.some(({ holders }) => late.some(({ peer }) => holders.includes(peer.id)))
+  if (isMet && !fallsShort(progress, need)) return false
+  return open.some(({ holders }) => late.some(({ peer }) => holders.includes(peer.id)))
 }

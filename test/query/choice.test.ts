@@ -67,6 +67,16 @@ describe("a query's choice of peers", () => {
     assert.deepEqual([waits({ waiting: 'b', answered: 'c' }), waits({ waiting: 'b', answered: 'ac' })], [true, false])
   })
 
+  it('waits for late peers, though a stand-in has met its level, if it would be short without them', () => {
+    const need = needOf([0.04, 0.9, 0.03, 0.03], 0.9, 3)
+    const waits = (state) => isWorthWaiting(progressOf(need, state), need)
+    assert.equal(isShort(need, { waiting: 'abc', answered: 'd' }), true)
+    assert.deepEqual(
+      [waits({ waiting: 'abc', answered: 'd' }), waits({ waiting: 'bc', answered: 'ad' })],
+      [true, false],
+    )
+  })
+
   it('keeps a part of its budget for an epoch that drains', () => {
     const [active, draining] = [needOf([0.3, 0.3, 0.4, 0, 0], 0.99, 1), needOf([0, 0, 0, 0, 1], 0.9, 1)]
     const peers = nextPeers(progressOf(active, { budget: 3 }), [active, draining], () => 0)
