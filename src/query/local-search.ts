@@ -74,6 +74,7 @@ export class LocalSearch {
     else if (terms.keywords !== '' && terms.keywords !== scope.config.keywords && from !== this.net.ring.self.id)
       await this.catalogue.pull({ id: from, addresses: [] })
     this.searches++
+    if (this.net.standing.mayBeOutvoted(scope.replicas)) this.net.standing.noteStaleAnswer()
     if (this.hasHadItsTurn()) await this.net.env.scheduler.sleep(0)
     await this.holdings.briefCatchUp(scope)
     const selection = request.filter === '' ? undefined : await this.fields.select(scope.id, request.filter)

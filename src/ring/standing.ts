@@ -1,6 +1,7 @@
 // Whether this peer is cut off: whether writes may have been acknowledged that neither it nor its company has seen.
 // Its roll is the members that it knew when it last was not, less those that have stopped cleanly.
 import { Signal } from '../core/collections.ts'
+import { majorityOf } from '../core/rows.ts'
 import {
   Liveness,
   Presence,
@@ -8,7 +9,7 @@ import {
   type StoredRing,
   type StoredStanding,
 } from '../generated/messages.ts'
-import { isSilent } from './arc.ts'
+import { holdersOf, isSilent } from './arc.ts'
 import type { Neighbourhood } from './neighbourhood.ts'
 
 export interface Roll {
@@ -106,6 +107,18 @@ export class Standing {
   get isInDoubt(): boolean {
     if (this.failedAt !== undefined && this.hasHeardMajoritySince(this.failedAt)) this.failedAt = undefined
     return this.failedAt !== undefined && !this.isCutOff
+  }
+
+  /**
+   * Whether a majority of some arc's holders may be taking writes out of this peer's hearing, and not as stale. In a
+   * large ring each side of a partition may hear a majority of its neighbours.
+   */
+  mayBeOutvoted(replicas: number): boolean {
+    if (this.ring.isWhole) return false
+    return this.ring.heldArcs(replicas).some((arc) => {
+      const holders = holdersOf(arc, replicas)
+      return holders.filter((peer) => isSilent(peer) && !this.hasStopped(peer.id)).length >= majorityOf(holders.length)
+    })
   }
 
   noteStaleAnswer(): void {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { SimSwarm } from '../../scripts/sim/swarm.ts'
 import { methods } from '../../src/core/methods.ts'
 import { Table } from '../../src/generated/messages.ts'
+import { isSilent } from '../../src/ring/arc.ts'
 import { idsOf } from '../support/contents.ts'
 import { assertHealed, DIMENSIONS, filledSwarm } from '../support/simulated.ts'
 
@@ -101,6 +102,20 @@ describe('a rare history', () => {
       await assertHealed(swarm, records.slice(1))
     })
   }
+
+  it('has a holder in a large ring say stale while the other holders may be writing without it', async () => {
+    swarm = await SimSwarm.of(18, { latency: () => 1, encode: false })
+    const scope = await swarm.peers[0].database.scope('s', { dimensions: 1 })
+    await scope.upsert([{ id: 'a', vector: [1] }])
+    const holders = swarm.peers.filter(({ parts }) => parts.store.records.table.allRows().some(({ size }) => size > 0))
+    const own = await holders[0].database.scope('s')
+    const staleAfterCrashOf = async (peer) => {
+      swarm.crash(peer)
+      await swarm.until(() => isSilent(holders[0].parts.net.ring.get(peer.id)))
+      return (await own.query([1])).stale
+    }
+    assert.deepEqual([await staleAfterCrashOf(holders[1]), await staleAfterCrashOf(holders[2])], [false, true])
+  })
 
   it('keeps a deleted record out of searches, where a failed move has left a copy that no locator names', async () => {
     const filled = await filledSwarm(3, 5)
