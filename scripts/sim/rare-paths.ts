@@ -6,9 +6,9 @@ import { Steward } from '../../src/epoch/steward.ts'
 import { Synthesis } from '../../src/epoch/synthesis.ts'
 import { CleanStop } from '../../src/peer/clean-stop.ts'
 import { FanOut } from '../../src/query/fan-out.ts'
-import { LocalSearch } from '../../src/query/local-search.ts'
 import { RecordService } from '../../src/replication/record-service.ts'
 import { RepairService } from '../../src/replication/repair-service.ts'
+import { Verifier } from '../../src/replication/verifier.ts'
 import { Writer } from '../../src/replication/writer.ts'
 import { Log } from '../../src/store/log.ts'
 import type { Fault, History, Operation } from './history.ts'
@@ -28,7 +28,7 @@ const CALLED: Record<string, Called> = {
   'a write cannot learn where older copies lie': [Writer, 'removeAnywhere', (_, [, ids]) => hasItems(ids)],
   "an edit's round fails after it has put its record": [Ballots, 'accept', isError],
   'a query asks again during a drain': [FanOut, 'repeat'],
-  'a search checks an unfinished write': [LocalSearch, 'dropSuperseded'],
+  'a search checks an unfinished write': [Verifier, 'checkHits'],
   'an epoch is refitted': [Synthesis, 'refit'],
   'an epoch is retired': [Steward, 'retire'],
   "an epoch's body is fetched": [Bodies, 'download'],

@@ -161,7 +161,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
   const reader = new Reader(net, locators)
   const verifier = new Verifier(net, store.records, locators, writer, vacuums)
   const search = new LocalSearch(net, store, engine, fields, catalogue, holdings, (scope, entries) =>
-    verifier.verify(scope, entries, () => false),
+    verifier.checkHits(scope, entries),
   )
   const isServing = (): boolean => search.load() > 0
   const synthesis = new Synthesis(net, epochs, options.trainer, time, isServing)

@@ -47,7 +47,7 @@ export class LocalSearch {
     private readonly catalogue: Catalogue,
     private readonly holdings: Holdings,
     /** Removes those of the records that their locators supersede. */
-    private readonly verify: (scope: Scope, entries: StoredEntry[]) => Promise<void>,
+    private readonly dropSuperseded: (scope: Scope, entries: StoredEntry[]) => Promise<void>,
   ) {}
 
   /** Searches in about the last second. */
@@ -116,12 +116,6 @@ export class LocalSearch {
     // Keys that this peer has stopped answering for meanwhile were left out.
     if (!isSteady()) return { hits, counts: [], whole: [], passing, expectedRecall: kept * expected, isFinal: false }
     return { hits, counts: [], whole, passing, expectedRecall: kept * expected, isFinal: complete && kept === 1 }
-  }
-
-  /** Queries go on while locators cannot be read, so this does not wait long. */
-  private dropSuperseded(scope: Scope, entries: StoredEntry[]): Promise<void> {
-    const { scheduler, timing } = this.net.env
-    return scheduler.waitAtMost(timing.hedgeMs / 2, scheduler.spawn('check hits', this.verify(scope, entries)))
   }
 
   /** Whether searches have kept the event loop from turning for too long. */

@@ -23,13 +23,38 @@ export class Verifier {
    * were placed by an older epoch, it writes again the ones that `rewrite` picks, which finishes or moves them.
    */
   verify(scope: Scope, entries: StoredEntry[], rewrite: (entry: StoredEntry) => boolean): Promise<void> {
-    return this.net.quorum.underWay.track(this.check(scope, entries, rewrite))
+    const check = this.locatorsOf(scope, entries).then((found) => this.act(scope, entries, found, rewrite))
+    return this.net.quorum.underWay.track(check)
   }
 
-  private async check(scope: Scope, entries: StoredEntry[], rewrite: (entry: StoredEntry) => boolean): Promise<void> {
-    const { quorum } = this.net
+  /**
+   * For a search. Queries go on while locators cannot be read, so this does not wait long for them. It waits longer for
+   * the removal of a record that they show to be superseded.
+   */
+  async checkHits(scope: Scope, entries: StoredEntry[]): Promise<void> {
+    const { scheduler, timing } = this.net.env
+    let hasWrongHit = false
+    const check = this.locatorsOf(scope, entries).then((found) => {
+      hasWrongHit = entries.some((entry) => isSuperseded(entry, found.get(entry.id)))
+      return this.act(scope, entries, found, () => false)
+    })
+    const done = scheduler.spawn('check hits', this.net.quorum.underWay.track(check))
+    await scheduler.waitAtMost(timing.hedgeMs / 2, done)
+    if (hasWrongHit) await scheduler.waitAtMost(timing.callTimeoutMs / 2, done)
+  }
+
+  private async locatorsOf(scope: Scope, entries: StoredEntry[]): Promise<Map<string, Row>> {
     const ids = entries.map(({ id }) => id)
-    const { found } = await this.locators.read(scope, ids, quorum.brief())
+    return (await this.locators.read(scope, ids, this.net.quorum.brief())).found
+  }
+
+  private async act(
+    scope: Scope,
+    entries: StoredEntry[],
+    found: Map<string, Row>,
+    rewrite: (entry: StoredEntry) => boolean,
+  ): Promise<void> {
+    const { quorum } = this.net
     const orderOf = (entry: StoredEntry): number => {
       const locator = found.get(entry.id)
       return locator === undefined ? 1 : compareStamps(entry, locator)
@@ -55,6 +80,10 @@ export class Verifier {
     const { scheduler, timing } = this.net.env
     scheduler.after(timing.heartbeatMs, () => scheduler.spawn('sweep', this.records.settle(locators)))
   }
+}
+
+function isSuperseded(entry: StoredEntry, locator: Row | undefined): boolean {
+  return locator !== undefined && compareVersions(entry, locator) < 0
 }
 
 function hasMoved(entry: StoredEntry, locator: Row | undefined): boolean {

@@ -131,6 +131,24 @@ describe('a rare history', () => {
     assert.deepEqual([idsOf(hits), partial], [idsOf(records.slice(1)), false])
   })
 
+  it('keeps such a copy of an updated record out too, while the holders of the update are slow to confirm it', async () => {
+    const filled = await filledSwarm(5, 5)
+    swarm = filled.swarm
+    const { scope, records } = filled
+    const entryAt = ({ parts }) => parts.store.records.table.get(parts.catalogue.find('s').id, records[0].id)
+    const [holder, other] = [swarm.peers.find(entryAt), swarm.peers.find((peer) => !entryAt(peer))]
+    const [copy] = holder.parts.store.records.contents.read([entryAt(holder)], true)
+    await scope.upsert([{ ...records[0], payload: { isNew: true } }])
+    const { store, net, search } = other.parts
+    await swarm.run(store.records.put([{ ...copy, key: net.ring.self.token }], () => 'checked'))
+    swarm.network.interceptor = async ({ method, request }, deliver) => {
+      if (method === methods.settle) await net.env.scheduler.sleep(net.env.timing.hedgeMs)
+      return deliver(request)
+    }
+    const request = { scope: copy.scope, epoch: copy.epoch, vector: copy.vector, k: 1, ef: 0, recall: 1, filter: '' }
+    assert.deepEqual((await swarm.run(search.search(request, other.id))).hits, [])
+  })
+
   it('has a peer that learns of a forget from a search catch up before it answers', async () => {
     swarm = (await filledSwarm(3, 5)).swarm
     const [ingress, holder] = swarm.peers
