@@ -51,33 +51,32 @@ export class Surveyor {
 
   /** A uniform sample of about that many of the scope's vectors, with their links. */
   async sample(scope: Scope, arcs: ArcSurvey[], size: number): Promise<Sample> {
-    const share =
-      size /
-      Math.max(
-        1,
-        sum(arcs, ({ count }) => count),
-      )
-    const parts: Uint8Array[] = []
+    const { dimensions } = scope
+    const records = sum(arcs, ({ count }) => count)
+    const wantedOf = ({ count }: ArcSurvey): number =>
+      Math.min(count, Math.round((count * size) / Math.max(1, records)))
+    // Filled page by page, since one copy of it all would hold queries up.
+    const vectors = new Float32Array(dimensions * sum(arcs, wantedOf))
     const links: number[] = []
     const marks: Uint8Array[] = []
     const { tenant } = scope.config
     let total = 0
-    for (const { group, count } of arcs) {
-      const wanted = Math.min(count, Math.round(count * share))
-      for (let skip = 0; skip < wanted; ) {
-        const { synopsis } = await this.ask(scope, group, { synopsis: wanted - skip, skip, tenant })
-        const taken = (synopsis?.vectors.length ?? 0) / (4 * scope.dimensions)
+    for (const arc of arcs) {
+      for (let skip = 0, wanted = wantedOf(arc); skip < wanted; ) {
+        const { synopsis } = await this.ask(scope, arc.group, { synopsis: wanted - skip, skip, tenant })
+        const taken = (synopsis?.vectors.length ?? 0) / (4 * dimensions)
         if (synopsis === undefined || taken === 0) break
-        if (!Number.isInteger(taken) || synopsis.links.length % 8 !== 0)
-          throw new FormatError('a synopsis is cut short')
-        parts.push(synopsis.vectors)
+        if (!Number.isInteger(taken) || taken > wanted - skip || synopsis.links.length % 8 !== 0)
+          throw new FormatError('a synopsis has a wrong size')
+        vectors.set(vectorFrom(synopsis.vectors), total * dimensions)
         marks.push(synopsis.marks)
         for (const index of new Uint32Array(new Uint8Array(synopsis.links).buffer)) links.push(total + (index % taken))
         skip += taken
         total += taken
       }
     }
-    return { vectors: vectorFrom(concat(parts)), links: Uint32Array.from(links), tenant, marks: marksIn(concat(marks)) }
+    const filled = vectors.subarray(0, total * dimensions)
+    return { vectors: filled, links: Uint32Array.from(links), tenant, marks: marksIn(concat(marks)) }
   }
 
   /** The mean squared distance from the scope's vectors to their centroids. */

@@ -195,7 +195,7 @@ export function assemble(options: PeerOptions, dispatch: Dispatch): Parts {
     epochs,
     synthesis,
     steward: new Steward(net, epochs, announcer, new Surveyor(net), synthesis),
-    surveyService: new SurveyService(store.records, catalogue, holdings),
+    surveyService: new SurveyService(env.scheduler, store.records, catalogue, holdings),
     epochWatch: new EpochWatch(net, store.records, catalogue, announcer),
     writer,
     reader,

@@ -61,7 +61,7 @@ export class Rehomer {
   private async rehome(scope: Scope): Promise<void> {
     const { ring, env } = this.net
     const rows = this.records.table.of(scope.id)
-    const misplaced = rows.slots(undefined, (slot) => rows.columns.epoch[slot] < scope.active.tag)
+    const misplaced = rows.slots(undefined, rows.placedBefore(scope.active.tag))
     if (misplaced.length === 0 || scope.entry.dropped) {
       this.due.delete(scope)
       this.progress.delete(scope)
@@ -80,8 +80,10 @@ export class Rehomer {
     const isMine: Test = ({ epoch, key }) => epoch < scope.active.tag && led.some((arc) => contains(arc, key))
     const { epoch, key } = rows.columns
     const mine = misplaced.filter((slot) => isMine({ epoch: epoch[slot], key: key[slot] }))
-    // In the order of their locators, so that a batch has those at one arc and not at every one.
-    await this.moveAll(scope, [...chunks(rows.lowestHomes(mine, ROWS_PER_ROUND), BATCH_ROWS)], isMine)
+    // Neighbouring slots lie side by side in memory and in the log, on the other holders too. But a large ring needs the
+    // order of the locators, so that a batch has those at one arc and not at every one.
+    const ordered = ring.isWhole ? mine.slice(0, ROWS_PER_ROUND) : rows.lowestHomes(mine, ROWS_PER_ROUND)
+    await this.moveAll(scope, [...chunks(ordered, BATCH_ROWS)], isMine)
   }
 
   /** Ends once the old copies are gone, or they would be taken for records that have yet to move. */

@@ -162,6 +162,13 @@ export abstract class ScopeRows<E extends Entry> {
     return (slot) => halves[2 * slot] !== low || halves[2 * slot + 1] !== high
   }
 
+  /** A test for the rows that an earlier epoch has placed. */
+  placedBefore(tag: bigint): (slot: number) => boolean {
+    const halves = halvesOf(this.columns.epoch)
+    const [low, high] = [Number(tag & 0xffff_ffffn), highHalf(tag)]
+    return (slot) => halves[2 * slot + 1] < high || (halves[2 * slot + 1] === high && halves[2 * slot] < low)
+  }
+
   addTo(digest: DigestTree, range: Range): void {
     const { home, time, writer, epoch, key, deleted } = this.columns
     const halves = halvesOf(home)
