@@ -45,9 +45,13 @@ export class Calibrator {
   /** From 0, for the best peer alone, to 1, for every peer that holds a ranked region. */
   level(recall: number, k: number): number {
     if (recall >= 1) return 1
-    const allowed = 1 - recall
-    const step = stepReaching(this.#curve(k), allowed - Math.min(MARGIN_CAP, MARGIN_SHARE * allowed))
-    return step === undefined ? 1 : Math.max(levelAt(step), 1 - WORST_CASE * allowed)
+    const step = stepReaching(this.#curve(k), routingMisses(recall))
+    return step === undefined ? 1 : Math.max(levelAt(step), 1 - WORST_CASE * (1 - recall))
+  }
+
+  /** The share of the neighbours that routing may miss and does not, as where one peer nearly always suffices. */
+  spare(recall: number, k: number): number {
+    return Math.max(0, routingMisses(recall) - (1 - this.expected(this.level(recall, k), k)))
   }
 
   /** The mean recall of queries that stop at that level. */
@@ -92,6 +96,11 @@ export class Calibrator {
     this.#curves.set(k, curve)
     return curve
   }
+}
+
+function routingMisses(recall: number): number {
+  const allowed = 1 - recall
+  return allowed - Math.min(MARGIN_CAP, MARGIN_SHARE * allowed)
 }
 
 /** Audits speak for other values of k within a factor of about two. */

@@ -9,6 +9,7 @@ import type { Scope } from '../directory/scope-entry.ts'
 import type { SwarmTime } from '../directory/swarm-time.ts'
 import type { QueryRequest, QueryResponse, SearchRequest } from '../generated/messages.ts'
 import type { Overlay } from '../ring/overlay.ts'
+import { calibratorOf } from './calibrator.ts'
 import { type Census, CensusTaker, NO_CENSUS } from './census.ts'
 import { fallsShort, unsearched } from './coverage.ts'
 import { expectedRecallOf } from './expectation.ts'
@@ -134,12 +135,19 @@ export class Querier {
       filter,
       withVectors,
       ef: exact ? 0 : widthForOldHolder(recall, k),
-      recall: asksAll ? recall : Math.max(recall, Math.min(SURE_RECALL, 1 - LOCAL_SHARE * (1 - recall))),
+      recall: asksAll ? recall : localRecallOf(query, plan),
       withoutPassing: asksAll,
       assumesUnshared: plan.assumesUnshared,
       forgiven: this.time.forgiven || undefined,
     }
   }
+}
+
+/** The holders' indexes also get what routing leaves unused, which is calibrated only without a filter. */
+function localRecallOf({ recall, k, filter }: Query, { frontiers }: Plan): number {
+  const spares = frontiers.filter(isNarrow).map(({ epoch }) => calibratorOf(epoch).spare(recall, k))
+  const misses = LOCAL_SHARE * (1 - recall) + (filter === '' ? Math.min(...spares) : 0)
+  return Math.max(recall, Math.min(SURE_RECALL, 1 - misses))
 }
 
 /** The default cap is for plain queries that go by nearness alone. Nothing passes the caller's. */

@@ -20,7 +20,7 @@ import { MAX_AUDITED_HITS, MAX_AUDITED_QUERIES } from './audit-service.ts'
 import { type AuditStep, calibratorOf } from './calibrator.ts'
 import { Frontier, nearestTo } from './frontier.ts'
 
-/** A scope's first queries are all audited, as far as the holders have time, and after them this share. */
+/** An epoch's first queries are all audited, as far as the holders have time, and after them this share. */
 const FIRST_QUERIES = 1000
 const LASTING_SHARE = 0.01
 /** The first batch is this small, so that the indexes soon hear of real queries. Each may be twice the one before. */
@@ -44,7 +44,9 @@ interface Sample {
 }
 
 interface Ledger {
+  /** Queries since the active epoch began, whose calibration starts anew. */
   seen: number
+  epoch: bigint
   waiting: Sample[]
   /** In the batch under way. */
   running: number
@@ -83,6 +85,7 @@ export class RecallAudits {
     if (request.k > MAX_AUDITED_HITS) return
     if (!isAuditable || scope.draining.length > 0 || this.waitingBytes > MAX_WAITING_BYTES) return
     const ledger = this.ledgerOf(scope)
+    if (ledger.epoch !== scope.active.tag) Object.assign(ledger, { epoch: scope.active.tag, seen: 0 })
     if (++ledger.seen > FIRST_QUERIES && this.net.env.random() >= LASTING_SHARE) return
     const distances = answer.hits.map(({ distance }) => distance)
     const sample = {
@@ -104,6 +107,7 @@ export class RecallAudits {
   private ledgerOf(scope: Scope): Ledger {
     const ledger = this.ledgers.get(scope) ?? {
       seen: 0,
+      epoch: scope.active.tag,
       waiting: [],
       running: 0,
       tookMs: 0,

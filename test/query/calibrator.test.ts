@@ -79,6 +79,13 @@ describe('Calibrator', () => {
       assert.equal(audited(1000, [1, 1, 1, 1]).level(0.95, 10).toFixed(2), '0.65')
     })
 
+    it('leaves the indexes the misses that routing does not use, and no others', () => {
+      const unused = audited(1000, [1, 1, 1, 1]).spare(0.95, 10)
+      assert.ok(unused > 0.035 && unused <= 0.0375, `${unused} of the 0.0375 that routing may miss`)
+      assert.ok(audited(1000, [0.3, 0.5, 0.7, 1]).spare(0.95, 10) < 0.001)
+      assert.equal(new Calibrator(model).spare(1, 10), 0)
+    })
+
     it('ignores audits of a very different k, and those that found nothing', () => {
       const prior = new Calibrator(model)
       assert.equal(audited(10, [0.3, 0.5, 0.7, 1]).level(0.95, 100), prior.level(0.95, 100))
