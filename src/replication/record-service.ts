@@ -62,7 +62,11 @@ export class RecordService {
   async fetch({ rows, withoutVectors, arc }: FetchRequest, from: string): Promise<FetchResponse> {
     const { records } = this.store
     const scope = await this.catalogue.require(checkRows(rows), from)
-    if (arc !== undefined) this.holdings.currentArc(Table.RECORDS, arc, scope)
+    if (arc !== undefined) {
+      this.holdings.currentArc(Table.RECORDS, arc, scope)
+      // The caller wants to know which records are here to stay.
+      if (this.store.damage.busy) throw new UnavailableError('this peer is removing damaged records')
+    }
     const entries = firstBatch(
       rows.map(({ id }) => records.table.get(scope.id, id)),
       (entry) =>

@@ -149,6 +149,20 @@ describe('a rare history', () => {
     assert.deepEqual((await swarm.run(search.search(request, other.id))).hits, [])
   })
 
+  it('gives up a damaged record for good at a forget that comes before a slow disk has removed it', async () => {
+    const filled = await filledSwarm(1, 5)
+    swarm = filled.swarm
+    const { scope, records } = filled
+    const { database, parts } = swarm.peers[0]
+    const { store, catalogue, net } = parts
+    const { scheduler, timing } = net.env
+    store.journal.hold(() => scheduler.sleep(5 * timing.heartbeatMs))
+    store.records.contents.damaged.emit(store.records.table.get(catalogue.find('s').id, records[0].id))
+    await database.forget()
+    await swarm.settle()
+    assert.equal(await scope.count(), records.length - 1)
+  })
+
   it('has a peer that learns of a forget from a search catch up before it answers', async () => {
     swarm = (await filledSwarm(3, 5)).swarm
     const [ingress, holder] = swarm.peers
