@@ -9,7 +9,8 @@ import { clusteredRecords } from '../support/swarm.ts'
 
 const PEERS = 6
 const DIMENSIONS = 16
-const USERS = 61
+// So many that a user's notes are few enough to be scanned, and every answer is exact.
+const USERS = 199
 const K = 5
 // Enough for every peer at the default `recordsPerPeer`, which Qdrant's routes cannot change.
 const NOTES = clusteredRecords(PEERS * 1000, DIMENSIONS).map(({ vector }, n) => ({
