@@ -88,11 +88,11 @@ function show({ history, violations, trace }: Outcome): void {
   for (const { message } of violations.slice(1, 10)) console.log(`Also: ${message}`)
 }
 
-async function run(seed: number): Promise<Result> {
+async function run(seed: number, tenant?: string): Promise<Result> {
   const before = process.cpuUsage()
   const { theme = themeOf(seed), peers, faults, index } = flags
   const outcome = await runSeed(seed, {
-    ...{ theme, peers, faults, index },
+    ...{ theme, peers, faults, index, tenant },
     rounds: faults && ['storm'],
     latency: flags.rtt === undefined ? undefined : matrixLatency(seed, flags.rtt),
     log(line) {
@@ -150,9 +150,11 @@ async function runAll(): Promise<boolean> {
 /** Returns whether each sabotage makes a seed fail that passes without it. */
 async function breakAll(): Promise<boolean> {
   const catches = async (name: Mutation, seed: number): Promise<boolean> => {
+    // Half the seeds have no tenant, and so nothing for that sabotage to break.
+    const tenant = name === 'tenants' ? 'user' : undefined
     const undo = MUTATIONS[name]()
-    const { failure } = await run(seed).finally(undo)
-    if (failure === undefined || (await run(seed)).failure !== undefined) return false
+    const { failure } = await run(seed, tenant).finally(undo)
+    if (failure === undefined || (await run(seed, tenant)).failure !== undefined) return false
     console.log(`${name}: ${failure}`)
     return true
   }
