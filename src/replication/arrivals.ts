@@ -1,5 +1,6 @@
 // A write does not wait for a holder that is slow, so its `settle` may get there before its `put`, or after one that was
 // refused. Either way the holder lacks a record that stands, and must not answer as if it had it.
+// A later write's `settle` may overtake the `put` too, and the record that then comes is superseded.
 import { compareStamps, type Stamped } from '../core/rows.ts'
 import type { Holdings } from '../directory/holdings.ts'
 import { Table } from '../generated/messages.ts'
@@ -35,6 +36,8 @@ class Stamps {
 export class Arrivals {
   /** Locators that came before their records. */
   private readonly early = new Stamps()
+  /** Locators that are above all that was here, whose records need not belong here. */
+  private readonly superseding = new Stamps()
   private readonly refused = new Stamps()
   private readonly underWay = new Map<Promise<unknown>, Stamped[]>()
 
@@ -53,7 +56,11 @@ export class Arrivals {
 
   /** Takes note of a `settle`. The `lacking` locators name records that belong here, and are not. */
   noteLocators(locators: Stamped[], lacking: Stamped[]): void {
-    for (const locator of locators) if (this.early.get(locator) !== undefined) this.early.add(locator)
+    for (const locator of locators) {
+      if (this.early.get(locator) !== undefined) this.early.add(locator)
+      const mine = this.records.table.get(locator.scope, locator.id)
+      if (mine === undefined || compareStamps(mine, locator) < 0) this.superseding.add(locator)
+    }
     if (lacking.length === 0) return
     for (const locator of lacking) this.early.add(locator)
     if (lacking.some((locator) => this.refused.has(locator))) this.holdings.lapse(Table.RECORDS)
@@ -67,7 +74,7 @@ export class Arrivals {
       if (rows.some((row) => this.early.has(row))) this.holdings.lapse(Table.RECORDS)
       throw error
     })
-    const locators = rows.flatMap((row) => this.early.get(row) ?? [])
+    const locators = rows.flatMap((row) => this.superseding.get(row) ?? this.early.get(row) ?? [])
     if (locators.length > 0) await this.records.settle(locators)
     return result
   }

@@ -163,6 +163,27 @@ describe('a rare history', () => {
     assert.equal(await scope.count(), records.length - 1)
   })
 
+  it('keeps a deleted record out of a holder that hears of the deletion before the write, as after a freeze', async () => {
+    const filled = await filledSwarm(3, 0)
+    swarm = filled.swarm
+    const [writer, deleter, late] = swarm.peers
+    const held = []
+    swarm.network.interceptor = async ({ from, to, method, request }, deliver) => {
+      const isHeld = from === writer.number && to === late.number && [methods.put, methods.settle].includes(method)
+      if (isHeld) await new Promise((release) => held.push(release))
+      return deliver(request)
+    }
+    const vector = Array(DIMENSIONS).fill(1)
+    await filled.scope.upsert([{ id: 'a', vector }])
+    await (await deleter.database.scope('s')).delete(['a'])
+    for (const release of [() => {}, ...held]) {
+      release()
+      await swarm.runFor(50)
+    }
+    const { hits } = await (await late.database.scope('s')).query(vector, { exact: true })
+    assert.deepEqual([held.length, hits], [2, []])
+  })
+
   it('has a peer that learns of a forget from a search catch up before it answers', async () => {
     swarm = (await filledSwarm(3, 5)).swarm
     const [ingress, holder] = swarm.peers
